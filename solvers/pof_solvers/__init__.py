@@ -1,0 +1,1 @@
+"""Numerics behind `pof_model`. Nothing here is public: import from `pof_model`."""

@@ -1,0 +1,1 @@
+"""The expression graph that both front ends write, and what can be read from it."""

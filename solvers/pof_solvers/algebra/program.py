@@ -1,0 +1,73 @@
+"""A parametric nonlinear program on the graph."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pof_solvers.algebra.graph import Graph, Node
+from pof_solvers.algebra.intervals import Interval
+from pof_solvers.arrays import Vector
+
+Bounded = tuple[Node, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `objective` over `variables` within their bounds, with `rows` within theirs."""
+
+    graph: Graph
+    variables: list[Node]
+    lower: Vector
+    upper: Vector
+    objective: Node
+    rows: list[Node]
+    row_lower: Vector
+    row_upper: Vector
+    parameters: Sequence[Node] = ()
+
+    @cached_property
+    def order(self) -> list[Node]:
+        return self.graph.below([self.objective, *self.rows])
+
+    @cached_property
+    def varying(self) -> set[Node]:
+        """The nodes that depend on a variable."""
+        return self.graph.depending(self.order, self.variables)
+
+    @cached_property
+    def bounds(self) -> dict[Node, Interval]:
+        limits = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
+        return dict(zip(self.variables, limits, strict=True))
+
+    def with_roots(self, roots: Sequence[Node]) -> "Program":
+        """The program with its objective and rows replaced, in that order."""
+        if list(roots) == [self.objective, *self.rows]:
+            return self
+        return replace(self, objective=roots[0], rows=list(roots[1:]))
+
+    def adding(self, variables: Sequence[Bounded] = (), rows: Sequence[Bounded] = ()) -> "Program":
+        if not variables and not rows:
+            return self
+        return replace(
+            self,
+            variables=self.variables + [entry[0] for entry in variables],
+            lower=np.append(self.lower, [entry[1] for entry in variables]),
+            upper=np.append(self.upper, [entry[2] for entry in variables]),
+            rows=self.rows + [entry[0] for entry in rows],
+            row_lower=np.append(self.row_lower, [entry[1] for entry in rows]),
+            row_upper=np.append(self.row_upper, [entry[2] for entry in rows]),
+        )
+
+    def keeping_rows(self, kept: Vector) -> "Program":
+        """The program with the rows where the mask `kept` is true."""
+        if np.all(kept):
+            return self
+        rows = [row for row, keep in zip(self.rows, kept, strict=True) if keep]
+        return replace(
+            self, rows=rows, row_lower=self.row_lower[kept], row_upper=self.row_upper[kept]
+        )
+
+    def rows_among(self, nodes: set[Node]) -> Vector:
+        return np.array([row in nodes for row in self.rows], dtype=bool)

@@ -1,0 +1,53 @@
+"""The run's deadline, its stop request, and where its time went."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pof_solvers.errors import Stopped
+
+
+class Clock:
+    def __init__(self, max_seconds: float | None = None) -> None:
+        self._started = time.monotonic()
+        self._limit = math.inf if max_seconds is None else max_seconds
+        self._interruption: str | None = None
+        self._inner: list[float] = []
+        self.spent: dict[str, float] = defaultdict(float)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def remaining(self) -> float:
+        return self._limit - self.elapsed
+
+    @property
+    def over(self) -> bool:
+        return self._interruption is not None or self.remaining <= 0
+
+    def interrupt(self, reason: str) -> None:
+        """Ask the run to stop. Safe in a signal handler."""
+        self._interruption = reason
+
+    def check(self) -> None:
+        if self._interruption is not None:
+            raise Stopped("interrupted", self._interruption)
+        if self.remaining <= 0:
+            raise Stopped("budget", f"The time limit of {self._limit:g} s was reached")
+
+    @contextmanager
+    def timing(self, activity: str) -> Iterator[None]:
+        """Charge the enclosed time to `activity`, less what nested activities take."""
+        began = time.monotonic()
+        self._inner.append(0.0)
+        try:
+            yield
+        finally:
+            taken = time.monotonic() - began
+            self.spent[activity] += taken - self._inner.pop()
+            if self._inner:
+                self._inner[-1] += taken

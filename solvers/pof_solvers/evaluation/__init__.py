@@ -1,0 +1,1 @@
+"""Blackbox calls and the evaluations built from them."""

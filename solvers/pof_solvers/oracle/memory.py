@@ -1,0 +1,55 @@
+"""What earlier subproblems teach: where to start, and how many starts to spend."""
+
+from collections import deque
+
+import numpy as np
+
+from pof_solvers.arrays import Vector
+from pof_solvers.oracle.multistart import Solution
+
+_STORED_NUMBERS = 2_000_000
+_STARTED_NUMBERS = 60_000
+# Within this relative distance of a thorough solve, its basin is taken to be still the best.
+_VICINITY = 1e-4
+
+
+class Memory:
+    """Solutions by key: the parameters on which the solution depends."""
+
+    def __init__(self, variables: int) -> None:
+        capacity = int(np.clip(_STORED_NUMBERS / max(variables, 1), 8, 200))
+        self._entries: deque[tuple[Vector, Solution, bool]] = deque(maxlen=capacity)
+        self._span: tuple[Vector, Vector] | None = None
+        self._agreeing = 0
+        self._disagreed = False
+        self.most_starts = int(np.clip(_STARTED_NUMBERS / max(variables, 1), 6, 32))
+
+    def _distances(self, key: Vector) -> Vector:
+        assert self._span is not None
+        unit = np.minimum(self._span[1] - self._span[0], 1 + np.abs(key)) + 1e-300
+        keys = np.array([entry[0] for entry in self._entries])
+        with np.errstate(over="ignore"):
+            return np.max(np.abs(keys - key) / unit, axis=1, initial=0.0)
+
+    def recall(self, key: Vector) -> tuple[Solution | None, bool, bool]:
+        """The nearest solution; whether it is for this very key; whether a thorough one is near."""
+        if not self._entries:
+            return None, False, False
+        distances = self._distances(key)
+        # Of equally near solutions the latest has seen the most starts.
+        nearest = len(distances) - 1 - int(np.argmin(distances[::-1]))
+        vouched = any(self._entries[i][2] for i in np.flatnonzero(distances < _VICINITY))
+        return self._entries[nearest][1], distances[nearest] == 0, vouched
+
+    @property
+    def fewest_starts(self) -> int:
+        patience = 3 if self._disagreed else 1
+        return 8 if self._agreeing < 16 * patience else 5 if self._agreeing < 60 * patience else 3
+
+    def store(self, key: Vector, solution: Solution, thorough: bool) -> None:
+        self._entries.append((key, solution, thorough))
+        low, high = self._span or (key, key)
+        self._span = np.minimum(low, key), np.maximum(high, key)
+        if thorough or not solution.agreed:
+            self._agreeing = self._agreeing + solution.starts if solution.agreed else 0
+            self._disagreed |= not solution.agreed

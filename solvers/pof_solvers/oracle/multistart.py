@@ -1,0 +1,226 @@
+"""The best solution of a program that our own check accepts, from as many starts as it needs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pof_solvers.algebra.graph import Node
+from pof_solvers.algebra.intervals import Interval
+from pof_solvers.algebra.lowering import Expressions
+from pof_solvers.algebra.program import Program
+from pof_solvers.arrays import Vector, excess
+from pof_solvers.oracle.local import Engine, LocalSolver
+from pof_solvers.oracle.nlp import Attempt, Ending
+from pof_solvers.oracle.starts import Starts
+from pof_solvers.reductions.blocks import Blocks, split
+
+_SAME_VALUE = 2e-8
+# So many starts without a feasible point, and more are unlikely to find one.
+_FRUITLESS = 8
+
+
+@dataclass(frozen=True)
+class Solution:
+    ending: Ending
+    point: Vector
+    duals: tuple[Vector, Vector] | None = None
+    convex: bool = False
+    starts: int = 0
+    # Whether all starts reached the same value.
+    agreed: bool = True
+    # False if the point is feasible but no solve converged there.
+    converged: bool = True
+    report: str = ""
+
+
+@dataclass(frozen=True)
+class Task:
+    """One solve. It depends on nothing else, so it gives the same result in any process."""
+
+    parameters: Vector
+    initial: Vector
+    neighbours: Sequence[Solution]
+    convex: bool
+    fewest_starts: int
+    most_starts: int
+    seed: int
+
+
+class Multistart:
+    def __init__(
+        self,
+        program: Program,
+        sizes: Vector,
+        parameter_bounds: Mapping[Node, Interval],
+        engine: Engine,
+    ) -> None:
+        self.program = program
+        self.sizes = sizes
+        self.local = LocalSolver(program, sizes, parameter_bounds, engine)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return split(self.program)
+
+    @cached_property
+    def values(self) -> Expressions:
+        """The objective of each block, then the rows."""
+        program = self.program
+        roots = [*self.blocks.objectives, *program.rows]
+        return Expressions(program.graph, roots, program.variables, program.parameters)
+
+    def measure(self, point: Vector, parameters: Vector) -> tuple[Vector, Vector]:
+        """The objective of each block, and the violation of each row."""
+        objectives, rows = np.split(self.values(point, parameters), [self.blocks.count])
+        violations = excess(rows, self.program.row_lower, self.program.row_upper)
+        return np.where(np.isnan(objectives), np.inf, objectives), violations
+
+    def solve(self, task: Task) -> Solution:
+        if not self.program.variables:
+            return Solution(Ending.SOLVED, np.empty(0), convex=True)
+        return _Search(self, task).run()
+
+
+class _Search:
+    """The starts of one task, and the best point of each block so far."""
+
+    def __init__(self, owner: Multistart, task: Task) -> None:
+        self.owner, self.task, self.blocks = owner, task, owner.blocks
+        self.starts = Starts(owner.program, self.blocks, owner.sizes, task.seed)
+        self.point = task.neighbours[0].point if task.neighbours else task.initial
+        self.best = np.full(self.blocks.count, np.inf)
+        self.converged = np.zeros(self.blocks.count, dtype=bool)
+        self.minima: list[Vector] = []
+        self.attempts: list[Attempt] = []
+        self.duals: tuple[Vector, Vector] | None = None
+        self.unbounded = False
+        self.weight = self._weight()
+
+    @property
+    def settled(self) -> bool:
+        return self.unbounded or bool(self.converged.all())
+
+    def run(self) -> Solution:
+        task = self.task
+        for neighbour in task.neighbours:
+            self._attempt(neighbour.point, "warm" if neighbour.duals else "local", neighbour.duals)
+        if not self.settled:
+            self._attempt(task.initial, "cold")
+        if not (task.convex and (self.settled or self.attempts[-1].ending is Ending.INFEASIBLE)):
+            for start in self.starts.spread(task.initial, lambda: self.point, self._merit):
+                if self.unbounded or len(self.attempts) >= self._starts_needed():
+                    break
+                self._attempt(start, "local")
+        if not self.settled:
+            self._attempt(self.point, "careful")
+        elif self.duals is None and not self.unbounded:
+            self._attempt(self.point, "local")
+        return self._solution()
+
+    def _weight(self) -> float:
+        """Lifts a nearly flat objective, which IPOPT would take for solved anywhere."""
+        program, scale = self.owner.program, np.maximum(self.owner.sizes, np.abs(self.point))
+        wobble = 0.1 * scale * np.random.default_rng(0).choice([-1, 1], len(scale))
+        points = np.clip(
+            [self.point, self.point + wobble, self.point - wobble], program.lower, program.upper
+        )
+        here, *around = (self.owner.measure(point, self.task.parameters)[0] for point in points)
+        with np.errstate(invalid="ignore"):
+            changes = np.abs(np.array(around) - here)
+        members = np.sqrt(np.bincount(self.blocks.of_variable))
+        slope = 10 * np.max(changes / members, initial=0.0, where=np.isfinite(changes))
+        return 10.0 ** np.floor(-np.log10(slope)) if 1e-14 < slope < 0.1 else 1.0
+
+    def _merit(self, point: Vector) -> Vector:
+        objectives, violations = self.owner.measure(point, self.task.parameters)
+        return objectives + np.bincount(self.blocks.of_row, violations, self.blocks.count)
+
+    def _attempt(
+        self, start: Vector, mode: str, duals: tuple[Vector, Vector] | None = None
+    ) -> None:
+        owner, parameters = self.owner, self.task.parameters
+        attempt = owner.local.solve(parameters, start, mode, weight=self.weight, duals=duals)
+        self.attempts.append(attempt)
+        objectives, violations = owner.measure(attempt.point, parameters)
+        if self._runs_away(attempt, objectives.sum(), violations):
+            self.unbounded, self.point = True, attempt.point
+            return
+        broken = np.bincount(
+            self.blocks.of_row, violations > owner.local.tolerances, len(objectives)
+        )
+        values = np.where((broken > 0) | ~np.isfinite(objectives), np.inf, objectives)
+        solved = (attempt.ending is Ending.SOLVED) & np.isfinite(values)
+        if solved.any():
+            self.minima.append(np.where(solved, values, np.nan))
+        margin = _SAME_VALUE * (1 / self.weight + np.abs(np.where(values < np.inf, values, 0)))
+        # A converged point displaces an unconverged one of the same value, and not the reverse.
+        taken = values < self.best + margin * (solved.astype(float) - self.converged)
+        if solved.all() and (values <= self.best + margin).all():
+            self.duals = attempt.duals or (np.empty(0), np.empty(0))
+        elif (values < self.best - margin).any():
+            self.duals = None
+        self.point = self.blocks.merge(self.point, attempt.point, taken)
+        self.best = np.where(taken, values, self.best)
+        self.converged = np.where(taken, solved, self.converged)
+
+    def _runs_away(self, attempt: Attempt, objective: float, violations: Vector) -> bool:
+        owner, point = self.owner, attempt.point
+        huge = np.abs(point) > 1e6 * owner.sizes
+        if not huge.any() or not objective < np.inf:
+            return False
+        largest, tolerances = np.abs(point / owner.sizes).max(), owner.local.tolerances
+        if attempt.ending is Ending.UNBOUNDED:
+            return objective < -1e8 and bool((violations <= 0.1 * tolerances * largest).all())
+        # IPOPT also stops where an endless descent, such as -log(y), has become flat enough.
+        farther = np.clip(
+            np.where(huge, 1e3 * point, point), owner.program.lower, owner.program.upper
+        )
+        objectives, violations = owner.measure(farther, self.task.parameters)
+        falls = objectives.sum() < objective - 1e-3 * (1 + abs(objective))
+        free = np.abs(farther).max() > 999 * np.abs(point).max()
+        return bool(free and falls and (violations <= tolerances * (1 + 0.01 * largest)).all())
+
+    def _distinct_minima(self) -> Vector:
+        if len(self.minima) < 2:
+            return np.ones(self.blocks.count)
+        values = np.sort(self.minima, axis=0)
+        gaps = np.diff(values, axis=0) > 5 * _SAME_VALUE * (1 / self.weight + np.abs(values[1:]))
+        return 1 + gaps.sum(axis=0)
+
+    def _starts_needed(self) -> int:
+        task = self.task
+        if not self.settled:
+            found = np.isfinite(self.best).any()
+            return 4 if task.convex else max(task.most_starts, _FRUITLESS) if found else _FRUITLESS
+        if task.convex:
+            return 0
+        distinct = int(self._distinct_minima().max())
+        if distinct == 1:
+            wasted = len(self.attempts) - len(self.minima)
+            return min(task.fewest_starts + wasted, task.most_starts)
+        hits = (np.array(self.minima) <= self.best + 1e-7 * (1 + np.abs(self.best))).sum(axis=0)
+        if hits.min() >= max(6, task.fewest_starts, len(self.minima) / 2):
+            return 0
+        # Boender and Rinnooy Kan's rule: stop when under half an unseen minimum is expected.
+        return min(max(2 * distinct**2 + 3 * distinct + 3, task.fewest_starts), task.most_starts)
+
+    def _solution(self) -> Solution:
+        endings = {attempt.ending for attempt in self.attempts}
+        if self.unbounded:
+            ending = Ending.UNBOUNDED
+        elif np.isfinite(self.best).all():
+            ending = Ending.SOLVED
+        else:
+            ending = Ending.INFEASIBLE if Ending.INFEASIBLE in endings else Ending.FAILED
+        return Solution(
+            ending,
+            self.point,
+            self.duals if self.duals and len(self.duals[0]) else None,
+            self.task.convex,
+            len(self.attempts),
+            bool(self._distinct_minima().max() == 1),
+            self.settled,
+            self.attempts[-1].report,
+        )

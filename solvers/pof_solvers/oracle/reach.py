@@ -1,0 +1,120 @@
+"""Where the explicit constraints let the index go. Costs no blackbox call."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pof_solvers.algebra.convexity import is_convex
+from pof_solvers.algebra.program import Program
+from pof_solvers.arrays import Vector, tidy
+from pof_solvers.oracle.local import LocalSolver
+from pof_solvers.oracle.nlp import Ending
+from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.reductions.scaling import typical_sizes
+from pof_solvers.search.space import Space
+
+_ARRIVED = 1e-7
+
+
+def with_free_index(oracle: Oracle, program: Program) -> tuple[Program, Vector]:
+    """`program` with the index as its first variables, and the sizes of its variables."""
+    partition = oracle.partition
+    lower, upper = partition.bounds
+    freed = replace(
+        program,
+        variables=partition.symbols + program.variables,
+        lower=np.append(lower, program.lower),
+        upper=np.append(upper, program.upper),
+    )
+    return freed, np.append(typical_sizes(lower, upper, np.zeros(len(lower))), oracle.sizes)
+
+
+class Reach:
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle = oracle
+        partition = oracle.partition
+        full, self._dimension = partition.subproblem, partition.dimension
+        self._explicit = ~full.rows_among(partition.opaque)
+        self._start = oracle.initial
+        stated = partition.substitution.sources >= self._dimension
+        # Until a constraint or an infeasible evaluation says otherwise, all of the range is.
+        self.limited = bool((self._explicit & stated).any())
+        self._exact = False
+
+    @cached_property
+    def _program(self) -> tuple[Program, Vector]:
+        """Minimises a weighted L1 plus L2 distance to a target, plus a linear pull."""
+        partition = self._oracle.partition
+        graph = partition.graph
+        program, sizes = with_free_index(
+            self._oracle, partition.subproblem.keeping_rows(self._explicit)
+        )
+        parameters, terms = [], []
+        for symbol in partition.symbols:
+            target, weight, pull = (graph.symbol(name) for name in ("target", "weight", "pull"))
+            parameters += [target, weight, pull]
+            miss = graph.apply("mul", weight, graph.difference(symbol, target))
+            # The L1 part makes a reachable target exact; the L2 part makes the answer unique.
+            terms += [graph.apply("abs", miss), graph.apply("mul", miss, miss)]
+            terms.append(graph.apply("mul", pull, symbol))
+        objective = graph.sum((term, 1.0) for term in terms)
+        return replace(program, objective=objective, parameters=parameters), sizes
+
+    @cached_property
+    def _solver(self) -> LocalSolver:
+        return LocalSolver(*self._program, {}, self._oracle.engine)
+
+    def _solve(
+        self, target: Vector, weight: Vector, pull: Vector, bounds: tuple[Vector, Vector]
+    ) -> Vector | None:
+        program, dimension = self._program[0], self._dimension
+        parameters = np.column_stack([target, weight, pull]).ravel()
+        limits = (
+            np.append(bounds[0], program.lower[dimension:]),
+            np.append(bounds[1], program.upper[dimension:]),
+        )
+        thrown = self._oracle.initial + 0.5 * self._oracle.sizes * np.cos(
+            np.arange(len(self._start))
+        )
+        for start, mode in ((self._start, "local"), (thrown, "cold"), (self._start, "careful")):
+            attempt = self._solver.solve(parameters, np.append(target, start), mode, bounds=limits)
+            if attempt.ending is Ending.SOLVED:
+                self._start = attempt.point[dimension:]
+                return attempt.point[:dimension]
+            if attempt.ending is Ending.UNBOUNDED or pull.any():
+                break
+        return None
+
+    def range(self, start: Vector) -> tuple[Vector, Vector]:
+        """The range of the index, tightened by the explicit constraints if they are convex."""
+        partition = self._oracle.partition
+        lower, upper = (bound.copy() for bound in partition.bounds)
+        if not self.limited or self._dimension > 20 or not is_convex(self._program[0], {}):
+            return lower, upper
+        sizes = self._program[1][: self._dimension]
+        self._exact = self._dimension == 1
+        for i, unit in enumerate(np.eye(self._dimension)):
+            for side, bound in ((1, lower), (-1, upper)):
+                end = self._solve(start, 0 * unit, side * unit / sizes, partition.bounds)
+                if end is None or abs(end[i]) > 1e8 * sizes[i]:
+                    self._exact &= not np.isfinite(bound[i])
+                elif abs(end[i] - bound[i]) > _ARRIVED * max(sizes[i], abs(end[i])):
+                    bound[i] = tidy(end[i], 1e-8 * max(sizes[i], abs(end[i])))
+        whole = partition.integer
+        lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-6), np.floor(upper[whole] + 1e-6)
+        if (lower > upper + _ARRIVED * sizes).any():
+            return partition.bounds
+        return np.minimum(lower, upper), upper
+
+    def nearest(self, index: Vector, space: Space) -> Vector | None:
+        """`index` if the explicit constraints allow it, else the nearest that they do."""
+        if not self.limited or self._exact:
+            return index
+        weight, bounds = 1 / space.scale, (space.lower, space.upper)
+        found = self._solve(index, weight, 0 * weight, space.holding_integers(index, *bounds))
+        if found is None:
+            return None
+        if space.distance(found, index) < 1e-10:
+            return index
+        return space.settle(found, index)

@@ -1,0 +1,1 @@
+"""From a translated model to its index, blackbox calls and subproblem."""

@@ -1,0 +1,75 @@
+"""Splits a program into blocks that share no variable, so each keeps its own best start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pof_solvers.algebra.graph import Node
+from pof_solvers.algebra.program import Program
+from pof_solvers.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The block of each variable and row, and each block's share of the objective."""
+
+    of_variable: Vector
+    of_row: Vector
+    objectives: list[Node]
+
+    @property
+    def count(self) -> int:
+        return len(self.objectives)
+
+    def merge(self, point: Vector, other: Vector, taken: Vector) -> Vector:
+        """`point`, with the blocks where the mask `taken` is true coming from `other`."""
+        return np.where(taken[self.of_variable], other, point)
+
+
+def additive_terms(program: Program, root: Node) -> list[tuple[Node, float]]:
+    """The varying terms of `root`, with factors that are mere parameters multiplied in."""
+    graph, varying = program.graph, program.varying
+    terms: list[tuple[Node, float]] = []
+    pending: list[tuple[Node, float, Node]] = [(root, 1.0, graph.constant(1))]
+    opened: set[Node] = set()
+    while pending:
+        node, weight, factor = pending.pop()
+        plain = graph.number(factor) == 1
+        for term, coefficient in graph.linear_form(node)[0].items():
+            if term not in varying:
+                continue
+            name, operands = graph.operators[term], graph.operands[term]
+            free = [inner for inner in operands if inner in varying]
+            spreads = len(free) == 1 and (
+                name == "mul" or (name == "div" and free[0] == operands[0])
+            )
+            if spreads and graph.operators[free[0]] in ("sum", "mul", "div") and term not in opened:
+                opened.add(term)
+                other = operands[0] if operands[1] == free[0] else operands[1]
+                pending.append((free[0], weight * coefficient, graph.apply(name, factor, other)))
+            else:
+                scaled = term if plain else graph.apply("mul", factor, term)
+                varying.add(scaled)
+                terms.append((scaled, weight * coefficient))
+    return terms
+
+
+def split(program: Program) -> Blocks:
+    """Every row must depend on a variable."""
+    graph = program.graph
+    terms = additive_terms(program, program.objective)
+    order = graph.below([*(term for term, _ in terms), *program.rows])
+    varying = graph.depending(order, program.variables)
+    edges = [(node, inner) for node in order for inner in graph.operands[node] if inner in varying]
+    ends = np.array(edges, dtype=int).reshape(-1, 2).T
+    links = sparse.coo_matrix((np.ones(len(edges)), ends), shape=(len(graph.data),) * 2)
+    _, component = connected_components(links, directed=False)
+    labels, of_variable = np.unique(component[program.variables], return_inverse=True)
+    shares: list[list[tuple[Node, float]]] = [[] for _ in labels]
+    owners = np.searchsorted(labels, component[[term for term, _ in terms]])
+    for term, owner in zip(terms, owners.tolist(), strict=True):
+        shares[owner].append(term)
+    of_row = np.searchsorted(labels, component[program.rows])
+    return Blocks(of_variable, of_row, [graph.sum(share) for share in shares])

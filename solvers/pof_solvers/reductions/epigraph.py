@@ -1,0 +1,124 @@
+"""Smooth forms of `abs`, `max` and `min`, wherever the program presses against them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pof_solvers.algebra.graph import Node
+from pof_solvers.algebra.intervals import Interval, intervals, sign, trend
+from pof_solvers.algebra.lowering import Expressions
+from pof_solvers.algebra.operators import KINKS
+from pof_solvers.algebra.program import Bounded, Program
+from pof_solvers.arrays import Vector
+
+# Which way the objective and the rows press on a node.
+_DOWN, _UP, _BOTH = 1, 2, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Epigraph:
+    original: Program
+    program: Program
+    # The kinks that the added variables stand for, in their order.
+    kinks: list[Node]
+
+    @cached_property
+    def _values(self) -> Expressions:
+        original = self.original
+        return Expressions(original.graph, self.kinks, original.variables, original.parameters)
+
+    def lift(self, point: Vector, parameters: Vector) -> Vector:
+        if not self.kinks:
+            return point
+        return np.append(point, np.nan_to_num(self._values(point, parameters)))
+
+    def restore(self, point: Vector) -> Vector:
+        return point[: len(self.original.variables)]
+
+
+class Kinks:
+    """Sorts a program's kinks into the idle, the convexly placed, and the `stubborn` rest."""
+
+    def __init__(self, program: Program, parameter_bounds: Mapping[Node, Interval]) -> None:
+        graph = program.graph
+        self.idle: dict[Node, tuple[int, int]] = {}
+        self.convex: set[Node] = set()
+        self.stubborn: list[Node] = []
+        self.ranges: dict[Node, Interval] = {}
+        kinks = [node for node in program.order if graph.operators[node] in KINKS]
+        kinks = [node for node in kinks if node in program.varying]
+        if not kinks:
+            return
+        self.ranges = intervals(graph, program.order, {**program.bounds, **parameter_bounds})
+        pressure = self._pressure(program, graph.depending(program.order, kinks))
+        for node in kinks:
+            name, operands = graph.operators[node], graph.operands[node]
+            winner = self._winner(name, [self.ranges[inner] for inner in operands])
+            if winner:
+                self.idle[node] = winner
+            elif pressure.get(node, 0) in (0, _UP if name == "min" else _DOWN):
+                self.convex.add(node)
+            else:
+                self.stubborn.append(node)
+
+    @staticmethod
+    def _winner(name: str, ranges: list[Interval]) -> tuple[int, int] | None:
+        """(position, sign) of the operand that the kink always equals, if one does."""
+        if name == "abs":
+            return (0, sign(ranges[0])) if sign(ranges[0]) else None
+        if name == "min":
+            ranges = [(-high, -low) for low, high in ranges]
+        best = max(range(len(ranges)), key=ranges.__getitem__)
+        beaten = all(high <= ranges[best][0] for i, (_, high) in enumerate(ranges) if i != best)
+        return (best, 1) if beaten else None
+
+    def _pressure(self, program: Program, above: set[Node]) -> dict[Node, int]:
+        graph = program.graph
+        pressure = {program.objective: _DOWN}
+        for row, low, high in zip(program.rows, program.row_lower, program.row_upper, strict=True):
+            pressed = _DOWN * bool(high < np.inf) | _UP * bool(low > -np.inf)
+            pressure[row] = pressure.get(row, 0) | pressed
+        for node in sorted(above, reverse=True):
+            own = pressure.get(node, 0)
+            for position, operand in enumerate(graph.operands[node]):
+                if own and operand in above:
+                    slope = trend(graph, node, position, self.ranges)
+                    passed = _BOTH if not slope or own == _BOTH else own if slope > 0 else 3 - own
+                    pressure[operand] = pressure.get(operand, 0) | passed
+        return pressure
+
+
+def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) -> Epigraph:
+    graph, kinks = original.graph, Kinks(original, parameter_bounds)
+    if not kinks.idle and not kinks.convex:
+        return Epigraph(original, original, [])
+    replaced: list[Node] = []
+    variables: list[Bounded] = []
+    rows: list[Bounded] = []
+
+    def rule(node: Node, rebuilt: Node) -> Node:
+        name, operands = graph.operators[node], graph.operands[rebuilt]
+        if node in kinks.idle:
+            position, side = kinks.idle[node]
+            return graph.sum([(operands[position], side)])
+        if node not in kinks.convex:
+            return rebuilt
+        bound = graph.symbol(name)
+        side = -1.0 if name == "min" else 1.0
+        pieces = [(inner, side) for inner in operands]
+        if name == "abs":
+            pieces.append((operands[0], -1.0))
+        rows.extend((graph.sum([(bound, side), (p, -w)]), 0.0, np.inf) for p, w in pieces)
+        # The operators above are monotone only over the kink's own range.
+        low, high = kinks.ranges[node]
+        if name == "min":
+            variables.append((bound, low - 1e-9 * abs(low) if low > 0 else -np.inf, high))
+        else:
+            variables.append((bound, low, np.inf))
+        replaced.append(node)
+        return bound
+
+    roots = graph.transform([original.objective, *original.rows], rule)
+    return Epigraph(original, original.with_roots(roots).adding(variables, rows), replaced)

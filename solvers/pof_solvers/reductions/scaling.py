@@ -1,0 +1,81 @@
+"""Brings variables and linear rows of unusual size near 1, where IPOPT's tolerances mean most."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pof_solvers.algebra.program import Program
+from pof_solvers.arrays import Vector
+
+# Sizes within this factor of 1 are left alone.
+_ORDINARY = 2.0**7
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The original variables and rows are the scaled ones times these sizes."""
+
+    program: Program
+    sizes: Vector
+    row_sizes: Vector
+
+    def lift(self, point: Vector) -> Vector:
+        return point / self.sizes
+
+    def restore(self, point: Vector) -> Vector:
+        return point * self.sizes
+
+
+def typical_sizes(lower: Vector, upper: Vector, initial: Vector) -> Vector:
+    """A power of two, so that scaling is exact, near each variable's likely magnitude."""
+    far = np.maximum(np.abs(lower), np.abs(upper))
+    near = np.maximum(np.maximum(lower, -upper), 0.0)
+    # A very wide bound is often only a stand-in for none, so it counts by its square root.
+    from_bounds = np.where(
+        far < 1, far, np.sqrt(np.where(far < 1e15, far, 1) * np.maximum(near, 1))
+    )
+    return _unusual(np.maximum(np.maximum(from_bounds, near), np.abs(np.nan_to_num(initial))))
+
+
+def _unusual(sizes: Vector) -> Vector:
+    sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+    ordinary = (sizes > 1 / _ORDINARY) & (sizes < _ORDINARY)
+    return np.where(ordinary, 1.0, 2.0 ** np.round(np.log2(sizes)))
+
+
+def row_sizes(program: Program, sizes: Vector) -> Vector:
+    """The largest term of each linear row at those sizes of the variables; 1 for other rows."""
+    size_of = dict(zip(program.variables, sizes.tolist(), strict=True))
+    largest = np.ones(len(program.rows))
+    for number, row in enumerate(program.rows):
+        terms, _ = program.graph.linear_form(row, depth=2)
+        free = [term for term in terms if term in program.varying]
+        if free and all(term in size_of for term in free):
+            largest[number] = max([abs(terms[term]) * size_of[term] for term in free])
+    return _unusual(largest)
+
+
+def rescale(program: Program, sizes: Vector) -> Scaling:
+    graph, rows = program.graph, row_sizes(program, sizes)
+    if (sizes == 1).all() and (rows == 1).all():
+        return Scaling(program, sizes, rows)
+    # Each scaled variable keeps its symbol: substitution does not look inside its replacements.
+    mapping = {
+        variable: graph.sum([(variable, size)])
+        for variable, size in zip(program.variables, sizes.tolist(), strict=True)
+        if size != 1
+    }
+    objective, *bodies = graph.substitute([program.objective, *program.rows], mapping)
+    scaled = replace(
+        program,
+        lower=program.lower / sizes,
+        upper=program.upper / sizes,
+        objective=objective,
+        rows=[
+            body if size == 1 else graph.sum([(body, 1 / size)])
+            for body, size in zip(bodies, rows.tolist(), strict=True)
+        ],
+        row_lower=program.row_lower / rows,
+        row_upper=program.row_upper / rows,
+    )
+    return Scaling(scaled, sizes, rows)

@@ -1,0 +1,136 @@
+"""One run: search the index of a partitioned problem, then check the answer."""
+
+from typing import Any
+
+import numpy as np
+
+from pof_solvers.answer.answer import Answer, conclude
+from pof_solvers.arrays import Vector
+from pof_solvers.errors import ModelError, Stopped
+from pof_solvers.evaluation.caller import Caller
+from pof_solvers.evaluation.evaluator import Evaluator
+from pof_solvers.evaluation.guide import Guide
+from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.oracle.reach import Reach
+from pof_solvers.partition.partition import Partition
+from pof_solvers.search.methods import make_search
+from pof_solvers.search.space import Space
+from pof_solvers.search.trials import Probe
+from pof_solvers.session import Session
+
+_RESUMPTIONS = 3
+# A search that asks this often for nothing new has run out of indices.
+_IDLE_BATCHES = 2000
+
+
+def checked_index(given: Any, partition: Partition, name: str) -> Vector:
+    try:
+        index = np.array(given, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} must be a list of numbers, not {given!r}.") from None
+    if len(index) != partition.dimension:
+        raise ModelError(
+            f"{name} has {len(index)} value(s) but the index has {partition.dimension}: "
+            f"{', '.join(partition.names[:8]) or 'the model has no blackbox argument'}. Give one "
+            "value per index coordinate, not per variable; `pof-solve --explain` lists them."
+        )
+    return index
+
+
+def starting_index(caller: Caller, x0: Any) -> Vector:
+    partition = caller.partition
+    if x0 is None:
+        return caller.start()
+    index = checked_index(x0, partition, "x0")
+    if not np.isfinite(index).all():
+        raise ModelError(f"x0 must be finite, not {x0!r}.")
+    return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds)
+
+
+class Run:
+    def __init__(self, partition: Partition, session: Session) -> None:
+        self.partition, self.session = partition, session
+        session.sense = partition.problem.sense
+        self.oracle = Oracle(partition, session.engine, session.options.seed)
+        self.oracle.dispatch = session.dispatcher(self.oracle)
+        self.caller = Caller(partition, session.gateway)
+
+    def execute(self, x0: Any = None, *, search: bool = True) -> Answer:
+        """Search from `x0`; without `search`, only evaluate there."""
+        partition, session = self.partition, self.session
+        status, reason = "converged", "The search converged"
+        start = np.zeros(partition.dimension)
+        space = Space(*partition.bounds, np.ones(partition.dimension), partition.integer)
+        evaluator = Evaluator(self.caller, self.oracle, space, session, None)
+        try:
+            start = starting_index(self.caller, x0)
+            if session.options.method != "cdsm" or not partition.dimension:
+                reach = Reach(self.oracle)
+                space = Space.scaled(*reach.range(start), partition.integer, start)
+                evaluator = Evaluator(self.caller, self.oracle, space, session, reach)
+            if search and (space.lower < space.upper).any():
+                self._search(evaluator, space, space.clip(start))
+            else:
+                reason = "The model was solved"
+                evaluator.evaluate(
+                    [Probe(space.clip(start), "start", reachable=not partition.dimension)]
+                )
+                self._attack(evaluator)
+        except Stopped as stop:
+            status, reason = stop.status, stop.reason
+            if status in ("budget", "target"):
+                status, reason = self._attack_after(evaluator, stop)
+        self._measure_violation(evaluator)
+        with session.clock.timing("checking"):
+            return conclude(status, reason, self.caller, evaluator, space, session, start)
+
+    def _search(self, evaluator: Evaluator, space: Space, start: Vector) -> None:
+        session, guide = self.session, Guide(self.caller, self.oracle)
+        for _ in range(_RESUMPTIONS):
+            search = make_search(space, start, session.options, guide, session.gateway.width)
+            try:
+                idle = 0
+                while idle < _IDLE_BATCHES:
+                    with session.clock.timing("search"):
+                        probes = search.ask()
+                    if not probes:
+                        break
+                    known = len(evaluator.trials)
+                    with session.clock.timing("oracle"):
+                        search.tell(evaluator.evaluate(probes))
+                    idle = idle + 1 if len(evaluator.trials) == known else 0
+            finally:
+                search.close()
+            if not self._attack(evaluator):
+                return
+            # The oracle had missed a basin, so what the search saw of Φ is in doubt.
+            start = evaluator.leaders[0][0].index
+            evaluator.trials.clear()
+
+    def _attack(self, evaluator: Evaluator) -> bool:
+        """Try the best index with many more starts. True if they found a better point."""
+        if not evaluator.feasible:
+            return False
+        before, response = evaluator.leaders[0]
+        with self.session.clock.timing("oracle"):
+            after = evaluator.admit(self.oracle.attack(response))
+        if after.objective == -np.inf:
+            raise Stopped("unbounded", "The objective improves without end")
+        return after.objective < before.objective - 1e-7 * (1 + abs(before.objective))
+
+    def _attack_after(self, evaluator: Evaluator, stop: Stopped) -> tuple[str, str]:
+        try:
+            self._attack(evaluator)
+        except Stopped as later:
+            stop = later if later.status != "budget" else stop
+        return stop.status, stop.reason
+
+    def _measure_violation(self, evaluator: Evaluator) -> None:
+        """The extreme barrier leaves no point of least violation to show the user."""
+        extreme = self.session.options.method == "cdsm"
+        if extreme and evaluator.leaders and not evaluator.feasible and not self.session.clock.over:
+            parameters = evaluator.leaders[0][1].parameters
+            try:
+                evaluator.admit(self.oracle.solve([parameters], progressive=True)[0])
+            except Stopped:
+                return

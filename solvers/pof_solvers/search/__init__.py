@@ -1,0 +1,1 @@
+"""Ask/tell searches over the index. Nothing here knows of IPOPT."""

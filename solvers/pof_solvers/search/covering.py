@@ -1,0 +1,52 @@
+"""The covering step: the point near the incumbent that is farthest from all earlier trials."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.search.space import Space
+
+_CANDIDATES = 48
+_UNINDEXED = 128
+
+
+class Covering:
+    """Takes the best of random candidates, which covers the ball densely with probability one.
+
+    The history sits in k-d trees of doubling sizes, so adding a point and querying one both take
+    about logarithmic time.
+    """
+
+    def __init__(self, space: Space, radius: float, random: np.random.Generator) -> None:
+        self._space, self._radius, self._random = space, radius, random
+        self._trees: list[cKDTree] = []
+        self._recent: list[Vector] = []
+
+    def add(self, index: Vector) -> None:
+        self._recent.append(index / self._space.scale)
+        if len(self._recent) == _UNINDEXED:
+            points, self._recent = np.array(self._recent), []
+            while self._trees and self._trees[-1].n <= len(points):
+                points = np.vstack([self._trees.pop().data, points])
+            self._trees.append(cKDTree(points, balanced_tree=False))
+
+    def farthest(self, candidates: Matrix) -> Vector:
+        scaled = candidates / self._space.scale
+        distances = np.full(len(candidates), np.inf)
+        if self._recent:
+            distances = cdist(scaled, np.array(self._recent)).min(axis=1)
+        for tree in self._trees:
+            # Distances within a factor of two keep the guarantee, and are much quicker to find.
+            distances = np.minimum(distances, tree.query(scaled, eps=1.0)[0])
+        return candidates[np.argmax(distances)]
+
+    def point(self, incumbent: Vector) -> Vector:
+        dimension = len(incumbent)
+        directions = self._random.standard_normal((_CANDIDATES, dimension))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        lengths = self._random.random((_CANDIDATES, 1)) ** (1 / dimension)
+        # The farthest point is most often on the sphere.
+        lengths[: _CANDIDATES // 8] = 1
+        moves = self._radius * self._space.scale * lengths * directions
+        return self.farthest(self._space.clip(incumbent + moves))

@@ -1,0 +1,16 @@
+"""The search behind each value of the option `method`."""
+
+from pof_solvers.arrays import Vector
+from pof_solvers.options import Options
+from pof_solvers.search.cdsm import cdsm
+from pof_solvers.search.space import Space
+from pof_solvers.search.structure import Structure
+from pof_solvers.search.trials import Search
+
+
+def make_search(
+    space: Space, start: Vector, options: Options, structure: Structure, width: int
+) -> Search:
+    """`width` is how many evaluations can run at once."""
+    shrink, grow = options.shrink or 0.5, options.grow or 1.0
+    return Search(cdsm(space, start, options.tolerance, shrink, grow, options.seed))

@@ -1,0 +1,69 @@
+"""What a search may ask about the explicit algebra, without knowing what answers it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.search.trials import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """One blackbox call: the coordinates it depends on, and its place among a trial's values."""
+
+    coordinates: Vector
+    values: slice
+    # Values of its one coordinate where it is known to change its rule.
+    landmarks: Sequence[float] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """A quadratic in some coordinates that must stay at or below zero."""
+
+    coordinates: tuple[int, ...]
+    coefficients: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """Stand-ins for the blackboxes and the box in which to trust them.
+
+    All polynomials are in (x - centre) / width, in the basis of `fitting.features`.
+    """
+
+    centre: Vector
+    width: Vector
+    # For each group, one row of coefficients per value.
+    models: Sequence[Matrix]
+    lower: Vector
+    upper: Vector
+    edge: Edge | None = None
+    # Affine functions, one per row, the largest of which is added to the objective.
+    cuts: Matrix | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """The best index under a sketch, with what the sketch predicts there."""
+
+    index: Vector
+    objective: float
+    violation: float
+    # The largest multiplier of a constraint that holds a blackbox.
+    price: float
+
+
+class Structure(Protocol):
+    @property
+    def groups(self) -> Sequence[Group]: ...
+
+    def propose(self, sketch: Sketch, start: Trial, size: float) -> Proposal | None:
+        """Minimise the model under the sketch. `size` is that of the objective's variation."""
+
+    def gradient(self, trial: Trial, group: int) -> Matrix | None:
+        """The derivative of a group's values in its coordinates, if the user supplies one."""
+
+    def sensitivity(self, trial: Trial) -> Vector:
+        """The derivative of the objective in each blackbox value."""

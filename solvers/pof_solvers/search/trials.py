@@ -1,0 +1,71 @@
+"""Ask and tell: what a search proposes, and what it learns."""
+
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from pof_solvers.arrays import Vector
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    index: Vector
+    # The step that wants it.
+    step: str
+    # True if the explicit constraints are already known to allow it.
+    reachable: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What came of a probe. Its index may have been moved to where the constraints allow."""
+
+    index: Vector
+    objective: float = math.inf
+    # 0 if feasible, and infinite if nothing is known.
+    violation: float = math.inf
+    # The blackbox values, NaN where a call failed.
+    values: Vector | None = None
+    # What a feasible trial owes to the feasibility tolerance.
+    residual: float = 0.0
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def value(self) -> float:
+        """Φ under the extreme barrier."""
+        return self.objective if self.feasible else math.inf
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.objective
+
+
+# A search, or any part of one, yields batches of probes and is sent their trials.
+Steps = Generator[Sequence[Probe], Sequence[Trial], T]
+
+
+class Search:
+    """The ask/tell face of a generator of steps."""
+
+    def __init__(self, steps: Steps[None]) -> None:
+        self._steps = steps
+        self._told: Sequence[Trial] | None = None
+
+    def ask(self) -> Sequence[Probe]:
+        """The next batch; empty once the search has converged."""
+        try:
+            return next(self._steps) if self._told is None else self._steps.send(self._told)
+        except StopIteration:
+            return []
+
+    def tell(self, trials: Sequence[Trial]) -> None:
+        self._told = trials
+
+    def close(self) -> None:
+        self._steps.close()
