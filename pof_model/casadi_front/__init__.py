@@ -1,0 +1,1 @@
+"""`casadi.Opti` models in."""

@@ -1,0 +1,72 @@
+"""The `pof-solve` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from pof_model.flags import parse
+from pof_solvers.errors import ModelError
+from pof_solvers.options import Options
+
+SOLVED, NO_SOLUTION, AT_FAULT, INTERRUPTED = 0, 1, 2, 130
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    flags = parse(sys.argv[1:] if words is None else words)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            return _run(flags)
+    except ModelError as error:
+        print(f"pof-solve: {error}", file=sys.stderr)
+        return AT_FAULT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does; Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return SOLVED
+
+
+def _run(flags: argparse.Namespace) -> int:
+    given = {entry.name: getattr(flags, entry.name, None) for entry in fields(Options)}
+    given["ipopt_options"] = dict(flags.ipopt_option or ())
+    given["progress"] = sys.stderr.isatty() if flags.progress is None else flags.progress
+    Options.parse(given)
+
+    from pof_model.explanation import explain
+    from pof_model.loading import load_with_names
+    from pof_model.outputs import check_outputs, write_outputs
+    from pof_model.solving import solve
+
+    outputs = check_outputs(flags)
+    model, names = load_with_names(Path(flags.model), flags.data)
+    given["index"] = [_expression(text, model, names) for text in flags.index or ()] or None
+    if flags.explain:
+        print(explain(model, Options.parse(given)))
+        return SOLVED
+    result = solve(model, **given)
+    try:
+        write_outputs(result, outputs)
+    finally:
+        print(result, flush=True)
+    if result.status == "interrupted":
+        return INTERRUPTED
+    return SOLVED if result.feasible else NO_SOLUTION
+
+
+def _expression(text: str, model: Any, names: dict[str, Any]) -> Any:
+    """`text` as Python, in the names of the model's components and of the model file."""
+    components = model.component_map() if hasattr(model, "component_map") else {}
+    try:
+        return eval(text, {**names, **dict(components.items()), "model": model})
+    except Exception as error:
+        raise ModelError(
+            f"--index {text}: {type(error).__name__}: {error}. Write it in the names of the "
+            "model's components or of the model file, as in --index 'flow[3]'."
+        ) from None

@@ -1,0 +1,124 @@
+"""Blackbox calls as nodes of Pyomo expressions."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.external import PythonCallbackFunction
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
+from pyomo.core.expr.numvalue import NonNumericValue
+
+from pof_solvers.errors import ModelError
+from pof_solvers.evaluation.blackbox import Blackbox, Constant, Site, Varying
+
+
+@dataclass(frozen=True)
+class Output:
+    """Stands where Pyomo expects an `ExternalFunction`, and keeps the blackbox alive."""
+
+    site: Site
+    position: int
+
+    def evaluate(self, arguments: Sequence[Any]) -> float:
+        return self.site.invoke([pyo.value(argument) for argument in arguments])[self.position]
+
+    def getname(self, *args: Any, **keywords: Any) -> str:
+        return self.site.name + f"[{self.position}]" * (self.site.blackbox.outputs > 1)
+
+    def get_units(self) -> None:
+        return None
+
+    def get_arg_units(self) -> None:
+        return None
+
+
+def output_expressions(site: Site, entries: list[Any]) -> list[Any]:
+    return [
+        ExternalFunctionExpression(entries, Output(site, position))
+        for position in range(site.blackbox.outputs)
+    ]
+
+
+def members(value: Any) -> list[Any] | None:
+    return list(value.values()) if value.is_indexed() else None
+
+
+def plain_value(value: Any) -> Any:
+    """What a Pyomo object that cannot be part of an expression stands for; else the object."""
+    if value.is_indexed() or value.is_numeric_type() or value.is_expression_type():
+        if value.is_parameter_type() and not value.is_indexed():
+            current = pyo.value(value, exception=False)
+            if current is not None and (
+                value.is_constant() or not isinstance(current, numbers.Real)
+            ):
+                return current
+        return value
+    return tuple(value) if getattr(value, "ctype", None) in (pyo.Set, pyo.RangeSet) else value
+
+
+def is_whole(value: Any) -> bool:
+    if value.is_variable_type():
+        return value.is_integer()
+    return value.is_parameter_type() and isinstance(pyo.value(value, exception=False), int)
+
+
+class _Callback:
+    """A Python `ExternalFunction`'s value or gradient, apart from its model so it can travel."""
+
+    def __init__(self, component: Any, order: int) -> None:
+        self.function, self.gradient = component._fcn, component._grad
+        self.combined, self.order = component._fgh, order
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.order == 0:
+            return (
+                self.function(*arguments)
+                if self.function
+                else self.combined(list(arguments), 0, None)[0]
+            )
+        given = list(arguments)
+        slopes = self.gradient(given, None) if self.gradient else self.combined(given, 1, None)[1]
+        return [
+            slope for slope, value in zip(slopes, given, strict=False) if isinstance(value, float)
+        ]
+
+
+class Sites:
+    """The site, output and varying arguments of each external function node."""
+
+    def __init__(self) -> None:
+        self._blackboxes: dict[tuple[int, int, int], Blackbox] = {}
+
+    def of(self, node: Any) -> tuple[Site, int, list[int]]:
+        component = node._fcn
+        if isinstance(component, Output):
+            return component.site, component.position, list(range(node.nargs()))
+        if not isinstance(component, PythonCallbackFunction):
+            raise ModelError(
+                f"ExternalFunction '{component.name}' comes from a compiled AMPL library, which "
+                "pof cannot differentiate. Wrap it: pof.blackbox(lambda *a: f.evaluate(a))."
+            )
+        # The last argument is Pyomo's own handle on the callback.
+        slots = tuple(map(_slot, node.args[:-1]))
+        varying = [i for i, slot in enumerate(slots) if isinstance(slot, Varying)]
+        gradient = None
+        if component._grad or component._fgh:
+            gradient = Site(self._blackbox(component, 1, len(varying)), slots)
+        return Site(self._blackbox(component, 0, 1), slots, gradient=gradient), 0, varying
+
+    def _blackbox(self, component: Any, order: int, outputs: int) -> Blackbox:
+        key = (id(component), order, outputs)
+        if key not in self._blackboxes:
+            name = component.name + " (gradient)" * order
+            self._blackboxes[key] = Blackbox(_Callback(component, order), name, outputs)
+        return self._blackboxes[key]
+
+
+def _slot(argument: Any) -> Varying | Constant:
+    if isinstance(argument, NonNumericValue):
+        return Constant(argument.value)
+    if isinstance(argument, str) or type(argument) in (int, bool):
+        return Constant(argument)
+    return Varying()

@@ -1,0 +1,60 @@
+"""Values of Pyomo expressions in Pyomo's own arithmetic, without touching the model."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, UnaryFunctionExpression
+
+from pof_model.pyomo_front.calls import Sites
+from pof_solvers.partition.builtins import STEPS
+from pof_solvers.problem import Caller
+
+
+class Evaluation:
+    """As `pyo.value`, but an undefined operation gives NaN, which a condition may discard."""
+
+    def __init__(self, values: Mapping[int, float], sites: Sites, caller: Caller) -> None:
+        self._sites, self._caller = sites, caller
+        # By identity: the variables, then every expression met.
+        self._values: dict[int, Any] = dict(values)
+        self._alive: list[Any] = []
+
+    def __call__(self, root: Any) -> Any:
+        known = self._values
+        self._alive.append(root)
+        pending = [root]
+        while pending:
+            node = pending[-1]
+            if type(node) in native_types or id(node) in known:
+                pending.pop()
+            elif not hasattr(node, "is_expression_type"):
+                known[id(node)] = node
+            elif not node.is_expression_type():
+                value = pyo.value(node, exception=False)
+                known[id(node)] = math.nan if value is None else value
+            else:
+                arguments = node.args
+                missing = [
+                    a for a in arguments if type(a) not in native_types and id(a) not in known
+                ]
+                if missing:
+                    pending += missing
+                else:
+                    operands = [a if type(a) in native_types else known[id(a)] for a in arguments]
+                    known[id(node)] = self._apply(node, operands)
+        return root if type(root) in native_types else known[id(root)]
+
+    def _apply(self, node: Any, operands: list[Any]) -> Any:
+        if isinstance(node, ExternalFunctionExpression):
+            site, position, varying = self._sites.of(node)
+            return self._caller(site, [operands[i] for i in varying])[position]
+        if isinstance(node, UnaryFunctionExpression) and node.getname() in STEPS:
+            return self._caller(STEPS[node.getname()], operands)[0]
+        try:
+            value = node._apply_operation(operands)
+        except (ArithmeticError, ValueError):
+            return math.nan
+        return math.nan if isinstance(value, complex) else value

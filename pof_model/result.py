@@ -1,0 +1,71 @@
+"""What `pof.solve` returns."""
+
+import math
+import textwrap
+from typing import Any
+
+from pof_model.frontend import Frontend
+from pof_model.summary import sentences
+from pof_solvers.answer.answer import Answer
+from pof_solvers.errors import ModelError
+
+_SHOWN_COORDINATES = 10
+
+
+class Result:
+    """The outcome of a solve. Without a feasible point it describes the least violated one."""
+
+    def __init__(self, answer: Answer, frontend: Frontend, trajectories: Any = None) -> None:
+        self._answer, self._frontend, self._trajectories = answer, frontend, trajectories
+        landing = answer.landing
+        self.status = answer.status
+        self.message = " ".join(sentences(answer))
+        self.feasible = answer.feasible
+        self.objective = math.nan if landing is None else landing.objective
+        if answer.status == "unbounded":
+            self.objective = -answer.partition.problem.sense * math.inf
+        self.x = answer.index.copy()
+        self.violation = math.inf if landing is None else landing.violation
+        self.history = list(answer.session.history)
+        self.evaluations = len(self.history)
+
+    def value(self, expression: Any) -> Any:
+        """An expression of the model at the returned point, blackboxes included."""
+        landing = self._answer.landing
+        if landing is None:
+            raise ModelError(f"This result has no point to evaluate at. {self.message}")
+        return self._frontend.value(expression, landing.point, self._answer.recorded())
+
+    @property
+    def variables(self) -> dict[str, float | None]:
+        """Each variable's name and its value at the returned point."""
+        landing = self._answer.landing
+        return {} if landing is None else self._frontend.variables(landing.point)
+
+    @property
+    def trajectories(self) -> Any:
+        """The states and controls of an optimal control problem, as functions of time."""
+        if self._trajectories is None:
+            raise ModelError(
+                "This result has no trajectories. They come with a solved Pyomo.DAE model or "
+                "pof.OptimalControl problem."
+            )
+        return self._trajectories
+
+    def __str__(self) -> str:
+        names = self._answer.partition.names[:_SHOWN_COORDINATES]
+        index = [f"{name} = {value:.10g}" for name, value in zip(names, self.x, strict=False)]
+        if len(self.x) > len(names):
+            index.append(f"and {len(self.x) - len(names)} more")
+        rows = {
+            "status": self.status,
+            "objective": f"{self.objective:.10g}",
+            "index": ("\n" + " " * 13).join(index) or "none",
+            "violation": f"{self.violation:.2g}",
+            "evaluations": str(self.evaluations),
+        }
+        table = "\n".join(f"{name:<13}{text}" for name, text in rows.items())
+        prose = textwrap.fill(self.message, 100, break_long_words=False, break_on_hyphens=False)
+        return f"{table}\n\n{prose}"
+
+    __repr__ = __str__
