@@ -9,6 +9,7 @@ from pof_solvers.errors import ModelError
 _UNDERSTOOD = {
     *("Block", "BuildAction", "BuildCheck", "Constraint", "Expression", "ExternalFunction"),
     *("Objective", "Param", "Port", "RangeSet", "Set", "SetOf", "Suffix", "Var"),
+    *("ContinuousSet", "DerivativeVar", "Integral"),
 }
 
 
@@ -24,6 +25,18 @@ def check_components(model: Any) -> None:
             raise ModelError(
                 f"{kind.__name__} '{component.name}' is not supported. Rewrite it as constraints "
                 "or a blackbox, or deactivate it."
+            )
+        if kind.__name__ == "ContinuousSet":
+            _check_discretised(model.component_objects(kind, active=True))
+
+
+def _check_discretised(domains: Any) -> None:
+    """Until then a derivative is tied to nothing, and would be solved for as a free variable."""
+    for domain in domains:
+        if "scheme" not in domain.get_discretization_info():
+            raise ModelError(
+                f"ContinuousSet '{domain.name}' is not discretised. Apply "
+                "pyo.TransformationFactory('dae.collocation') with wrt= this set."
             )
 
 
