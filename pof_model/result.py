@@ -1,13 +1,21 @@
 """What `pof.solve` returns."""
 
 import math
+import os
 import textwrap
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pof_model.frontend import Frontend
 from pof_model.summary import sentences
 from pof_solvers.answer.answer import Answer
 from pof_solvers.errors import ModelError
+from pof_solvers.evaluation.history import History
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pof_model.report.findings import Findings
 
 _SHOWN_COORDINATES = 10
 
@@ -26,8 +34,10 @@ class Result:
             self.objective = -answer.partition.problem.sense * math.inf
         self.x = answer.index.copy()
         self.violation = math.inf if landing is None else landing.violation
-        self.history = list(answer.session.history)
+        self.history = History(answer.session.history, len(self.x))
         self.evaluations = len(self.history)
+        # The clock runs on.
+        self._seconds = answer.session.clock.elapsed
 
     def value(self, expression: Any) -> Any:
         """An expression of the model at the returned point, blackboxes included."""
@@ -51,6 +61,25 @@ class Result:
                 "pof.OptimalControl problem."
             )
         return self._trajectories
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page on the answer and the run."""
+        from pof_model.report.page import page
+
+        Path(path).write_text(page(self._findings()), encoding="utf-8", errors="backslashreplace")
+
+    def plot(self) -> "Figure":
+        """The report's charts as one matplotlib figure, to show in a notebook or to save."""
+        from pof_model.report.charts import stacked
+
+        return stacked(self._findings())
+
+    def _findings(self) -> "Findings":
+        from pof_model.report.findings import Findings
+
+        return Findings(
+            self._answer, self.objective, self.violation, self._seconds, self._trajectories
+        )
 
     def __str__(self) -> str:
         names = self._answer.partition.names[:_SHOWN_COORDINATES]
