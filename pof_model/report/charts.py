@@ -78,7 +78,9 @@ def _index(findings: Findings) -> Chart:
             "line only joins evaluated points: a jump is marked where two close ones show it, and "
             "others may lie between the rest. Points without a value line the foot."
         )
-        return Chart(title, caption, index_charts.curve, 3.8 if findings.has_values else 2.2)
+        if not findings.has_values:
+            caption = "No index tried was feasible. Those with no known violation line the foot."
+        return Chart(title, caption, index_charts.curve, 3.8 if findings.has_values else 2.6)
     if dimension == 2:
         caption = (
             "Each dot is an evaluation, and darker is better. A tint repeats the nearest dot; "

@@ -76,8 +76,9 @@ class Findings:
 
     @cached_property
     def violations(self) -> Vector:
-        """Of each evaluation; NaN unless it is known and positive."""
-        found = np.array([evaluation.violation for evaluation in self.history])
+        """At each of `points`; NaN unless it is known and positive."""
+        found = np.full(len(self.points), np.nan)
+        found[: len(self.history)] = [evaluation.violation for evaluation in self.history]
         return np.where((found > 0) & (found < _VAST), found, np.nan)
 
     @cached_property

@@ -23,28 +23,31 @@ def curve(figure: FigureBase, findings: Findings) -> None:
     order = np.argsort(findings.points[:, 0], kind="stable")
     for axes, (lower, upper) in _views(figure, findings):
         shown = order[_within(findings.points[order], lower, upper)]
-        x, values, statuses = (
-            findings.points[shown, 0],
-            findings.values[shown],
-            findings.statuses[shown],
-        )
-        height = marks.objective_dots(axes, x, values, findings.sense, statuses, marks.BLUE)
-        breaks = jumps(x, values, height)
-        line = [np.insert(column, breaks + 1, np.nan) for column in (x, values)]
-        axes.plot(*line, color=marks.PALE, linewidth=1.2, zorder=1, scaley=False)
-        for i in breaks:
-            style: dict[str, Any] = {"color": _JUMP, "linestyle": ":", "label": "jump"}
-            axes.plot(x[i : i + 2], values[i : i + 2], scaley=False, **style)
+        x, statuses = findings.points[shown, 0], findings.statuses[shown]
+        if findings.has_values:
+            _objective(axes, x, findings.values[shown], statuses, findings)
+        else:
+            statuses = marks.violation_dots(axes, x, findings.violations[shown], statuses)
         marks.troubles(axes, statuses, x)
-        if findings.answer.feasible and height:
-            low, high = axes.get_ylim()
-            level = np.clip(findings.objective, low, high)
+        if findings.answer.feasible and findings.has_values:
+            level = np.clip(findings.objective, *axes.get_ylim())
             axes.plot(findings.answer.index, [level], label=findings.marked, **marks.STAR)
         elif findings.answer.landing is not None:
             axes.axvline(findings.answer.index[0], color=marks.GOLD, label=findings.marked)
         axes.set(xlim=(lower[0], upper[0]), xlabel=marks.label(findings.names[0]))
-        axes.set_ylabel("objective Φ" if findings.has_values else "")
     marks.legend(figure)
+
+
+def _objective(axes: Axes, x: Vector, values: Vector, statuses: Vector, findings: Findings) -> None:
+    height = marks.objective_dots(axes, x, values, findings.sense, statuses)
+    low, high = axes.get_ylim()
+    visible = np.clip(values, low - height, high + height)
+    breaks = jumps(x, visible, height)
+    line = [np.insert(column, breaks + 1, np.nan) for column in (x, visible)]
+    axes.plot(*line, color=marks.PALE, linewidth=1.2, zorder=1, scaley=False)
+    for i in breaks:
+        axes.plot(x[i : i + 2], visible[i : i + 2], ":", color=_JUMP, label="jump", scaley=False)
+    axes.set_ylabel("objective Φ")
 
 
 def jumps(x: Vector, values: Vector, height: float) -> Vector:
@@ -73,7 +76,8 @@ def plane(figure: FigureBase, findings: Findings) -> None:
                 points[order, 1],
                 c=colours.to_rgba(gaps[order]),
                 s=7 if crowded else 22,
-                linewidths=0,
+                linewidths=0 if crowded else 0.4,
+                edgecolors=marks.INK,
                 rasterized=crowded,
             )
         marks.troubles(axes, findings.statuses[shown], *points.T)

@@ -60,23 +60,25 @@ def troubles(axes: Axes, statuses: Vector, x: Vector, y: Vector | None = None) -
 
 
 def objective_dots(
-    axes: Axes, x: Vector, values: Vector, sense: int, statuses: Vector, colour: str
+    axes: Axes, x: Vector, values: Vector, sense: int, statuses: Vector, *, keep_first: bool = False
 ) -> float:
-    """Draw values on an axis that a few terrible ones cannot flatten. Returns its useful height."""
-    known = np.isfinite(values)
+    """Draw values on an axis that a few terrible ones cannot flatten. Returns its useful height.
+
+    With `keep_first` they are the backdrop of a run's progress, whose start must stay in view.
+    """
+    known, colour = np.isfinite(values), PALE if keep_first else BLUE
     if not known.any():
         axes.set_yticks([])
         return 0.0
     x, signed = x[known], sense * values[known]
     best, worst = signed.min(), signed.max()
-    # Most points crowd round the best, so each distinct level counts once.
-    levels = np.unique(np.round(np.log10((signed - best)[signed > best]), 1))
-    if len(levels) > 3:
-        leaps = np.flatnonzero(np.diff(levels) > 1.2)
-        for leap in leaps:
-            if (signed - best > 10 ** levels[leap + 1] * 0.8).mean() < 0.12:
-                worst = best + 1.2 * 10 ** levels[leap]
-                break
+    # Points crowd round the best, so each stretch of the x axis counts once.
+    stretches = np.digitize(x, np.linspace(x.min(), x.max(), 40))
+    levels = [np.median(signed[stretches == stretch]) for stretch in np.unique(stretches)]
+    usual = np.quantile(levels, 0.8, method="lower") - best
+    usual = max(usual, signed[0] - best) if keep_first else usual
+    if worst - best > 20 * usual > 1e-5 * abs(best):
+        worst = signed[signed <= best + 4 * usual].max()
     height = max(worst - best, 1e-9 * abs(best)) or 1.0
     rows = len(set(statuses.tolist()) & TROUBLES.keys())
     low, high = sorted([sense * best, sense * (best + height)])
@@ -87,6 +89,20 @@ def objective_dots(
     arrow = {"marker": "^" if sense > 0 else "v", "markersize": 6}
     dots(axes, x[beyond], edge, color=colour, label="off the scale", **arrow)
     return float(height)
+
+
+def violation_dots(axes: Axes, x: Vector, violations: Vector, statuses: Vector) -> Vector:
+    """In place of the objective where nothing is feasible. Returns the statuses left to mark."""
+    known = np.isfinite(violations)
+    if not known.any():
+        axes.set_yticks([])
+        return statuses
+    dots(axes, x[known], violations[known], color=TROUBLES["infeasible"][1], label="infeasible")
+    if violations[known].max() > 100 * violations[known].min():
+        axes.set_yscale("log")
+    axes.set_ylabel("summed violation")
+    axes.margins(y=0.15)
+    return np.where(known, "", statuses)
 
 
 def legend(figure: FigureBase) -> None:

@@ -79,7 +79,7 @@ def _figures(findings: Findings) -> str:
     shown = {
         f"objective ({aim})": number(findings.objective) if valued else "none",
         "status": answer.status,
-        "largest violation": number(findings.violation, 2) if answer.landing else "unknown",
+        "largest violation": number(findings.violation, 3) if answer.landing else "unknown",
         "evaluations": f"{len(findings.history):,}",
         "time": duration(findings.seconds),
     }

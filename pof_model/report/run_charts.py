@@ -27,21 +27,16 @@ def progress(figure: FigureBase, findings: Findings) -> None:
     axes = panels[0]
     if findings.has_values:
         values, sense = findings.values[:count], findings.sense
-        marks.objective_dots(axes, numbers, values, sense, statuses, marks.PALE)
+        marks.objective_dots(axes, numbers, values, sense, statuses, keep_first=True)
         best = sense * np.fmin.accumulate(sense * values)
         axes.step(numbers, best, where="post", color=marks.BLUE, label="best so far", scaley=False)
         axes.set(ylabel="objective", title="Every evaluation")
-    elif np.isfinite(findings.violations).any():
-        _, colour, _ = marks.TROUBLES["infeasible"]
-        marks.dots(axes, numbers, findings.violations, color=colour, label="infeasible")
-        least = np.fmin.accumulate(findings.violations)
-        axes.step(numbers, least, where="post", color=marks.INK, label="least so far")
-        axes.set_ylabel("summed violation")
-        if np.nanmax(findings.violations) > 100 * np.nanmin(findings.violations):
-            axes.set_yscale("log")
-        statuses = np.where(np.isfinite(findings.violations), "", statuses)
     else:
-        axes.set_yticks([])
+        violations = findings.violations[:count]
+        statuses = marks.violation_dots(axes, numbers, violations, statuses)
+        if np.isfinite(violations).any():
+            least = np.fmin.accumulate(violations)
+            axes.step(numbers, least, where="post", color=marks.INK, label="least so far")
     marks.troubles(axes, statuses, numbers)
     if improved:
         reached = int(np.argmax(gaps == 0))
