@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from typing import Any
 from pof_model.flags import parse
 from pof_solvers.errors import ModelError
 from pof_solvers.options import Options
+from pof_solvers.signals import handling
 
 SOLVED, NO_SOLUTION, AT_FAULT, INTERRUPTED = 0, 1, 2, 130
 
@@ -19,13 +21,14 @@ SOLVED, NO_SOLUTION, AT_FAULT, INTERRUPTED = 0, 1, 2, 130
 def main(words: Sequence[str] | None = None) -> int:
     flags = parse(sys.argv[1:] if words is None else words)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), handling(signal.default_int_handler):
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
             return _run(flags)
     except ModelError as error:
         print(f"pof-solve: {error}", file=sys.stderr)
         return AT_FAULT
     except KeyboardInterrupt:
+        print("pof-solve: interrupted before there was a result", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
         # The reader has gone, as `head` does; Python would complain again when it flushes.
@@ -37,8 +40,11 @@ def _run(flags: argparse.Namespace) -> int:
     given = {entry.name: getattr(flags, entry.name, None) for entry in fields(Options)}
     given["ipopt_options"] = dict(flags.ipopt_option or ())
     given["progress"] = sys.stderr.isatty() if flags.progress is None else flags.progress
+    # The model file may change the working folder.
+    given["journal"] = flags.journal and Path(flags.journal).absolute()
     Options.parse(given)
 
+    from pof_model.cluster import connected
     from pof_model.explanation import explain
     from pof_model.loading import load_with_names
     from pof_model.outputs import check_outputs, write_outputs
@@ -50,11 +56,14 @@ def _run(flags: argparse.Namespace) -> int:
     if flags.explain:
         print(explain(model, Options.parse(given)))
         return SOLVED
-    result = solve(model, **given)
-    try:
-        write_outputs(result, outputs)
-    finally:
-        print(result, flush=True)
+    with connected(flags.scheduler) as client:
+        result = solve(model, **{**given, "executor": client})
+        # The result is paid for: no signal may cut its files short.
+        with handling(lambda *_: None):
+            try:
+                write_outputs(result, outputs)
+            finally:
+                print(result, flush=True)
     if result.status == "interrupted":
         return INTERRUPTED
     return SOLVED if result.feasible else NO_SOLUTION

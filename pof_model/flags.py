@@ -77,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("slow blackboxes").add_argument
     add("--journal", metavar="FILE", help="record every blackbox call, and resume from it")
-    add("--workers", type=int, metavar="N", help="evaluate in N local processes")
+    add("--workers", type=int, metavar="N", help="evaluate N indices at once")
     add("--scheduler", metavar="ADDRESS", help="evaluate on this Dask cluster")
     return parser
 
@@ -94,7 +94,6 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     flags, unknown = parser.parse_known_intermixed_args(joined)
     if unknown:
         known = re.findall(r"\[(--[\w-]+)", parser.format_usage())
-        parser.error(
-            f"there is no flag or place for '{unknown[0]}'. {suggestion(unknown[0].split('=')[0], known)}"
-        )
+        hint = suggestion(unknown[0].split("=")[0], known)
+        parser.error(f"there is no flag or place for '{unknown[0]}'. {hint}")
     return flags

@@ -3,10 +3,13 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from pof_solvers.errors import Stopped
+
+T = TypeVar("T")
 
 
 class Clock:
@@ -16,6 +19,8 @@ class Clock:
         self._interruption: str | None = None
         self._inner: list[float] = []
         self.spent: dict[str, float] = defaultdict(float)
+        # Whether the user's code is running, which looks at no clock.
+        self.breakable = False
 
     @property
     def elapsed(self) -> float:
@@ -29,6 +34,10 @@ class Clock:
     def over(self) -> bool:
         return self._interruption is not None or self.remaining <= 0
 
+    def allow(self, seconds: float) -> None:
+        """Move the deadline to so many seconds from now."""
+        self._limit = self.elapsed + seconds
+
     def interrupt(self, reason: str) -> None:
         """Ask the run to stop. Safe in a signal handler."""
         self._interruption = reason
@@ -38,6 +47,29 @@ class Clock:
             raise Stopped("interrupted", self._interruption)
         if self.remaining <= 0:
             raise Stopped("budget", f"The time limit of {self._limit:g} s was reached")
+
+    def run_breakable(self, function: Callable[[], T]) -> T:
+        """Run code that `break_in` may cut short, in which case this raises `Stopped`."""
+        try:
+            self.breakable = True
+            self.check()
+            result = function()
+            # The code may have caught the exception and returned nonsense.
+            whole, self.breakable = self.breakable, False
+        except KeyboardInterrupt:
+            whole = False
+        finally:
+            self.breakable = False
+        if not whole:
+            self.check()
+            raise KeyboardInterrupt
+        return result
+
+    def break_in(self) -> None:
+        """From a signal handler, once the run is over: unwind what `run_breakable` runs."""
+        if self.breakable:
+            self.breakable = False
+            raise KeyboardInterrupt
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:

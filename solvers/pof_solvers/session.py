@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from pof_solvers.options import Options
 from pof_solvers.oracle.local import Engine
 from pof_solvers.oracle.multistart import Solution, Task
 from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.signals import stopping_on_signals
 
 
 @dataclass(eq=False)
@@ -27,6 +29,7 @@ class Session:
     # +1 if the model is minimised, -1 if it is maximised.
     sense: int = 1
     _counted: set[bytes] = field(default_factory=set)
+    _held: ExitStack = field(default_factory=ExitStack)
 
     @classmethod
     def open(cls, options: Options) -> "Session":
@@ -39,14 +42,21 @@ class Session:
         return cls(options, clock, engine, Gateway(options, clock))
 
     def __enter__(self) -> "Session":
+        self._held.enter_context(stopping_on_signals(self.clock))
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.gateway.close()
+        with self._held:
+            self.gateway.close()
 
     def dispatcher(self, oracle: Oracle) -> Callable[[Sequence[Task]], list[Solution]]:
-        """What solves that oracle's batches of subproblems."""
-        return oracle.solve_here
+        """What solves that oracle's batches of subproblems. Ask before the first evaluation."""
+        self.gateway.expect([call.site for call in oracle.partition.calls])
+        if self.gateway.width == 1:
+            return oracle.solve_here
+        from pof_solvers.workers.subproblems import Dispatcher
+
+        return Dispatcher(oracle, self.gateway.pool, self.clock)
 
     def is_counted(self, index: Vector) -> bool:
         return index.tobytes() in self._counted

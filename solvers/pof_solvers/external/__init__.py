@@ -1,0 +1,1 @@
+"""Blackboxes that are separate programs, in the batch protocol of NOMAD."""

@@ -1,0 +1,1 @@
+"""Keeps every blackbox call on disk, and replays it while the blackbox stays the same."""

@@ -1,0 +1,1 @@
+"""Runs blackbox calls and subproblems in other processes."""
