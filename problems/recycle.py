@@ -71,5 +71,5 @@ model.demand = pyo.Constraint(expr=made * model.feed == ETHYLENE)
 model.cost = pyo.Objective(
     expr=ETHANE_PRICE * model.fresh
     + (HEAT_PRICE * heat + SEPARATION_PRICE * model.sharpness) * model.feed
-    + COIL_PRICE * model.volume * pyo.exp((model.temperature - 1000) / 100)
+    + COIL_PRICE * model.volume * pyo.exp((model.temperature - 1000) / 50)
 )
