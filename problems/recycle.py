@@ -44,7 +44,9 @@ def crack(temperature, space_time):
     gas.TP = temperature, PRESSURE
     # One parcel of gas stands for the plug flow.
     parcel = ct.IdealGasConstPressureReactor(gas, energy="off", clone=False)
-    ct.ReactorNet([parcel]).advance(space_time)
+    network = ct.ReactorNet([parcel])
+    network.rtol, network.atol = 1e-7, 1e-11
+    network.advance(space_time)
     moles = gas.Y / gas.molecular_weights * weight
     left, made = (moles[gas.species_index(name)] for name in ("C2H6", "C2H4"))
     return left, made, (gas.enthalpy_mass - cold) * weight / 1e6
@@ -71,5 +73,5 @@ model.demand = pyo.Constraint(expr=made * model.feed == ETHYLENE)
 model.cost = pyo.Objective(
     expr=ETHANE_PRICE * model.fresh
     + (HEAT_PRICE * heat + SEPARATION_PRICE * model.sharpness) * model.feed
-    + COIL_PRICE * model.volume * pyo.exp((model.temperature - 1000) / 50)
+    + COIL_PRICE * model.volume * pyo.exp((model.temperature - 1000) / 30)
 )

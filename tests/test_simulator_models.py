@@ -40,7 +40,7 @@ def test_the_recycle_flowsheet():
         separation = minimize_scalar(
             lambda s: 9 * (1 - (1 - np.exp(-s)) * left) + 0.25 * s, bounds=(0, 8), method="bounded"
         )
-        coil = 15 * volume * np.exp((temperature - 1000) / 50)
+        coil = 15 * volume * np.exp((temperature - 1000) / 30)
         return feed * (separation.fun + 0.008 * heat) + coil
 
     result = check(names, phi, (1000, 1250), (0.05, 2))
