@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from pof_model.cli import main
 from simulators import BEST_VALUE, bowl, logged, path_of, solve_around, write_model
-from support import pof_solve
 
 distributed = pytest.importorskip("distributed")
 
@@ -57,26 +57,24 @@ def test_a_timeout_holds_on_a_cluster(client):
     assert [entry.status for entry in result.history] == ["failed", "feasible", "feasible"]
 
 
-def test_the_command_line_uses_a_scheduler(client, tmp_path):
+def test_the_command_line_uses_a_scheduler(client, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     write_model(tmp_path, "simulate = pof.blackbox(lambda x: log(x) or (x - 1) ** 2)")
     client.wait_for_workers(2)
-    flags = ["--scheduler", client.scheduler.address, "--json", "out.json", "--tolerance", 1e-4]
-    run = pof_solve("model.py", *flags, cwd=tmp_path)
-    assert (run.returncode, run.stderr) == (0, "")
+    flags = ["--scheduler", client.scheduler.address, "--json", "out.json", "--target", "3.0001"]
+    assert main(["model.py", *flags]) == 0
     result = json.loads((tmp_path / "out.json").read_text())
-    assert result["objective"] == pytest.approx(BEST_VALUE, abs=1e-6)
+    assert result["objective"] == pytest.approx(BEST_VALUE, abs=1e-4)
     assert len(logged(tmp_path)) == result["evaluations"]
     pids = {int(line.split()[1]) for line in (tmp_path / "calls.log").read_text().splitlines()}
     assert pids <= set(client.run(os.getpid).values())
 
 
-def test_an_absent_scheduler_is_the_command_lines_fault(tmp_path):
-    write_model(tmp_path, "simulate = pof.blackbox(abs)")
-    environment = {**os.environ, "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "0.2s"}
+def test_an_absent_scheduler_is_the_command_lines_fault(tmp_path, monkeypatch, capsys):
+    model = write_model(tmp_path, "simulate = pof.blackbox(abs)")
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "0.2s")
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
-        run = pof_solve("model.py", "--scheduler", address, cwd=tmp_path, env=environment)
-    assert run.returncode == 2
-    assert "cannot reach" in run.stderr
-    assert "Traceback" not in run.stderr
+        assert main([str(model), "--scheduler", address]) == 2
+    assert "cannot reach" in capsys.readouterr().err

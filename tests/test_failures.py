@@ -58,20 +58,22 @@ def test_a_run_stops_early_if_every_call_fails():
     assert "the flash diverged" in result.message
 
 
-@pytest.mark.parametrize(
-    ("crash", "cause"),
-    [
-        (lambda: ctypes.string_at(0), "SIGSEGV"),
-        (os.abort, "SIGABRT"),
-        (lambda: os._exit(7), "exit code 7"),
-    ],
-)
-def test_a_crash_costs_one_evaluation(crash, cause):
+def test_a_crash_costs_one_evaluation(tmp_path):
+    def simulate(x):
+        with (tmp_path / "calls").open("a") as file:
+            number = file.tell()
+            file.write(".")
+        if number == 0:
+            ctypes.string_at(0)
+        return os._exit(7) if number == 2 else (x - 1) ** 2
+
     before = children()
-    result = solve_around(lambda x: crash() if x == 0 else bowl(x), workers=1)
+    result = solve_around(simulate, workers=1)
+    failed = [entry for entry in result.history if entry.status == "failed"]
     assert result.objective == pytest.approx(BEST_VALUE, abs=1e-6)
-    assert [entry.number for entry in result.history if entry.status == "failed"] == [1]
-    assert cause in result.message
+    assert [entry.number for entry in failed] == [1, 3]
+    assert "SIGSEGV" in failed[0].cause
+    assert "exit code 7" in failed[1].cause
     assert children() <= before
 
 

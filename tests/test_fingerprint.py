@@ -193,6 +193,28 @@ def test_a_pyomo_models_parameters_count_and_its_algebra_does_not():
     assert fingerprints([site]) != before
 
 
+def test_a_casadi_callback_counts_with_its_python_half():
+    import casadi as ca
+
+    class Shift(ca.Callback):
+        def __init__(self, offset):
+            ca.Callback.__init__(self)
+            self.offset = offset
+            self.construct("shift", {})
+
+        def eval(self, arguments):
+            return [arguments[0] + self.offset]
+
+    def identifier(offset):
+        callback = Shift(offset)
+        as_in_a_graph = callback(ca.MX.sym("x")).dep().which_function()
+        (found,) = fingerprints([site_of(lambda x: as_in_a_graph(x))])
+        assert not found.opaque
+        return found.id
+
+    assert identifier(1) == identifier(1) != identifier(2)
+
+
 def test_a_cantera_phase_counts_without_the_time_stamp_of_its_pickle():
     cantera = pytest.importorskip("cantera")
     gas = cantera.Solution("h2o2.yaml")

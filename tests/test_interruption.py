@@ -1,6 +1,7 @@
 """Ctrl-C, SIGTERM, kill -9 and the time limit."""
 
 import json
+import multiprocessing
 import os
 import signal
 import threading
@@ -116,6 +117,31 @@ def test_a_blackbox_may_raise_the_interruption_itself():
 
     result = solve_around(simulate)
     assert (result.status, result.objective) == ("interrupted", pytest.approx(9))
+
+
+def test_an_interrupted_solve_inside_a_blackbox_interrupts_the_outer_one():
+    def simulate(x):
+        if x:
+            solve_around(lambda _: signal.raise_signal(signal.SIGINT))
+        return bowl(x)
+
+    result = solve_around(simulate)
+    assert (result.status, result.evaluations) == ("interrupted", 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_blackbox_can_still_terminate_the_processes_that_it_forks():
+    def simulate(x):
+        fork = multiprocessing.get_context("fork")
+        ready = fork.Event()
+        child = fork.Process(target=lambda: ready.set() or time.sleep(20))
+        child.start()
+        ready.wait()
+        child.terminate()
+        child.join()
+        return child.exitcode
+
+    assert solve_around(simulate, max_evaluations=1).objective == pytest.approx(8 - signal.SIGTERM)
 
 
 def test_a_solve_runs_outside_the_main_thread():

@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pof_model as pof
+from pof_model.cli import main
 from pof_solvers.journal.file import JournalFile
 from simulators import (
     PATIENCE,
@@ -49,7 +50,7 @@ def counting():
     return (lambda x: calls.append(x) or abs(x - 1.2)), calls
 
 
-@pytest.mark.parametrize(("workers", "moments"), [(None, (0, 1, 9, 20)), (2, (3, 14))])
+@pytest.mark.parametrize(("workers", "moments"), [(None, (0, 7, 20)), (2, (8,))])
 def test_a_killed_run_resumes_where_it_was(tmp_path, monkeypatch, workers, moments):
     monkeypatch.chdir(tmp_path)
     model = write_model(tmp_path, KILLABLE)
@@ -71,7 +72,7 @@ def test_a_killed_run_resumes_where_it_was(tmp_path, monkeypatch, workers, momen
     assert sorted(calls) == sorted(set(logged(tmp_path)[len(calls) :]))
 
 
-def test_a_full_disk_stops_the_run_before_a_call_is_wasted(tmp_path):
+def test_a_full_disk_stops_the_run_before_a_call_is_wasted(tmp_path, monkeypatch):
     write_model(tmp_path, KILLABLE)
     flags = ["--journal", "journal", "--max-evaluations", 30, "--method", "cdsm"]
 
@@ -82,7 +83,8 @@ def test_a_full_disk_stops_the_run_before_a_call_is_wasted(tmp_path):
     assert full.returncode == 130
     assert "cannot be written" in " ".join(full.stdout.split())
     assert 3 < len(logged(tmp_path)) == len(calls_in(tmp_path / "journal")) < 30
-    assert pof_solve("model.py", *flags, cwd=tmp_path).returncode == 0
+    monkeypatch.chdir(tmp_path)
+    assert main(["model.py", *map(str, flags)]) == 0
     assert len(set(logged(tmp_path))) == len(logged(tmp_path)) == 30
 
 

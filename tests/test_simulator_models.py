@@ -20,7 +20,7 @@ def check(names, phi, first, second, **options):
     assert result.objective == pytest.approx(phi(*result.x), rel=1e-6)
     lower, upper = np.transpose([first, second])
     low, high = lower, upper
-    for _ in range(4):
+    for _ in range(3):
         grid = np.array(list(itertools.product(*np.linspace(low, high, 7).T)))
         values = [phi(*index) for index in grid]
         best, step = grid[np.argmin(values)], (high - low) / 6

@@ -120,7 +120,7 @@ class JournalFile:
             )
         if header.get("format") != FORMAT:
             raise ModelError(
-                f"The journal '{self.name}' has format {header.get('format')}, and this version "
+                f"The journal '{self.name}' has format {header.get('format')!r}, and this version "
                 f"of pof reads format {FORMAT}. Upgrade pof, or name another file."
             )
 

@@ -2,9 +2,11 @@
 
 import ctypes
 import functools
+import gc
 import io
 import logging
 import os
+import sys
 import threading
 import types
 from typing import Any
@@ -55,6 +57,8 @@ def _modelling_members(value: Any) -> dict[str, Any] | None:
     kind = type(value)
     if kind.__module__.startswith("casadi") and kind.__name__ in ("Opti", "MX", "SX"):
         return {}
+    if kind.__module__.startswith("casadi") and kind.__name__ == "Function":
+        return _casadi_members(value)
     if not kind.__module__.startswith("pyomo.") or hasattr(value, "component_map"):
         return None
     if not hasattr(value, "is_indexed"):
@@ -64,6 +68,20 @@ def _modelling_members(value: Any) -> dict[str, Any] | None:
     if value.is_parameter_type() or (value.is_variable_type() and value.fixed):
         return {"": value(exception=False)}
     return {"": list(value)} if hasattr(value, "isfinite") and value.isfinite() else {}
+
+
+def _casadi_members(function: Any) -> dict[str, Any]:
+    """Serialising leaves out the Python half of a callback, to which CasADi offers no way back."""
+    parts = [function, *function.find_functions()]
+    wanted = [hash(part) for part in parts if part.class_name() == "CallbackInternal"]
+    callback = sys.modules["casadi"].Callback
+    living = (
+        item for item in (gc.get_objects() if wanted else ()) if callback in type(item).__mro__
+    )
+    found = {hash(item): item for item in living if "this" in vars(item)}
+    if wanted[:1] == [hash(function)]:
+        return {"": found[wanted[0]], "eval": found[wanted[0]].eval}
+    return {"": function.serialize(), "callbacks": [found[key].eval for key in wanted]}
 
 
 def attributes_of(value: Any) -> dict[str, Any]:
