@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,7 +12,7 @@ from typing import Any
 from pof_model.flags import parse
 from pof_solvers.errors import ModelError
 from pof_solvers.options import Options
-from pof_solvers.signals import handling
+from pof_solvers.signals import abort, handling
 
 SOLVED, NO_SOLUTION, AT_FAULT, INTERRUPTED = 0, 1, 2, 130
 
@@ -21,7 +20,7 @@ SOLVED, NO_SOLUTION, AT_FAULT, INTERRUPTED = 0, 1, 2, 130
 def main(words: Sequence[str] | None = None) -> int:
     flags = parse(sys.argv[1:] if words is None else words)
     try:
-        with warnings.catch_warnings(), handling(signal.default_int_handler):
+        with warnings.catch_warnings(), handling(abort):
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
             return _run(flags)
     except ModelError as error:

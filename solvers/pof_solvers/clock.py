@@ -12,6 +12,10 @@ from pof_solvers.errors import Stopped
 T = TypeVar("T")
 
 
+class Interruption(KeyboardInterrupt):
+    """Python kills itself at exit if the base class itself ever passed through an `exec`."""
+
+
 class Clock:
     def __init__(self, max_seconds: float | None = None) -> None:
         self._started = time.monotonic()
@@ -69,7 +73,7 @@ class Clock:
         """From a signal handler, once the run is over: unwind what `run_breakable` runs."""
         if self.breakable:
             self.breakable = False
-            raise KeyboardInterrupt
+            raise Interruption
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:

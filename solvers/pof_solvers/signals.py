@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from pof_solvers.clock import Clock
+from pof_solvers.clock import Clock, Interruption
 
 _REASONS = {signal.SIGINT: "Interrupted by Ctrl-C", signal.SIGTERM: "Interrupted by SIGTERM"}
 # `timeout` and some schedulers send one signal twice, which is no sign of impatience.
@@ -33,6 +33,10 @@ def _restore_in_child() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_restore_in_child)
+
+
+def abort(number: int, frame: Any) -> None:
+    raise Interruption
 
 
 @contextmanager
@@ -62,7 +66,7 @@ def stopping_on_signals(clock: Clock) -> Iterator[None]:
         if alarms:
             alarms.clear()
         elif time.monotonic() - first > _ECHO_SECONDS:
-            raise KeyboardInterrupt
+            raise Interruption
         else:
             first = min(first, time.monotonic())
             clock.interrupt(_REASONS[signal.Signals(number)])

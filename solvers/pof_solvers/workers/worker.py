@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -92,6 +93,8 @@ def _spawning() -> Iterator[None]:
         held.callback(setattr, current, "daemon", current.daemon)
         current.daemon = False
         if lifeline.POSIX:
+            # Were it started with the child, it would lift the mask.
+            resource_tracker.ensure_running()
             # The child inherits the mask, and so cannot be hit while it starts.
             before = signal.pthread_sigmask(signal.SIG_BLOCK, inside.SIGNALS)
             held.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
