@@ -7,6 +7,8 @@ the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pof_model.registration import register_with_pyomo
+
 if TYPE_CHECKING:
     from pof_model.control.statement import OptimalControl
     from pof_model.extrema import maximum, minimum
@@ -61,3 +63,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+register_with_pyomo()

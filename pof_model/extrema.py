@@ -1,7 +1,9 @@
 """`max` and `min` that work on expressions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+import numpy as np
 
 from pof_model.libraries import is_casadi, is_pyomo
 from pof_solvers.errors import ModelError
@@ -18,24 +20,41 @@ def minimum(*terms: Any) -> Any:
 
 
 def _flatten(value: Any) -> list[Any]:
-    if is_pyomo(value):
-        return list(value.values()) if value.is_indexed() else [value]
-    if isinstance(value, Iterable) and not is_casadi(value) and not isinstance(value, str):
+    if isinstance(value, Mapping) or (is_pyomo(value) and value.is_indexed()):
+        return _flatten(list(value.values()))
+    if is_pyomo(value) or isinstance(value, str):
+        return [value]
+    if is_casadi(value):
+        return [value] if value.is_scalar() else [value[i] for i in range(value.numel())]
+    if isinstance(value, np.ndarray) or hasattr(value, "full"):
+        value = np.ravel(value.full() if hasattr(value, "full") else value).tolist()
+    if isinstance(value, Iterable):
         return [term for part in value for term in _flatten(part)]
     return [value]
 
 
 def _extreme(name: str, given: tuple[Any, ...]) -> Any:
-    terms = _flatten(given)
+    parts = [_flatten(part) for part in given]
+    if len(parts) > 1 and any(len(part) != 1 for part in parts):
+        # NumPy's function of this name would answer element by element.
+        raise ModelError(
+            f"pof.{name}imum takes several scalars or one list, and returns one value. For one "
+            f"value per element, call it on each element, or use casadi.f{name}."
+        )
+    terms = [term for part in parts for term in part]
     if not terms:
         raise ModelError(f"pof.{name}imum needs at least one term.")
+    if len(terms) == 1:
+        return terms[0]
     if any(map(is_casadi, terms)):
         import casadi as ca
 
-        stacked = ca.vertcat(*[ca.vec(term) for term in terms])
-        return ca.mmax(stacked) if name == "max" else ca.mmin(stacked)
+        return getattr(ca, f"m{name}")(ca.densify(ca.vertcat(*terms)))
     if any(map(is_pyomo, terms)):
-        from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+        from pyomo.core.expr import numeric_expr
 
-        return (MaxExpression if name == "max" else MinExpression)(tuple(terms))
+        from pof_model.pyomo_front.calls import may_vary
+
+        prefix = "" if any(map(may_vary, terms)) else "NPV_"
+        return getattr(numeric_expr, f"{prefix}{name.title()}Expression")(tuple(terms))
     return max(terms) if name == "max" else min(terms)

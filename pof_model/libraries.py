@@ -15,8 +15,16 @@ def is_casadi(value: Any) -> bool:
 
 
 def is_pyomo_model(value: Any) -> bool:
-    block = sys.modules.get("pyomo.core.base.block")
-    return block is not None and isinstance(value, block.BlockData)
+    """A kernel block counts, so that it is refused by name."""
+    block, kernel = map(sys.modules.get, ("pyomo.core.base.block", "pyomo.core.kernel.block"))
+    return (block is not None and isinstance(value, block.BlockData)) or (
+        kernel is not None and isinstance(value, kernel.IBlock)
+    )
+
+
+def is_pyomo_slice(value: Any) -> bool:
+    slices = sys.modules.get("pyomo.core.base.indexed_component_slice")
+    return slices is not None and isinstance(value, slices.IndexedComponent_slice)
 
 
 def is_opti(value: Any) -> bool:

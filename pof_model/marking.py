@@ -1,15 +1,20 @@
 """`@pof.blackbox`: a function that is itself on numbers and an expression on expressions."""
 
 import functools
+import io
+import itertools
 import numbers
-from collections.abc import Callable, Iterator, MappingView
+from collections.abc import Callable, Iterator, Mapping, MappingView
 from typing import Any
 
 import numpy as np
 
-from pof_model.libraries import is_casadi, is_pyomo
+from pof_model.libraries import is_casadi, is_pyomo, is_pyomo_slice
 from pof_solvers.errors import ModelError
 from pof_solvers.evaluation.blackbox import Blackbox, Constant, Site, Varying
+
+# Iterators that are handed over as they are, since they have no end or belong to the function.
+_STREAMS = (io.IOBase, itertools.count, itertools.cycle, itertools.repeat)
 
 
 def blackbox(
@@ -29,10 +34,10 @@ def blackbox(
         raise ModelError(f"timeout must be a positive number of seconds, not {timeout!r}.")
     if function is None:
         return functools.partial(blackbox, outputs=outputs, timeout=timeout)
-    if not callable(function):
+    if is_casadi(function) or is_pyomo(function) or not callable(function):
         raise ModelError(
-            f"pof.blackbox marks a function, not {function!r}. Write pof.blackbox(f)(y), and name "
-            "its options, as in @pof.blackbox(outputs=2)."
+            f"pof.blackbox marks a function, not {function!s:.60}. Write pof.blackbox(f)(y), and "
+            "name its options, as in @pof.blackbox(outputs=2)."
         )
     marked = Blackbox(function, function_name(function), int(outputs or 1), timeout)
     return mark(marked, several=outputs is not None)
@@ -49,89 +54,106 @@ def mark(marked: Blackbox, *, several: bool) -> Callable[..., Any]:
 
     @functools.wraps(marked.function, updated=())
     def call(*positional: Any, **keywords: Any) -> Any:
-        positional = tuple(map(_replayable, positional))
-        keywords = {name: _replayable(value) for name, value in keywords.items()}
-        entries: list[Any] = []
-        slots = tuple(_slot(value, entries, marked) for value in positional)
-        named = tuple((name, _slot(value, entries, marked)) for name, value in keywords.items())
-        if not entries:
-            return marked.function(*positional, **keywords)
-        site = Site(
-            marked,
-            _as_passed(slots),
-            tuple(zip(keywords, _as_passed([s for _, s in named]), strict=True)),
-        )
-        if any(map(is_casadi, entries)):
-            from pof_model.casadi_front.calls import call_site
-
-            return call_site(site, entries)
-        from pof_model.pyomo_front.calls import output_expressions
-
-        expressions = output_expressions(site, entries)
-        return expressions if several else expressions[0]
+        return apply(marked, positional, keywords, several=several)
 
     return call
 
 
-def _replayable(value: Any) -> Any:
-    return list(value) if isinstance(value, Iterator | MappingView) else value
+def apply(
+    marked: Blackbox, positional: tuple[Any, ...], keywords: Mapping[str, Any], *, several: bool
+) -> Any:
+    """The function's value if no argument holds an expression, and else the call as one."""
+    given = [_opened(value, marked.name) for value in (*positional, *keywords.values())]
+    count = len(positional)
+    if not any(map(is_symbolic, given)):
+        return marked.function(*given[:count], **dict(zip(keywords, given[count:], strict=True)))
+    entries: list[Any] = []
+    slots = [
+        _varying(value, entries, marked.name) if is_symbolic(value) else _constant(value)
+        for value in given
+    ]
+    site = Site(marked, tuple(slots[:count]), tuple(zip(keywords, slots[count:], strict=True)))
+    if not any(map(is_casadi, entries)):
+        from pof_model.pyomo_front.calls import output_expressions
+
+        expressions = output_expressions(site, entries)
+        return expressions if several else expressions[0]
+    if any(map(is_pyomo, entries)):
+        raise ModelError(
+            f"Blackbox '{marked.name}' was given both Pyomo and CasADi expressions. Write the "
+            "model in one library."
+        )
+    from pof_model.casadi_front.calls import call_site
+
+    return call_site(site, entries, unpackable=several)
 
 
-def _slot(value: Any, entries: list[Any], marked: Blackbox) -> Any:
-    """`Varying`, after adding its expressions to `entries`; or the value itself if constant."""
+def _opened(value: Any, name: str) -> Any:
+    """The argument with every container of expressions as a list, and Pyomo's data as Python's."""
+    if is_pyomo(value):
+        from pof_model.pyomo_front.calls import as_argument
+
+        return as_argument(value, name)
+    once = isinstance(value, Iterator | MappingView) and not isinstance(value, _STREAMS)
+    if once or is_pyomo_slice(value):
+        value = list(value)
+    if not is_symbolic(value) or is_casadi(value):
+        return value
+    if isinstance(value, Mapping):
+        raise ModelError(
+            f"Blackbox '{name}' was given a dictionary of expressions. Pass them as a list or as "
+            "separate arguments."
+        )
+    parts = value if isinstance(value, list | tuple) else np.atleast_1d(value).tolist()
+    return [_opened(part, name) for part in parts]
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether this is an expression, or a container that holds one."""
+    if is_casadi(value) or is_pyomo(value):
+        return True
+    if isinstance(value, list | tuple):
+        return any(map(is_symbolic, value))
+    if isinstance(value, dict):
+        return any(map(is_symbolic, value.values()))
+    if isinstance(value, np.ndarray) or hasattr(type(value), "to_numpy"):
+        array = np.asarray(value)
+        return array.dtype == object and any(map(is_symbolic, array.flat))
+    return False
+
+
+def _varying(value: Any, entries: list[Any], name: str) -> Varying:
+    """The slot of an argument, whose expressions and numbers are added to `entries`."""
     if is_casadi(value):
         entries.append(value)
         return Varying(
             () if value.is_scalar() else (value.numel(),) if value.is_vector() else value.shape
         )
     if is_pyomo(value):
-        from pof_model.pyomo_front.calls import is_whole, members, plain_value
+        from pof_model.pyomo_front.calls import is_whole
 
-        value = plain_value(value)
-        if is_pyomo(value) and members(value) is None:
-            entries.append(value)
-            return Varying(whole=is_whole(value))
-        value = members(value) if is_pyomo(value) else value
-    if isinstance(value, dict) and any(map(_symbolic, value.values())):
-        raise ModelError(
-            f"Blackbox '{marked.name}' was given a dictionary of expressions. Pass them as a "
-            "list or as separate arguments."
-        )
-    if not _symbolic(value):
-        return value
-    parts = [
-        _slot(part, entries, marked) if _symbolic(part) else _number(part, entries, marked)
-        for part in value
-    ]
+        entries.append(value)
+        return Varying(whole=is_whole(value))
+    if not is_symbolic(value):
+        return _numbers(value, entries, name)
+    parts = [_varying(part, entries, name) for part in value]
     shapes = {part.shape for part in parts}
     if len(shapes) == 1:
         return Varying((len(parts), *shapes.pop()))
     return Varying((sum(part.size for part in parts),))
 
 
-def _number(value: Any, entries: list[Any], marked: Blackbox) -> Varying:
-    try:
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
+def _numbers(value: Any, entries: list[Any], name: str) -> Varying:
+    array = np.asarray(value.full().squeeze() if hasattr(value, "full") else value)
+    if array.dtype.kind not in "biuf":
         raise ModelError(
-            f"Blackbox '{marked.name}' was given a list that mixes expressions with {value!r}. "
+            f"Blackbox '{name}' was given a list that mixes expressions with {value!r}. "
             "Pass what is not a number as an argument of its own."
-        ) from None
-    entries += array.ravel().tolist()
+        )
+    entries += array.astype(float).ravel().tolist()
     return Varying(array.shape)
 
 
-def _symbolic(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.dtype == object and any(map(_symbolic, value.flat))
-    if isinstance(value, list | tuple):
-        return any(map(_symbolic, value))
-    return is_casadi(value) or is_pyomo(value)
-
-
-def _as_passed(slots: Any) -> tuple[Varying | Constant, ...]:
-    def constant(value: Any) -> Constant:
-        numeric = isinstance(value, list) and all(isinstance(v, numbers.Real) for v in value)
-        return Constant(np.array(value) if numeric else value)
-
-    return tuple(slot if isinstance(slot, Varying) else constant(slot) for slot in slots)
+def _constant(value: Any) -> Constant:
+    numeric = isinstance(value, list) and all(isinstance(v, numbers.Real) for v in value)
+    return Constant(np.array(value) if numeric else value)

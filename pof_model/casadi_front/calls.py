@@ -1,5 +1,6 @@
 """Blackbox calls as nodes of CasADi expressions."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import casadi as ca
@@ -7,6 +8,13 @@ import numpy as np
 
 from pof_solvers.errors import ModelError
 from pof_solvers.evaluation.blackbox import Blackbox, Site, Varying
+
+# The name of a function that stands for a computed subscript, which becomes a blackbox.
+SUBSCRIPT = "pof_subscript"
+_NOT_SMOOTH = {
+    getattr(ca, f"OP_{name}")
+    for name in ("CEIL", "FLOOR", "SIGN", "FMOD", "IF_ELSE_ZERO", "FABS", "FMAX", "FMIN", "LOW")
+} | {ca.OP_LT, ca.OP_LE, ca.OP_GETNONZEROS_PARAM, ca.OP_FIND}
 
 # CasADi does not keep the Python half of a callback alive, so each lives as long as the process.
 _CALLBACKS: dict[Site, "_SiteCallback"] = {}
@@ -29,17 +37,31 @@ class _SiteCallback(ca.Callback):
         return [ca.DM(self._site.invoke(arguments[0].nonzeros()))]
 
 
-def call_site(site: Site, entries: list[Any]) -> Any:
+class _MXOutputs(ca.MX):
+    """A column that can also be unpacked, which CasADi's own matrices refuse."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(ca.vertsplit(self))
+
+
+class _SXOutputs(ca.SX):
+    __iter__ = _MXOutputs.__iter__
+
+
+def call_site(site: Site, entries: list[Any], *, unpackable: bool = False) -> Any:
     # Row by row, which is how NumPy will fold a matrix back up.
     flat = ca.densify(ca.vertcat(*[ca.vec(ca.transpose(entry)) for entry in entries]))
     if site not in _CALLBACKS:
         _CALLBACKS[site] = _SiteCallback(site, flat.numel())
         _SITES[hash(_CALLBACKS[site])] = site
-    return _CALLBACKS[site](flat)
+    column = _CALLBACKS[site](flat)
+    if not unpackable:
+        return column
+    return _MXOutputs(column) if isinstance(column, ca.MX) else _SXOutputs(column)
 
 
-class _ForeignCallback:
-    """A user's own `casadi.Callback`, from all input nonzeros to all output nonzeros."""
+class _Flat:
+    """A CasADi function on numbers, from all input nonzeros to all output nonzeros."""
 
     def __init__(self, function: Any) -> None:
         self.function = function
@@ -56,17 +78,51 @@ class _ForeignCallback:
 def site_of(function: Any) -> Site | None:
     """The site of a called function if it is a blackbox, marked or not."""
     key = hash(function)
-    if key not in _SITES and function.class_name() == "CallbackInternal":
+    if key in _SITES:
+        return _SITES[key]
+    if function.name() == SUBSCRIPT:
+        return _whole_site(function, "subscript", builtin=True)
+    if function.class_name() == "CallbackInternal":
+        _check_alive(function)
         if _is_differentiable(function):
             return None
-        blackbox = Blackbox(_ForeignCallback(function), function.name(), function.nnz_out())
-        _SITES[key] = Site(blackbox, (Varying((function.nnz_in(),)),))
-    if key not in _SITES and any(map(site_of, function.find_functions())):
-        raise ModelError(
-            f"A blackbox is called inside the CasADi function '{function.name()}', which cannot be "
-            "opened. Call the blackbox outside it and pass its value in as a parameter."
-        )
-    return _SITES.get(key)
+        return _SITES.setdefault(key, _whole_site(function, function.name(), builtin=False))
+    for inner in function.find_functions():
+        if inner.class_name() == "CallbackInternal" and site_of(inner):
+            raise ModelError(
+                f"Blackbox '{_SITES[hash(inner)].name}' is called inside the CasADi function "
+                f"'{function.name()}', which cannot be opened. Call the blackbox outside it and "
+                "pass its value in as a parameter."
+            )
+    return None
+
+
+def _whole_site(function: Any, name: str, *, builtin: bool) -> Site:
+    blackbox = Blackbox(_Flat(function), name, function.nnz_out(), builtin=builtin)
+    return Site(blackbox, (Varying((function.nnz_in(),)),))
+
+
+def hides_steps(function: Any) -> bool:
+    """Whether a function that stays a call has a step or a kink inside."""
+    functions = (function, *function.find_functions())
+    return any(inner.class_name() == "LinearInterpolant" for inner in functions) or any(
+        inner.instruction_id(k) in _NOT_SMOOTH
+        for inner in functions
+        if inner.class_name() in ("SXFunction", "MXFunction")
+        for k in range(inner.n_instructions())
+    )
+
+
+def _check_alive(callback: Any) -> None:
+    """Asking for a derivative reaches the Python object without evaluating it."""
+    try:
+        callback.jacobian()
+    except RuntimeError as error:
+        if "has been deleted" in str(error):
+            raise ModelError(
+                f"The casadi.Callback '{callback.name()}' was garbage-collected, since CasADi does "
+                "not keep it alive. Keep it in a variable, or use @pof.blackbox instead."
+            ) from None
 
 
 def _is_differentiable(function: Any) -> bool:

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
-from pof_model.casadi_front.tape import SHARED, Tape
+from pof_model.casadi_front.tape import SHARED, Tape, call_smooth
 from pof_solvers.algebra.graph import Graph, Node
 from pof_solvers.evaluation.blackbox import Site
 from pof_solvers.partition import builtins
@@ -29,6 +30,8 @@ def translate(tape: Tape, graph: Graph, inputs: Sequence[Node]) -> list[Node]:
         if uses[inner] == 1 and family(inner) == family(step)
     }
     nodes: dict[int, Node] = {}
+    # The outputs of calls that need no variable and no blackbox.
+    folded: dict[int, Sequence[float]] = {}
 
     def chain(end: int) -> list[tuple[Node, float]]:
         terms, pending = [], [(end, 1.0)]
@@ -53,15 +56,30 @@ def translate(tape: Tape, graph: Graph, inputs: Sequence[Node]) -> list[Node]:
             node = graph.sum(chain(step))
         elif name in ("max", "min"):
             node = _extreme(graph, name, [term for term, _ in reversed(chain(step))])
-        elif name in ("call", "output"):
-            kind = (
-                name if name == "output" else "blackbox" if isinstance(data, Site) else "function"
-            )
-            node = graph.apply(kind, *[nodes[i] for i in operands], data=data)
+        elif name == "call":
+            arguments = [nodes[i] for i in operands]
+            values = _folded(data, [graph.number(argument) for argument in arguments])
+            if values is not None:
+                folded[step] = values
+                continue
+            kind = "blackbox" if isinstance(data, Site) else "function"
+            node = graph.apply(kind, *arguments, data=data)
+        elif name == "output" and operands[0] in folded:
+            node = graph.constant(folded[operands[0]][data])
+        elif name == "output":
+            node = graph.apply(name, nodes[operands[0]], data=data)
         else:
             node = _operation(graph, name, *[nodes[i] for i in operands])
         nodes[step] = node
     return [nodes[step] for step in tape.results]
+
+
+def _folded(called: Any, numbers: list[Any]) -> Sequence[float] | None:
+    if None in numbers:
+        return None
+    if isinstance(called, Site):
+        return called.invoke(numbers) if called.blackbox.builtin else None
+    return call_smooth(called, numbers)
 
 
 def _extreme(graph: Graph, name: str, terms: list[Node]) -> Node:

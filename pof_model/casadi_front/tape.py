@@ -2,18 +2,19 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from pof_model.casadi_front.calls import site_of
+from pof_model.casadi_front.expansion import expand
 from pof_solvers.algebra.lowering import SmoothFunction
 from pof_solvers.algebra.operators import ELEMENTARY, compute
 from pof_solvers.arrays import Vector
-from pof_solvers.errors import ModelError
-from pof_solvers.evaluation.blackbox import Site
+from pof_solvers.evaluation.blackbox import Site, Varying
 from pof_solvers.partition.builtins import STEPS
 from pof_solvers.problem import Caller
 
@@ -25,6 +26,7 @@ _NAMES = {
 }
 # Operators of the tape that the graph has too.
 SHARED = frozenset((*ELEMENTARY, "erfinv", "mul", "div", "pow", "abs", "max", "min"))
+_KEEP_WHOLE = ("add", "sub", "neg", "twice", "mul", "sq")
 _ARITHMETIC: dict[str, Any] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "neg", "lt", "le", "eq", "ne")},
     "twice": lambda a: 2 * a,
@@ -48,16 +50,7 @@ class Tape:
     """Step `i` is `(operator, operand steps, data)`; a `call` is followed by its `output`s."""
 
     def __init__(self, symbols: Sequence[Any], expression: Any) -> None:
-        try:
-            function = ca.Function(
-                "model", list(symbols), [ca.densify(ca.vec(expression))]
-            ).expand()
-        except RuntimeError as error:
-            raise ModelError(
-                "CasADi cannot expand the model to scalar operations "
-                f"({str(error).splitlines()[-1].split(': ', 1)[-1]}). Put that part in a "
-                "casadi.Function with the option {'never_inline': True}, or in a blackbox."
-            ) from None
+        function = expand(symbols, expression)
         self.steps: list[tuple[str, tuple[int, ...], Any]] = []
         self.results = [0] * function.nnz_out(0)
         self._read(function)
@@ -93,6 +86,20 @@ class Tape:
                 steps.append((name, tuple([held[i] for i in inputs]), None))
             held[outputs[0]] = len(steps) - 1
 
+    def declare_whole(self, inputs: Collection[int]) -> None:
+        """Let arguments made of these integer inputs reach blackboxes as usable subscripts."""
+        whole: set[int] = set()
+        for step, (name, operands, data) in enumerate(self.steps):
+            if name == "call" and isinstance(data, Site):
+                site = _with_whole(data, [inner in whole for inner in operands])
+                self.steps[step] = (name, operands, site)
+            elif (
+                (name == "input" and data in inputs)
+                or (name == "const" and data % 1 == 0)
+                or (name in _KEEP_WHOLE and whole.issuperset(operands))
+            ):
+                whole.add(step)
+
     def evaluate(self, inputs: Vector, caller: Caller) -> Vector:
         given = inputs.tolist()
         values: list[Any] = []
@@ -105,12 +112,32 @@ class Tape:
             elif name in STEPS:
                 values.append(caller(STEPS[name], arguments)[0])
             elif name == "call":
-                smooth = not isinstance(data, Site)
-                values.append(
-                    data(ca.DM(arguments)).nonzeros() if smooth else caller(data, arguments)
-                )
+                marked = isinstance(data, Site)
+                values.append(caller(data, arguments) if marked else call_smooth(data, arguments))
             else:
                 values.append(
                     data if name == "const" else (arguments[0] if operands else given)[data]
                 )
         return np.array([values[step] for step in self.results], dtype=float)
+
+
+def call_smooth(function: SmoothFunction, arguments: Sequence[float]) -> list[float]:
+    try:
+        return function(ca.DM(arguments)).nonzeros()
+    except RuntimeError:  # An integrator or root finder gave up here.
+        return [math.nan] * function.function.nnz_out()
+
+
+def _with_whole(site: Site, whole: list[bool]) -> Site:
+    first = 0
+
+    def marked(slot: Any) -> Any:
+        nonlocal first
+        if not isinstance(slot, Varying):
+            return slot
+        first += slot.size
+        return slot if slot.shape else Varying(whole=whole[first - 1])
+
+    positional = tuple(map(marked, site.positional))
+    keywords = tuple((name, marked(slot)) for name, slot in site.keywords)
+    return replace(site, positional=positional, keywords=keywords)

@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.external import PythonCallbackFunction
-from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
+from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr.numvalue import NonNumericValue
 
+from pof_model.libraries import is_pyomo
 from pof_solvers.errors import ModelError
 from pof_solvers.evaluation.blackbox import Blackbox, Constant, Site, Varying
+
+_KEEP_WHOLE = (numeric.SumExpression, numeric.ProductExpression, numeric.NegationExpression)
 
 
 @dataclass(frozen=True)
@@ -35,33 +39,56 @@ class Output:
 
 
 def output_expressions(site: Site, entries: list[Any]) -> list[Any]:
-    return [
-        ExternalFunctionExpression(entries, Output(site, position))
-        for position in range(site.blackbox.outputs)
-    ]
+    # Of parameters alone, it may also stand where Pyomo wants data, as in a variable's bounds.
+    varies = any(map(may_vary, entries))
+    kind = numeric.ExternalFunctionExpression if varies else numeric.NPV_ExternalFunctionExpression
+    return [kind(entries, Output(site, position)) for position in range(site.blackbox.outputs)]
 
 
-def members(value: Any) -> list[Any] | None:
-    return list(value.values()) if value.is_indexed() else None
+def may_vary(value: Any) -> bool:
+    return is_pyomo(value) and value.is_potentially_variable()
 
 
-def plain_value(value: Any) -> Any:
-    """What a Pyomo object that cannot be part of an expression stands for; else the object."""
-    if value.is_indexed() or value.is_numeric_type() or value.is_expression_type():
-        if value.is_parameter_type() and not value.is_indexed():
-            current = pyo.value(value, exception=False)
-            if current is not None and (
-                value.is_constant() or not isinstance(current, numbers.Real)
-            ):
-                return current
-        return value
-    return tuple(value) if getattr(value, "ctype", None) in (pyo.Set, pyo.RangeSet) else value
+def as_argument(value: Any, name: str) -> Any:
+    """A Pyomo object as blackbox `name` takes it: an expression, a list of them, or plain data."""
+    kind = getattr(value, "ctype", None)
+    if kind in (pyo.Set, pyo.RangeSet) and not value.is_indexed():
+        return tuple(value)
+    if value.is_indexed() and kind is not pyo.Block:
+        parts = [as_argument(part, name) if is_pyomo(part) else part for part in value.values()]
+        return np.array(parts) if all(isinstance(p, numbers.Real) for p in parts) else parts
+    if not value.is_numeric_type() and not value.is_expression_type():
+        raise ModelError(
+            f"Blackbox '{name}' was given the {getattr(kind, '__name__', 'component')} '{value}'. "
+            "Pass it the variables and parameters that it needs, as arguments of their own."
+        )
+    if kind is pyo.Param and value.parent_component().is_constructed():
+        current = pyo.value(value, exception=False)
+        if current is not None and (value.is_constant() or not isinstance(current, numbers.Real)):
+            return current
+    return value
 
 
 def is_whole(value: Any) -> bool:
-    if value.is_variable_type():
-        return value.is_integer()
-    return value.is_parameter_type() and isinstance(pyo.value(value, exception=False), int)
+    """Whether this is made of integers by sums and products, such as `k - 1`."""
+    pending, seen = [value], set()
+    while pending:
+        part = pending.pop()
+        if id(part) in seen:
+            continue
+        seen.add(id(part))
+        if not is_pyomo(part):
+            whole = isinstance(part, numbers.Integral)
+        elif part.is_variable_type():
+            whole = part.is_numeric_type() and part.is_integer()
+        elif part.is_expression_type():
+            whole = part.is_named_expression_type() or isinstance(part, _KEEP_WHOLE)
+            pending += part.args if whole else ()
+        else:
+            whole = part.is_parameter_type() and isinstance(pyo.value(part, exception=False), int)
+        if not whole:
+            return False
+    return True
 
 
 class _Callback:

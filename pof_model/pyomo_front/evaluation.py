@@ -6,9 +6,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
-from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, UnaryFunctionExpression
+from pyomo.core.expr.numeric_expr import (
+    Expr_ifExpression,
+    ExternalFunctionExpression,
+    UnaryFunctionExpression,
+)
 
 from pof_model.pyomo_front.calls import Sites
+from pof_solvers.arrays import Vector
 from pof_solvers.partition.builtins import STEPS
 from pof_solvers.problem import Caller
 
@@ -16,10 +21,14 @@ from pof_solvers.problem import Caller
 class Evaluation:
     """As `pyo.value`, but an undefined operation gives NaN, which a condition may discard."""
 
-    def __init__(self, values: Mapping[int, float], sites: Sites, caller: Caller) -> None:
+    def __init__(
+        self, positions: Mapping[int, int], point: Vector, sites: Sites, caller: Caller
+    ) -> None:
+        """`positions` has each variable's place in `point`, by identity."""
+        self._positions, self._point = positions, point
         self._sites, self._caller = sites, caller
-        # By identity: the variables, then every expression met.
-        self._values: dict[int, Any] = dict(values)
+        # Of every expression met, by identity.
+        self._values: dict[int, Any] = {}
         self._alive: list[Any] = []
 
     def __call__(self, root: Any) -> Any:
@@ -30,13 +39,15 @@ class Evaluation:
             node = pending[-1]
             if type(node) in native_types or id(node) in known:
                 pending.pop()
+            elif id(node) in self._positions:
+                known[id(node)] = self._point.item(self._positions[id(node)])
             elif not hasattr(node, "is_expression_type"):
                 known[id(node)] = node
             elif not node.is_expression_type():
                 value = pyo.value(node, exception=False)
                 known[id(node)] = math.nan if value is None else value
             else:
-                arguments = node.args
+                arguments = self._needed(node)
                 missing = [
                     a for a in arguments if type(a) not in native_types and id(a) not in known
                 ]
@@ -47,7 +58,20 @@ class Evaluation:
                     known[id(node)] = self._apply(node, operands)
         return root if type(root) in native_types else known[id(root)]
 
+    def _needed(self, node: Any) -> Any:
+        """The operands to evaluate: a blackbox in the branch not taken is not called."""
+        if not isinstance(node, Expr_ifExpression):
+            return node.args
+        condition = node.arg(0)
+        if type(condition) not in native_types:
+            if id(condition) not in self._values:
+                return [condition]
+            condition = self._values[id(condition)]
+        return [node.arg(1 if condition else 2)]
+
     def _apply(self, node: Any, operands: list[Any]) -> Any:
+        if isinstance(node, Expr_ifExpression):
+            return operands[0]
         if isinstance(node, ExternalFunctionExpression):
             site, position, varying = self._sites.of(node)
             return self._caller(site, [operands[i] for i in varying])[position]

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Generator
-from functools import cache
+from functools import reduce
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from pof_model.pyomo_front.calls import Sites
 from pof_solvers.algebra.graph import Graph, Node
@@ -33,6 +35,10 @@ _CLASSES = (
     (relational.RangedExpression, "range"),
     (relational.EqualityExpression, "eq"),
     (relational.NotEqualExpression, "ne"),
+    (logical.AndExpression, "and"),
+    (logical.OrExpression, "or"),
+    (logical.NotExpression, "not"),
+    (GetItemExpression, "item"),
 )
 
 
@@ -40,7 +46,6 @@ class Untranslatable(Exception):
     """Its text continues a sentence that begins with the name of a component."""
 
 
-@cache
 def _operator(kind: type) -> str:
     return next((name for base, name in _CLASSES if issubclass(kind, base)), "unknown")
 
@@ -52,6 +57,8 @@ class Translator:
         # The unfixed variables met so far, and their symbols.
         self.variables: list[Any] = []
         self.symbols: list[Node] = []
+        # The fixed variables met so far.
+        self.fixed: list[Any] = []
         self._nodes: dict[int, Node] = {}
         self._kinds: dict[type, str] = {}
         # Identities are unique only among live objects.
@@ -81,7 +88,7 @@ class Translator:
             if not hasattr(expression, "is_expression_type"):
                 kind = "constant"
             elif expression.is_variable_type():
-                kind = "variable"
+                kind = "variable" if expression.is_numeric_type() else "boolean"
             elif expression.is_named_expression_type():
                 kind = "named"
             elif expression.is_expression_type():
@@ -95,14 +102,23 @@ class Translator:
         node = self._nodes.get(id(expression))
         if node is not None:
             return node
-        kind = self._kind(expression)
-        if kind == "constant" or (kind == "variable" and expression.fixed):
+        kind = self._kinds.get(type(expression)) or self._kind(expression)
+        if kind == "constant":
             return self.graph.constant(_number(expression))
+        if kind == "boolean":
+            raise Untranslatable(
+                f"uses BooleanVar '{expression.name}'. Use a Var with the domain pyo.Binary"
+            )
         if kind != "variable":
             return None
-        node = self._nodes[id(expression)] = self.graph.symbol(expression)
-        self.variables.append(expression)
-        self.symbols.append(node)
+        if expression.fixed:
+            node = self.graph.constant(_number(expression))
+            self.fixed.append(expression)
+        else:
+            node = self.graph.symbol(expression)
+            self.variables.append(expression)
+            self.symbols.append(node)
+        self._nodes[id(expression)] = node
         return node
 
     def _compound(self, expression: Any) -> Translation:
@@ -116,9 +132,9 @@ class Translator:
         if kind == "mul":
             left, right = expression.args
             if type(left) in native_numeric_types:
-                return right, float(left)
+                return right, _number(left)
             if type(right) in native_numeric_types:
-                return left, float(right)
+                return left, _number(right)
         return None
 
     def _linear(self, root: Any) -> Translation:
@@ -153,6 +169,11 @@ class Translator:
                 f"holds a {type(expression).__name__}, which pof cannot translate. Write it with "
                 "arithmetic, or inside a function marked with @pof.blackbox"
             )
+        if kind == "item":
+            raise Untranslatable(
+                f"holds {expression!s:.60}, whose subscript is a variable. Look the entry up with "
+                "pof.lookup, or inside a function marked with @pof.blackbox"
+            )
         if kind == "external":
             site, position, varying = self.sites.of(expression)
             arguments = [arguments[i] for i in varying]
@@ -185,6 +206,11 @@ class Translator:
             return builtins.both(graph, *sides)
         if kind in ("eq", "ne"):
             return builtins.compare(graph, kind, *operands)
+        if kind in ("and", "or"):
+            join = builtins.both if kind == "and" else builtins.either
+            return reduce(lambda left, right: join(graph, left, right), operands)
+        if kind == "not":
+            return builtins.negation(graph, operands[0])
         return graph.apply(kind, *operands)
 
     def _function(self, name: str, operand: Node) -> Node:
@@ -201,14 +227,14 @@ class Translator:
 
 
 def _number(leaf: Any) -> float:
-    value = leaf if type(leaf) in native_numeric_types else pyo.value(leaf, exception=False)
+    try:
+        value = leaf if type(leaf) in native_numeric_types else pyo.value(leaf, exception=False)
+        number = math.nan if value is None else float(value)
+    except (TypeError, ValueError):
+        value = number = math.nan
+    if not math.isnan(number):
+        return number
     name = getattr(leaf, "name", leaf)
     if value is None:
         raise Untranslatable(f"uses '{name}', which is constant but has no value. Give it one")
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if math.isnan(number):
-        raise Untranslatable(f"uses '{name}', which is not a number. Check the model's data")
-    return number
+    raise Untranslatable(f"uses '{name}', which is not a number. Check the model's data")

@@ -1,14 +1,22 @@
 """The front end for Pyomo models."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.expr.relational_expr import RangedExpression
 
-from pof_model.pyomo_front.checks import check_components, the_objective
+from pof_model.constancy import constancy_notes
+from pof_model.libraries import is_casadi, is_pyomo
+from pof_model.pyomo_front.checks import check_components, suffix_notes, the_objective
 from pof_model.pyomo_front.evaluation import Evaluation
 from pof_model.pyomo_front.expressions import Translator, Untranslatable
+from pof_model.pyomo_front.variables import check_fixed, read_variables
+from pof_model.rows import Row, check_limits, split_bounds
 from pof_solvers.algebra.graph import Node
 from pof_solvers.algebra.program import Program
 from pof_solvers.arrays import Vector
@@ -20,44 +28,71 @@ class PyomoModel:
     def __init__(self, model: Any, index: Any = None) -> None:
         check_components(model)
         self.model = model
-        self._translator = translator = Translator()
+        self._translator = Translator()
         self._objective = the_objective(model)
-        sense = 1 if self._objective.sense == pyo.minimize else -1
-        objective = self._translate(self._objective.expr, "Objective", self._objective)
-        constraints, rows, limits = [], [], []
-        self._bodies = []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            low, body, high = _sides(constraint)
-            if low > -np.inf or high < np.inf:
-                constraints.append(constraint)
-                self._bodies.append(body)
-                limits.append((low, high))
-                rows.append(self._translate(body, "Constraint", constraint))
-        extra = [self._translate(entry, "The index entry", entry) for entry in _flatten(index)]
+        self._variables = self._translator.variables
+        # Per row: its body, and the bound that moved into it if there is one.
+        self._bodies: list[tuple[Any, Any]] = []
+        # Translation makes many small objects and no cycles, so collecting would only cost time.
+        with PauseGC():
+            self.problem = self._problem(index)
+        self._positions = {id(variable): i for i, variable in enumerate(self._variables)}
 
-        self._variables = variables = translator.variables
-        lower, upper = np.array([v.bounds for v in variables], dtype=float).reshape(-1, 2).T
-        lower, upper = (
-            np.where(np.isnan(lower), -np.inf, lower),
-            np.where(np.isnan(upper), np.inf, upper),
-        )
-        for i in np.flatnonzero(lower > upper):
-            raise ModelError(
-                f"Variable '{variables[i].name}' has the lower bound {lower[i]:g} above its upper "
-                f"bound {upper[i]:g}. Correct its bounds."
-            )
-        row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T
+    def _problem(self, index: Any) -> Problem:
+        translator, goal = self._translator, self._objective
         graph = translator.graph
-        objective = objective if sense == 1 else graph.sum([(objective, -1.0)])
-        self.problem = Problem(
-            Program(graph, translator.symbols, lower, upper, objective, rows, row_lower, row_upper),
+        sense = 1 if goal.sense == pyo.minimize else -1
+        objective = self._translate(goal.expr, "Objective", goal)
+        rows, owners = [], []
+        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+            for row in self._rows(constraint):
+                rows.append(row)
+                owners.append(constraint)
+        extra = [self._translate(entry, "The index entry", entry) for entry in _flatten(index)]
+        for variable in translator.fixed:
+            check_fixed(variable)
+        lower, upper, integer, initial = read_variables(self._variables)
+        program = Program(
+            graph,
+            translator.symbols,
+            lower,
+            upper,
+            objective if sense == 1 else graph.sum([(objective, -1.0)]),
+            [row.node for row in rows],
+            np.array([row.lower for row in rows], dtype=float),
+            np.array([row.upper for row in rows], dtype=float),
+        )
+        bare = not is_pyomo(goal.expr) or goal.expr.is_constant()
+        literal = graph.number(objective) if bare else None
+        notes = constancy_notes(program, f"Objective '{goal.name}'", literal=literal)
+        return Problem(
+            program,
             sense,
-            initial=np.array([variable.value for variable in variables], dtype=float),
-            integer=np.array([_is_integer(variable) for variable in variables], dtype=bool),
-            row_names=constraints,
+            initial=initial,
+            integer=integer,
+            row_names=owners,
             evaluate=self._evaluate,
             extra_index=extra,
+            notes=notes + suffix_notes(self.model),
         )
+
+    def _rows(self, constraint: Any) -> Iterator[Row]:
+        # Pyomo refuses to standardise a range whose ends vary, as a blackbox's value does.
+        ranged = type(constraint.expr) is RangedExpression
+        low, body, high = constraint.expr.args if ranged else constraint.to_bounded_expression()
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        if body is None:
+            return
+        if type(low) in native_numeric_types and type(high) in native_numeric_types:
+            check_limits(low, high, constraint)
+            if low > -math.inf or high < math.inf:
+                self._bodies.append((body, None))
+                yield Row(self._translate(body, "Constraint", constraint), low, high)
+            return
+        nodes = [self._translate(part, "Constraint", constraint) for part in (body, low, high)]
+        for row in split_bounds(self._translator.graph, nodes, constraint):
+            self._bodies.append((body, None if row.moved is None else (low, high)[row.moved]))
+            yield row
 
     def _translate(self, expression: Any, kind: str, owner: Any) -> Node:
         try:
@@ -65,31 +100,30 @@ class PyomoModel:
         except Untranslatable as fault:
             raise ModelError(f"{kind} '{owner}' {fault}.") from None
 
-    def _by_identity(self, point: Vector) -> dict[int, float]:
-        return dict(zip(map(id, self._variables), point.tolist(), strict=True))
-
     def _evaluate(self, point: Vector, caller: Caller) -> tuple[float, Vector]:
-        value = Evaluation(self._by_identity(point), self._translator.sites, caller)
-        return float(value(self._objective.expr)), np.array(
-            [value(b) for b in self._bodies], dtype=float
-        )
+        value = Evaluation(self._positions, point, self._translator.sites, caller)
+        with PauseGC():
+            objective = float(value(self._objective.expr))
+            rows = [value(body) - (0 if end is None else value(end)) for body, end in self._bodies]
+        return objective, np.array(rows, dtype=float)
 
     def value(self, expression: Any, point: Vector, caller: Caller) -> Any:
-        value = Evaluation(self._by_identity(point), self._translator.sites, caller)
+        value = Evaluation(self._positions, point, self._translator.sites, caller)
 
         def of(item: Any) -> Any:
-            if isinstance(item, list | tuple | np.ndarray):
-                return np.array([of(part) for part in item])
-            if hasattr(item, "is_indexed") and item.is_indexed():
+            if isinstance(item, Mapping) or (is_pyomo(item) and item.is_indexed()):
                 return np.array([of(part) for part in item.values()])
-            return float(
-                value(item.body if getattr(item, "ctype", None) is pyo.Constraint else item)
-            )
+            if isinstance(item, str) or is_casadi(item):
+                raise ModelError(f"value takes an expression of the Pyomo model, not {item!r}.")
+            if isinstance(item, Iterable) and not is_pyomo(item):
+                return np.array([of(part) for part in item])
+            is_constraint = getattr(item, "ctype", None) is pyo.Constraint
+            return float(value(item.body if is_constraint else item))
 
         return of(expression)
 
     def variables(self, point: Vector) -> dict[str, float | None]:
-        solved = self._by_identity(point)
+        solved = dict(zip(self._positions, point.tolist(), strict=True))
         everything = [*self.model.component_data_objects(pyo.Var, active=True), *self._variables]
         return {v.name: solved.get(id(v), v.value) for v in everything}
 
@@ -100,30 +134,13 @@ class PyomoModel:
             variable.set_value(round(value) if whole else value, skip_validation=True)
 
 
-def _sides(constraint: Any) -> tuple[float, Any, float]:
-    try:
-        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-    except ValueError as error:
-        raise ModelError(f"Constraint '{constraint.name}' has unusable bounds: {error}") from None
-    return (-np.inf if low is None else low), body, (np.inf if high is None else high)
-
-
-def _is_integer(variable: Any) -> bool:
-    if variable.is_continuous():
-        return False
-    if not variable.is_integer():
-        raise ModelError(
-            f"Variable '{variable.name}' has the domain {variable.domain}, which is not a range of "
-            "reals or integers. Use an integer variable that picks the value through a blackbox."
-        )
-    return True
-
-
 def _flatten(index: Any) -> list[Any]:
     if index is None:
         return []
-    if hasattr(index, "is_indexed"):
-        return list(index.values()) if index.is_indexed() else [index]
-    if isinstance(index, Iterable) and not isinstance(index, str):
+    if is_pyomo(index):
+        entries = list(index.values()) if index.is_indexed() else [index]
+        if all(is_pyomo(entry) and entry.is_numeric_type() for entry in entries):
+            return entries
+    elif isinstance(index, Iterable) and not isinstance(index, str) and not is_casadi(index):
         return [entry for part in index for entry in _flatten(part)]
-    raise ModelError(f"The option 'index' takes expressions of the model, not {index!r}.")
+    raise ModelError(f"The option 'index' takes expressions of the model, not {index!s:.60}.")

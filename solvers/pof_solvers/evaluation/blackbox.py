@@ -1,6 +1,7 @@
 """A blackbox, and the places in a model where it is called."""
 
-from collections.abc import Callable, Hashable, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence, ValuesView
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,7 +42,7 @@ class Varying:
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape, dtype=int))
+        return math.prod(self.shape)
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,20 @@ class Constant:
     identity: Hashable = field(init=False)
 
     def __post_init__(self) -> None:
+        # As in any call, the value counts as it is now: a loop may go on to change it.
+        object.__setattr__(self, "value", _copied(self.value))
         object.__setattr__(self, "identity", _identity(self.value))
 
 
+def _copied(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray | list | dict | set) else value
+
+
 def _identity(value: Any) -> Hashable:
+    if type(value) in (list, tuple):
+        return type(value).__name__, *map(_identity, value)
+    if type(value) is dict:
+        return "dict", *map(_identity, value.items())
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.dtype.str, value.shape, value.tobytes()
     try:
@@ -90,8 +101,7 @@ class Site:
             nonlocal taken
             if isinstance(slot, Constant):
                 # Copies keep a function that writes into its argument from harming later calls.
-                mutable = isinstance(slot.value, np.ndarray | list | dict)
-                return slot.value.copy() if mutable else slot.value
+                return _copied(slot.value)
             part = numbers[taken : taken + slot.size]
             taken += slot.size
             if slot.shape:
@@ -107,10 +117,17 @@ class Site:
         if returned is None:
             return (np.nan,) * expected
         entries = _flatten(returned)
+        if any(map(_is_symbolic, entries)):
+            raise ModelError(
+                f"Blackbox '{self.name}' returned an expression of the model, not a number. Pass "
+                "it every variable and parameter that it uses as an argument."
+            )
         try:
             if any(isinstance(entry, str | bytes) for entry in entries):
                 raise TypeError
             values = tuple(_real(entry) for entry in entries)
+        except OverflowError:
+            values = (math.inf,) * len(entries)
         except (TypeError, ValueError):
             raise ModelError(
                 f"Blackbox '{self.name}' returned {type(returned).__name__} "
@@ -126,9 +143,19 @@ class Site:
         return values
 
 
+def _is_symbolic(value: Any) -> bool:
+    return hasattr(value, "is_potentially_variable") or type(value).__name__ in ("MX", "SX")
+
+
 def _flatten(returned: Any) -> list[Any]:
     if isinstance(returned, list | tuple):
         return [entry for part in returned for entry in _flatten(part)]
+    if isinstance(returned, Iterator | ValuesView):
+        return _flatten(list(returned))
+    if _is_symbolic(returned):
+        return [returned]
+    if hasattr(returned, "full"):  # casadi.DM
+        returned = returned.full()
     if hasattr(returned, "__array__"):
         return list(np.asarray(returned).ravel().tolist())
     return [returned]

@@ -1,0 +1,114 @@
+"""`pof.lookup`: a table as a blackbox."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pof_model.libraries import is_casadi, is_pyomo
+from pof_model.marking import apply, is_symbolic
+from pof_solvers.arrays import Vector
+from pof_solvers.errors import ModelError
+from pof_solvers.evaluation.blackbox import Blackbox
+from pof_solvers.options import suggestion
+
+_KINDS = ("step", "up_to", "linear")
+
+
+def lookup(points: Any, values: Any, *, kind: str = "step", data: Any = None) -> "Lookup":
+    """A function of one argument from a table, for numbers and expressions alike.
+
+    With `kind="step"` a value holds from its point on, with `"up_to"` up to and including its
+    point, and `"linear"` interpolates. Beyond the table the nearest value holds. With `data`, a
+    data frame or a dictionary, `points` and `values` name its columns.
+    """
+    if kind not in _KINDS:
+        raise ModelError(f"pof.lookup has no kind {kind!r}. {suggestion(str(kind), _KINDS)}")
+    label = values if data is not None else getattr(values, "name", None)
+    xs, ys = _column(points, data, "points"), _column(values, data, "values")
+    if len(xs) != len(ys) or not len(xs):
+        raise ModelError(
+            f"pof.lookup was given {len(xs)} points and {len(ys)} values. Give one value per "
+            "point, and at least one."
+        )
+    # An open last or first bracket is usually written with an infinite point.
+    for role, bad in (
+        ("points", np.isnan(xs) | (np.isinf(xs) & (kind == "linear"))),
+        ("values", ~np.isfinite(ys)),
+    ):
+        for row in np.flatnonzero(bad):
+            raise ModelError(
+                f"pof.lookup: entry {row} of the {role} is missing or infinite. Fill it in, or "
+                "drop that row."
+            )
+    order = np.argsort(xs)
+    xs, ys = xs[order], ys[order]
+    for row in np.flatnonzero(xs[1:] == xs[:-1]):
+        raise ModelError(
+            f"pof.lookup: the point {xs[row]:g} is listed twice. Keep one of the rows."
+        )
+    name = f"lookup[{label}]" if isinstance(label, str) else "lookup"
+    landmarks = tuple(xs[np.isfinite(xs)].tolist())
+    # As a built-in it is never journalled, so a resumed run sees today's table.
+    return Lookup(Blackbox(_Table(xs, ys, kind), name, builtin=True, landmarks=landmarks))
+
+
+def _column(given: Any, data: Any, role: str) -> Vector:
+    if data is not None:
+        if given not in data:
+            known = suggestion(str(given), map(str, data))
+            raise ModelError(f"pof.lookup: the data has no column {given!r}. {known}")
+        given = data[given]
+    elif isinstance(given, str):
+        raise ModelError(f"pof.lookup: to use the column '{given}', pass its frame as data=.")
+    try:
+        entries = list(given.values() if isinstance(given, dict) or is_pyomo(given) else given)
+        if is_symbolic(entries):
+            raise TypeError("they hold expressions")
+        column = np.array(entries, dtype=float)
+        if column.ndim != 1:
+            raise ValueError(f"their shape is {column.shape}")
+    except (TypeError, ValueError) as error:
+        raise ModelError(
+            f"pof.lookup: the {role} must be one column of plain numbers ({error}). For anything "
+            "else, write a function and mark it with @pof.blackbox."
+        ) from None
+    return column
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    points: Vector
+    values: Vector
+    kind: str
+
+    def __call__(self, argument: Any) -> Any:
+        argument = np.asarray(argument, dtype=float)
+        if self.kind == "linear":
+            found = np.interp(argument, self.points, self.values)
+        else:
+            if self.kind == "step":
+                rows = np.searchsorted(self.points, argument, side="right") - 1
+            else:
+                rows = np.searchsorted(self.points, argument, side="left")
+            found = np.where(np.isnan(argument), np.nan, self.values.take(rows, mode="clip"))
+        return found if argument.ndim else float(found)
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """What `pof.lookup` returns. It works on a list or a vector element by element."""
+
+    _blackbox: Blackbox
+
+    def __call__(self, argument: Any) -> Any:
+        if is_casadi(argument) and not argument.is_scalar():
+            import casadi as ca
+
+            entries = [self(argument[i]) for i in range(argument.numel())]
+            return ca.reshape(ca.vertcat(*entries), argument.shape)
+        if is_pyomo(argument) and argument.is_indexed():
+            return [self(part) for part in argument.values()]
+        if is_symbolic(argument) and not (is_pyomo(argument) or is_casadi(argument)):
+            return [self(part) for part in argument]
+        return apply(self._blackbox, (argument,), {}, several=False)
