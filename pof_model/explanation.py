@@ -7,10 +7,11 @@ from pof_model.solving import prepare
 from pof_solvers.options import Options
 from pof_solvers.oracle.local import Engine
 from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.partition.partition import Partition
 
 
 def explain(model: Any, options: Options) -> str:
-    _, partition = prepare(model, options)
+    frontend, partition = prepare(model, options)
     oracle = Oracle(partition, Engine(), options.seed)
     stated, local = partition.problem.program, oracle.multistart.local
     calls = Counter(call.site.blackbox for call in partition.calls)
@@ -20,7 +21,8 @@ def explain(model: Any, options: Options) -> str:
         for box, count in calls.items()
     ]
     index = [
-        f"x[{i}] = {partition.names[i]}, {'integer ' * bool(partition.integer[i])}in [{low:.10g}, {high:.10g}], from {entry.origin}"
+        f"x[{i}] = {partition.names[i]}, {'integer ' * bool(partition.integer[i])}in [{low:.10g}, "
+        f"{high:.10g}], from {entry.origin}"
         for i, (entry, low, high) in enumerate(zip(partition.index, *partition.bounds, strict=True))
     ]
     as_bounds = len(stated.rows) + partition.dimension - len(partition.substitution.original.rows)
@@ -46,7 +48,7 @@ def explain(model: Any, options: Options) -> str:
         else "not known to be convex: spread starts"
     )
     sections = {
-        "Model": [_size(stated), *partition.problem.notes],
+        "Model": [_size(stated), *_meshes(frontend, partition), *partition.problem.notes],
         "Blackboxes": blackboxes,
         f"Index ({_count(partition.dimension, 'coordinate')})": index,
         "Reductions": [text for applied, text in reductions if applied],
@@ -56,6 +58,14 @@ def explain(model: Any, options: Options) -> str:
         f"{title}\n" + "\n".join(f"  {line}" for line in lines or ["none"])
         for title, lines in sections.items()
     )
+
+
+def _meshes(frontend: Any, partition: Partition) -> list[str]:
+    if not hasattr(frontend, "stages"):
+        return []
+    from pof_model.control.first_mesh import describe_meshes
+
+    return describe_meshes(frontend, partition)
 
 
 def _count(number: int, noun: str) -> str:

@@ -1,11 +1,15 @@
 """What every front end offers, and which one a model needs."""
 
-from typing import Any, Protocol
+import sys
+from typing import TYPE_CHECKING, Any, Protocol
 
 from pof_model.libraries import is_opti, is_pyomo_model
 from pof_solvers.arrays import Vector
 from pof_solvers.errors import ModelError
 from pof_solvers.problem import Caller, Problem
+
+if TYPE_CHECKING:
+    from pof_model.control.transcription import Control
 
 
 class Frontend(Protocol):
@@ -21,7 +25,32 @@ class Frontend(Protocol):
 
 
 def is_model(value: Any) -> bool:
-    return is_pyomo_model(value) or is_opti(value)
+    return is_pyomo_model(value) or is_opti(value) or _is_optimal_control(value)
+
+
+def _is_optimal_control(value: Any) -> bool:
+    statement = sys.modules.get("pof_model.control.statement")
+    return statement is not None and isinstance(value, statement.OptimalControl)
+
+
+def _is_dae(value: Any) -> bool:
+    dae = sys.modules.get("pyomo.dae")
+    if dae is None or not is_pyomo_model(value) or not value.is_constructed():
+        return False
+    return any(True for _ in value.component_objects(dae.ContinuousSet, active=True))
+
+
+def as_control(model: Any, index: Any = None) -> "Control | None":
+    """The model as a problem in continuous time, if it is one."""
+    if _is_optimal_control(model):
+        from pof_model.control.symbolic import SymbolicControl
+
+        return SymbolicControl(model, index)
+    if _is_dae(model):
+        from pof_model.control.dae.model import DaeControl
+
+        return DaeControl(model, index)
+    return None
 
 
 def translate(model: Any, index: Any = None) -> Frontend:
@@ -34,6 +63,6 @@ def translate(model: Any, index: Any = None) -> Frontend:
 
         return OptiModel(model, index)
     raise ModelError(
-        f"pof solves a Pyomo model or a casadi.Opti, not {type(model).__name__}. "
-        "To read a model file, use pof.load(path)."
+        "pof solves a Pyomo model, a casadi.Opti or a pof.OptimalControl, not "
+        f"{type(model).__name__}. To read a model file, use pof.load(path)."
     )

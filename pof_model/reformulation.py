@@ -23,13 +23,14 @@ _OPTIONS = ("x0", "index", "seed", "ipopt", "ipopt_options", "journal")
 
 
 def reformulate(model: Any, **options: Any) -> "Reformulation":
-    """Φ of a model. Takes the options `x0`, `index`, `seed`, `ipopt`, `ipopt_options`, `journal`."""
+    """Φ of a model. Its options: `x0`, `index`, `seed`, `ipopt`, `ipopt_options`, `journal`."""
     settings = Options.parse(options)
     for name in options.keys() - _OPTIONS:
         raise ModelError(
-            f"Option '{name}' belongs to a search, and pof.reformulate runs none. Pass it to pof.solve."
+            f"Option '{name}' belongs to a search, and pof.reformulate runs none. Pass it to "
+            "pof.solve."
         )
-    frontend, partition = prepare(model, settings)
+    frontend, partition = prepare(model, settings, lasting=True)
     return Reformulation(frontend, Run(partition, Session.open(settings)))
 
 

@@ -1,0 +1,1 @@
+"""Optimal control: collocation, measured accuracy, mesh refinement and trajectories."""

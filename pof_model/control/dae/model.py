@@ -1,0 +1,137 @@
+"""A Pyomo.DAE model as a control problem."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pof_model.control.dae.checks import check_dynamics, end_point_notes
+from pof_model.control.dae.discretiser import STATED, Discretiser
+from pof_model.control.dae.edits import is_edited
+from pof_model.control.dae.frontend import Discretised
+from pof_model.control.dae.places import Places, continuous_sets, integrals, time_positions
+from pof_model.control.mesh import RADAU, Mesh, Scheme
+from pof_solvers.arrays import Vector
+
+_DIFFERENCES = {"BACKWARD": slice(1, None), "FORWARD": slice(0, 1), "CENTRAL": slice(None)}
+# Elements along each set, by the number of sets that index one variable.
+_FIELD_ELEMENTS = {2: 6, 3: 2}
+
+
+class DaeControl:
+    mesh_tolerance: float | None = None
+
+    def __init__(self, model: Any, index: Any) -> None:
+        self.model, self.index, self.loaded = model, index, False
+        self.notes: list[str] = []
+        sets = continuous_sets(model)
+        earlier = [one for one in sets if STATED in one.get_discretization_info()]
+        if earlier and is_edited(model, earlier):
+            earlier = []
+            self.notes.append("The model was changed at points of its mesh, so that mesh was kept.")
+        ours = [
+            s
+            for s in sets
+            if "scheme" not in s.get_discretization_info() or any(s is e for e in earlier)
+        ]
+        self.discretiser = Discretiser(model, ours)
+        self._own = {id(one) for one in ours}
+        # Of the sets that index one variable, time is the one left to us, or else named like it.
+        self.sets = sorted(
+            sets, key=lambda s: (id(s) not in self._own, not s.local_name.lower().startswith("t"))
+        )
+        variables = [c for c in model.component_objects() if isinstance(c, pyo.Var)]
+        shared = [set(time_positions(variable)) for variable in variables]
+        self._dimensions = max((len(own & self._own) for own in shared), default=1)
+        self.is_field = self._dimensions > 1 or any(
+            len(own) > 1 and not own & self._own for own in shared
+        )
+        spatial = {
+            one for own in shared for one in sorted(own, key=[*map(id, self.sets)].index)[1:]
+        }
+        self.clocks = [
+            s for s in self.sets if id(s) not in spatial and (id(s) in self._own or _given_mesh(s))
+        ]
+        self.refinable = bool(ours) and not self.is_field
+        self.guesses = self._guesses() if earlier else {}
+        self.notes += end_point_notes(
+            model, [one for one in ours if not any(one is e for e in earlier)]
+        )
+        if any(map(_sums_trapezoids, integrals(model))):
+            self.notes.append(
+                "Its Integral is Pyomo's trapezoid sum, which is less accurate than the "
+                "collocation; pass the model undiscretised to get a matching quadrature."
+            )
+        self._prepared = False
+
+    def _guesses(self) -> dict[str, tuple[Vector, Vector]]:
+        """The earlier solution, whose mesh is about to go."""
+        places = Places(self.model, self.sets)
+        found: dict[str, list[tuple[float, float]]] = {}
+        for variable in self.model.component_data_objects(pyo.Var, active=True):
+            family, clock, time = places.of(variable)
+            if clock is not None and variable.value is not None:
+                found.setdefault(family, []).append((time, variable.value))
+        return {
+            family: tuple(np.array(sorted(pairs), dtype=float).T) for family, pairs in found.items()
+        }
+
+    def owns(self, clock: Any) -> bool:
+        return id(clock) in self._own
+
+    def first_meshes(self, elements: int) -> list[Mesh]:
+        return [self._first_mesh(clock, elements) for clock in self.clocks]
+
+    def _first_mesh(self, clock: Any, elements: int) -> Mesh:
+        if self._dimensions > 1:
+            elements = _FIELD_ELEMENTS.get(self._dimensions, 1)
+        for one, stated in zip(self.discretiser.sets, self.discretiser.stated, strict=True):
+            if one is clock:
+                return Mesh.through(stated, elements)
+        given = _given_mesh(clock)
+        assert given is not None
+        return given
+
+    def own_meshes(self, meshes: Sequence[Mesh]) -> list[Mesh]:
+        """One for each set that we discretise, given one for each clock."""
+        mesh_of = dict(zip(map(id, self.clocks), meshes, strict=True))
+        return [mesh_of.get(id(one)) or self._first_mesh(one, 1) for one in self.discretiser.sets]
+
+    def transcribe(self, meshes: Sequence[Mesh]) -> Discretised:
+        discretiser, own = self.discretiser, self.own_meshes(meshes)
+        if not self._prepared:
+            self._prepared = True
+            discretiser.prepare()
+        if own:
+            discretiser.expand(own)
+            discretiser.collocate(own)
+            check_dynamics(self.model, discretiser)
+        return Discretised(self, meshes)
+
+    def release(self) -> None:
+        if not self.loaded:
+            self.discretiser.undo()
+
+
+def _given_mesh(clock: Any) -> Mesh | None:
+    """The mesh of a set that is already discretised, if its scheme is one of Pyomo's."""
+    info = clock.get_discretization_info()
+    name, fractions = info["scheme"].split()[0], np.array(info.get("tau_points", ()), dtype=float)
+    if STATED in info:
+        scheme = RADAU
+    elif name == "LAGRANGE-RADAU":
+        scheme = Scheme(fractions, slice(1, None))
+    elif name == "LAGRANGE-LEGENDRE":
+        scheme = Scheme(np.append(fractions, 1.0), slice(1, -1))
+    elif name in _DIFFERENCES:
+        scheme = Scheme(np.array([0.0, 1.0]), _DIFFERENCES[name])
+    else:
+        return None
+    mesh = Mesh(np.array(clock.get_finite_elements(), dtype=float), scheme)
+    return mesh if len(mesh.times) == len(clock) else None
+
+
+def _sums_trapezoids(integral: Any) -> bool:
+    info = integral.get_continuousset().get_discretization_info()
+    return "tau_points" in info and STATED not in info

@@ -1,0 +1,82 @@
+"""The continuous equations of one phase of an `OptimalControl` problem."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+
+from pof_model.casadi_front.expressions import translate
+from pof_model.casadi_front.tape import Tape
+from pof_model.control.mesh import PROBING, Mesh
+from pof_model.control.transcription import (
+    Equations,
+    Instant,
+    Unmeasurable,
+    holds_blackbox,
+    with_values,
+)
+from pof_solvers.algebra.graph import Graph, Node
+from pof_solvers.arrays import Vector
+from pof_solvers.problem import Caller
+
+if TYPE_CHECKING:
+    from pof_model.control.symbolic import SymbolicControl
+
+
+def phase_equations(
+    control: "SymbolicControl",
+    phase: int,
+    mesh: Mesh,
+    span: tuple[float, float],
+    solved: Callable[[Any], Vector],
+    caller: Caller,
+) -> Equations:
+    """`solved` gives the values of symbols that are constant in time."""
+    start, length = span[0], span[1] - span[0]
+    paths = control.paths[phase]
+    integrals = [r for r in control.used if r.kind == "integral" and r.phase in (None, phase)]
+    rates = length * control.rates[phase]
+    integrands = ca.veccat(*(length * reading.expression for reading in integrals))
+    everything = ca.veccat(rates, integrands, *(path.body for path in paths))
+    lowers = [0.0 if path.equal else -np.inf for path in paths for _ in range(path.body.numel())]
+
+    graph = Graph()
+    fraction = graph.symbol("time")
+    states, controls = (
+        {name: graph.symbol(name) for quantity in kind for name in quantity.names}
+        for kind in (control.states, control.controls)
+    )
+    constants = [symbol for symbol in ca.symvar(everything) if not control.varies(symbol)]
+    symbols = [control.model.time, *(q.symbol for q in control.states + control.controls)]
+    inputs = [graph.sum([(fraction, length)], start), *states.values(), *controls.values()]
+    inputs += map(graph.constant, solved(ca.veccat(*constants)) if constants else ())
+    roots = with_values(
+        graph, translate(Tape(symbols + constants, everything), graph, inputs), {}, caller
+    )
+
+    def instant(nodes: list[Node]) -> Instant:
+        if holds_blackbox(graph, nodes):
+            raise Unmeasurable("a blackbox is called at every time point")
+        first, second = len(states), len(states) + integrands.numel()
+        rows = tuple((row, low, 0.0) for row, low in zip(nodes[second:], lowers, strict=True))
+        return Instant(tuple(nodes[:first]), tuple(nodes[first:second]), rows)
+
+    def sampled(times: Vector) -> tuple[Instant, ...]:
+        return tuple(
+            instant(with_values(graph, roots, {fraction: t}, caller)) for t in times.tolist()
+        )
+
+    elements: list[tuple[Instant, ...]]
+    if holds_blackbox(graph, roots):
+        # A step in time alone, such as if_else(time < 2, ...), is a number at each instant.
+        if any(
+            graph.operators[node] == "blackbox" and not graph.data[node].blackbox.builtin
+            for node in graph.below(roots)
+        ):
+            raise Unmeasurable("a blackbox is called at every time point")
+        probe = Mesh(mesh.edges, PROBING)
+        elements = [sampled(times) for times in probe.times[probe.collocated]]
+    else:
+        elements = [(instant(roots),)] * len(mesh)
+    return Equations(graph, fraction, states, controls, frozenset(), elements, PROBING.points)

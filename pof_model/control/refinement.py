@@ -1,0 +1,245 @@
+"""Searches on a coarse mesh, refines it until the solution is accurate, and searches again."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pof_model.control.accuracy import Accuracy, measure
+from pof_model.control.first_mesh import crowding, first_partition
+from pof_model.control.guesses import settle_loose_points, warm_start
+from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
+from pof_model.control.trajectories import Trajectories
+from pof_model.control.transcription import Control, Transcription, Unmeasurable
+from pof_solvers.answer.answer import Answer
+from pof_solvers.arrays import Vector
+from pof_solvers.errors import ModelError, Stopped
+from pof_solvers.oracle.nlp import Ending
+from pof_solvers.partition.partition import partition
+from pof_solvers.run import Run
+from pof_solvers.session import Session
+
+MESH_TOLERANCE = 1e-6
+_MOST_MESHES = 14
+_MOST_SEARCHES = 4
+_MOST_ELEMENTS = 2000
+_MOST_VARIABLES = 60_000
+# The share of `max_evaluations` that the first search leaves for the finer meshes.
+_RESERVE = 0.2
+# An answer that misses the tolerance by more than this factor has not converged.
+_FAR = 1e3
+
+
+@dataclass(eq=False)
+class Level:
+    """One mesh, and the latest answer on it."""
+
+    transcription: Transcription
+    run: Run
+    answer: Answer
+    searched: bool
+    accuracy: Accuracy | None = None
+    # Why there is no accuracy, as a clause.
+    unmeasured: str = ""
+
+    @property
+    def meshes(self) -> list[Mesh]:
+        return [stage.mesh for stage in self.transcription.stages]
+
+    @property
+    def point(self) -> Vector:
+        assert self.answer.landing is not None
+        return self.answer.landing.point
+
+
+class Refinement:
+    def __init__(self, control: Control, session: Session) -> None:
+        self._control, self._session = control, session
+        asked = getattr(session.options, "mesh_tolerance", None)
+        self._tolerance = asked or control.mesh_tolerance or MESH_TOLERANCE
+        self._notes: list[str] = []
+        self._refinable = control.refinable and self._tolerance < math.inf
+        # What cut the refinement short: the run's end, or else a clause.
+        self._stop: Stopped | None = None
+        self._obstacle = "no finer mesh is allowed"
+
+    def solve(self) -> tuple[Answer, Transcription, Trajectories | None]:
+        first = level = self._first(self._control.first_meshes(FIRST_ELEMENTS))
+        if level.answer.status == "infeasible" and self._refinable and self._can_go_on():
+            # Too few elements can be all that makes a problem infeasible.
+            first = level = self._first(
+                [mesh.split(np.full(len(mesh), 4)) for mesh in level.meshes]
+            )
+        try:
+            level = self._refine(level)
+        except Stopped as stop:
+            level, self._stop = self._best, stop
+        return self._conclude(level, first)
+
+    def _can_go_on(self) -> bool:
+        budget = self._session.options.max_evaluations or math.inf
+        return not self._session.clock.over and len(self._session.history) < budget
+
+    def _first(self, meshes: Sequence[Mesh]) -> Level:
+        session, options = self._session, self._session.options
+        with session.clock.timing("set-up"):
+            transcription, partitioned = first_partition(self._control, meshes)
+            run = Run(partitioned, session)
+        if crowded := crowding(transcription, partitioned):
+            self._notes, self._refinable = [crowded], False
+        held = int(_RESERVE * (options.max_evaluations or 0)) if self._refinable else 0
+        if held:
+            session.options = replace(
+                options, max_evaluations=(options.max_evaluations or 0) - held
+            )
+        try:
+            answer = run.execute(options.x0)
+        finally:
+            session.options = options
+        return Level(transcription, run, answer, searched=not (held and answer.status == "budget"))
+
+    def _refine(self, level: Level) -> Level:
+        meshes = searches = 1
+        while level.answer.feasible and level.answer.status != "unbounded":
+            self._best = level
+            self._measure(level)
+            if level.answer.status == "interrupted":
+                break
+            finer = self._finer_meshes(level) if meshes < _MOST_MESHES else None
+            if finer is not None:
+                self._session.clock.check()
+                meshes += 1
+                following = self._next(level, finer)
+                if following is not None:
+                    level = following
+                    continue
+                meshes = _MOST_MESHES
+            if level.searched:
+                break
+            # The best index of one mesh is only close to that of another.
+            answer = level.run.execute(level.answer.index)
+            if not answer.feasible and answer.status != "unbounded":
+                self._session.clock.check()
+                break
+            level = Level(level.transcription, level.run, answer, searched=True)
+            searches += 1
+            meshes = _MOST_MESHES if searches == _MOST_SEARCHES else meshes
+        return level
+
+    def _measure(self, level: Level) -> None:
+        clock = self._session.clock
+        try:
+            with clock.timing("checking"):
+                level.accuracy = measure(
+                    level.transcription, level.point, level.answer.recorded(), clock
+                )
+        except Unmeasurable as cause:
+            level.unmeasured = str(cause)
+        except Stopped:
+            level.unmeasured = "the run ended first"
+            raise
+
+    def _finer_meshes(self, level: Level) -> list[Mesh] | None:
+        if level.accuracy is None or not self._refinable:
+            return None
+        meshes = level.accuracy.finer_meshes(self._tolerance)
+        elements, before = sum(map(len, meshes or ())), sum(map(len, level.meshes))
+        variables = len(level.point) * elements / before
+        return meshes if elements <= _MOST_ELEMENTS and variables <= _MOST_VARIABLES else None
+
+    def _next(self, level: Level, meshes: Sequence[Mesh]) -> Level | None:
+        """The same index on finer meshes; None if nothing can be learnt there."""
+        session, index = self._session, level.answer.index
+        try:
+            with session.clock.timing("set-up"):
+                transcription = self._control.transcribe(meshes)
+                partitioned = partition(warm_start(transcription, level.transcription, level.point))
+        except ModelError as error:
+            self._obstacle = f"a finer mesh could not be built ({str(error).rstrip('.')})"
+            return None
+        if partitioned.dimension != len(index):
+            self._obstacle = "the index changes with the mesh"
+            return None
+        with session.clock.timing("set-up"):
+            run = Run(partitioned, session)
+        # The coarse mesh has had the spread starts, which take seconds each on a fine one.
+        run.oracle._memory.most_starts = 1
+        answer, searched = run.execute(index, search=False), not len(index)
+        if answer.status == "infeasible" and not searched and self._can_go_on():
+            answer, searched = run.execute(index), True
+        if answer.feasible or answer.status == "unbounded":
+            if level.answer.against_jump and np.array_equal(answer.index, index):
+                answer = replace(answer, against_jump=True)
+            return Level(transcription, run, answer, searched)
+        session.clock.check()
+        if len(index) and not self._can_go_on():
+            budget = session.options.max_evaluations
+            raise Stopped("budget", f"The budget of {budget:g} evaluations was spent")
+        if answer.response is not None and answer.response.ending is Ending.INFEASIBLE:
+            self._notes.append(
+                f"A mesh of {sum(map(len, level.meshes))} elements seemed to have a solution, but "
+                "it was inaccurate, and a finer mesh has none."
+            )
+            return Level(transcription, run, answer, searched=True)
+        self._obstacle = "IPOPT failed on a finer mesh"
+        return None
+
+    def _conclude(
+        self, level: Level, first: Level
+    ) -> tuple[Answer, Transcription, Trajectories | None]:
+        answer, transcription = level.answer, level.transcription
+        notes = [*answer.notes, *self._control.notes, *self._notes]
+        if answer.landing is None or not transcription.stages:
+            return replace(answer, notes=notes), transcription, None
+        if answer.feasible and answer.status != "unbounded":
+            point = settle_loose_points(transcription, level.point)
+            answer = replace(answer, landing=replace(answer.landing, point=point))
+            answer = self._with_status(_counting_starts(answer, first.answer), level)
+            notes.insert(0, self._verdict(level))
+        assert answer.landing is not None
+        defect = math.nan if level.accuracy is None else level.accuracy.defect
+        trajectories = Trajectories(transcription, answer.landing.point, defect)
+        return replace(answer, notes=notes), transcription, trajectories
+
+    def _with_status(self, answer: Answer, level: Level) -> Answer:
+        if self._stop is not None:
+            return replace(answer, status=self._stop.status, reason=self._stop.reason)
+        far = level.accuracy is not None and level.accuracy.local > _FAR * self._tolerance
+        if far and self._refinable and answer.status in ("converged", "target"):
+            return replace(answer, status="budget", reason="The mesh could not be refined enough")
+        return answer
+
+    def _verdict(self, level: Level) -> str:
+        count, accuracy, tolerance = sum(map(len, level.meshes)), level.accuracy, self._tolerance
+        whose = "The" if self._control.refinable else "The model's own"
+        mesh = f"{whose} mesh has {count} element{'s' * (count != 1)}"
+        if accuracy is None:
+            return f"{mesh}. Its accuracy was not measured: {level.unmeasured}."
+        told = (
+            f"{mesh}; an ODE solver given the controls reproduces the states with a relative "
+            f"defect of {accuracy.defect:.1e}."
+        )
+        if not self._refinable or max(accuracy.local, accuracy.defect) <= tolerance:
+            return told
+        missed = f"{told} The accuracy of {tolerance:g} was not reached:"
+        if accuracy.local <= tolerance and self._stop is None:
+            return (
+                f"{missed} each element meets it, but the dynamics amplify small errors, so "
+                "follow this trajectory with feedback."
+            )
+        cause = (
+            "the run ended first"
+            if self._stop or level.answer.status == "interrupted"
+            else self._obstacle
+        )
+        return f"{missed} {cause}, and an error of {accuracy.local:.1e} remains in one element."
+
+
+def _counting_starts(answer: Answer, first: Answer) -> Answer:
+    """A fine mesh continues from the best of the starts on the first."""
+    if answer.response is None or first.response is None:
+        return answer
+    starts = max(answer.response.solution.starts, first.response.solution.starts)
+    solution = replace(answer.response.solution, starts=starts)
+    return replace(answer, response=replace(answer.response, solution=solution))

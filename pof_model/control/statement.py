@@ -1,0 +1,197 @@
+"""`pof.OptimalControl`: an optimal control problem, stated in CasADi expressions."""
+
+import math
+import numbers
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi as ca
+
+from pof_model.control.declarations import (
+    Path,
+    Quantity,
+    Reading,
+    as_expression,
+    checked_duration,
+    comparisons,
+)
+from pof_solvers.errors import ModelError
+
+
+@dataclass(eq=False)
+class _Part:
+    """What is stated for one phase, or for all of them."""
+
+    rates: dict[str, Any] = field(default_factory=dict)
+    constraints: list[Path] = field(default_factory=list)
+
+
+class _Scope:
+    """A stretch of time: the whole horizon, or one phase."""
+
+    _problem: "OptimalControl"
+    _part: _Part
+    # The phase's number; None for the whole horizon.
+    _number: int | None
+
+    def dynamics(self, state: Any, rate: Any) -> None:
+        """The time derivative of a state, or of a `vertcat` of states."""
+        problem = self._problem
+        stacked, rate = as_expression(state, "The state"), as_expression(rate, "The rate")
+        states = [
+            problem._state_of(part)
+            for part in (stacked.primitives() if stacked.is_valid_input() else [stacked])
+        ]
+        if rate.numel() != stacked.numel():
+            raise ModelError(
+                f"The dynamics of {', '.join(s.name for s in states)} need {stacked.numel()} "
+                f"rate(s), not {rate.numel()}. Give one for each entry."
+            )
+        first = 0
+        for one in states:
+            self._part.rates[one.name] = ca.vec(rate)[first : first + one.size]
+            first += one.size
+
+    def subject_to(self, *constraints: Any) -> None:
+        """Comparisons. One that holds a state, a control or the time must hold at all times."""
+        self._part.constraints += comparisons(constraints)
+
+    def initial(self, expression: Any) -> Any:
+        """The expression's value at the start."""
+        return self._read("initial", expression)
+
+    def final(self, expression: Any) -> Any:
+        """The expression's value at the end."""
+        return self._read("final", expression)
+
+    def integral(self, expression: Any) -> Any:
+        """The expression's integral over time."""
+        return self._read("integral", expression)
+
+    def _read(self, kind: str, expression: Any, time: float = math.nan) -> Any:
+        expression = as_expression(expression, f"The argument of {kind}")
+        symbol = ca.MX.sym(kind, *expression.shape)
+        self._problem._readings[hash(symbol)] = Reading(
+            symbol, kind, expression, self._number, time
+        )
+        return symbol
+
+
+class Phase(_Scope):
+    """A part of the horizon with dynamics, constraints and a `duration` of its own."""
+
+    def __init__(self, problem: "OptimalControl", name: str, duration: Any, guess: Any) -> None:
+        self._problem, self._part, self._number = problem, _Part(), len(problem._phases)
+        self._length = checked_duration(f"{name}.duration" if name else "duration", duration, guess)
+        self.name, self.duration = name, self._length.symbol
+
+
+class OptimalControl(_Scope):
+    """States, controls and parameters with their dynamics, constraints and cost.
+
+    `horizon` is a length of time, or its bounds `(shortest, longest)` if it is free; leave it out
+    to add phases instead. docs/optimal-control.md describes the rest.
+    """
+
+    def __init__(
+        self,
+        horizon: Any = None,
+        *,
+        guess: float | None = None,
+        start: float = 0.0,
+        elements: int | None = None,
+        mesh_tolerance: float | None = None,
+    ) -> None:
+        if not (isinstance(start, numbers.Real) and math.isfinite(start)):
+            raise ModelError(f"start must be a number, not {start!r}.")
+        if elements is not None and not (isinstance(elements, numbers.Integral) and elements >= 1):
+            raise ModelError(f"elements must be a whole number of at least 1, not {elements!r}.")
+        if mesh_tolerance is not None and not (
+            isinstance(mesh_tolerance, numbers.Real) and mesh_tolerance > 0
+        ):
+            raise ModelError(f"mesh_tolerance must be a positive number, not {mesh_tolerance!r}.")
+        self._problem, self._part, self._number = self, _Part(), None
+        self._start: float = float(start)
+        self._elements: int | None = elements
+        self._mesh_tolerance: float | None = mesh_tolerance
+        self._quantities: list[Quantity] = []
+        self._readings: dict[int, Reading] = {}
+        self._phases: list[Phase] = []
+        self._objective: tuple[int, Any] | None = None
+        self.time: Any = ca.MX.sym("time")
+        self.duration: Any = ca.MX.sym("duration")
+        if horizon is not None:
+            self._phases.append(Phase(self, "", horizon, guess))
+
+    def state(
+        self,
+        name: str,
+        size: int = 1,
+        *,
+        initial: Any = None,
+        final: Any = None,
+        bounds: Any = None,
+        guess: Any = None,
+    ) -> Any:
+        """A continuous function of time that obeys `dynamics`."""
+        return self._declare(Quantity.checked("state", name, size, bounds, guess, initial, final))
+
+    def control(self, name: str, size: int = 1, *, bounds: Any = None, guess: Any = None) -> Any:
+        """A free function of time."""
+        return self._declare(Quantity.checked("control", name, size, bounds, guess))
+
+    def parameter(self, name: str, size: int = 1, *, bounds: Any = None, guess: Any = None) -> Any:
+        """A free number, constant in time."""
+        return self._declare(Quantity.checked("parameter", name, size, bounds, guess))
+
+    def phase(self, name: str, duration: Any, *, guess: float | None = None) -> Phase:
+        """The next phase. `duration` is a number, or its bounds if it is free."""
+        if any(not phase.name for phase in self._phases):
+            raise ModelError(
+                "A problem with phases takes its horizon from them. Write pof.OptimalControl() "
+                "without one."
+            )
+        if (
+            not isinstance(name, str)
+            or not name
+            or any(phase.name == name for phase in self._phases)
+        ):
+            raise ModelError(f"A phase needs a name of its own, not {name!r}.")
+        self._phases.append(Phase(self, name, duration, guess))
+        return self._phases[-1]
+
+    def at(self, time: float, expression: Any) -> Any:
+        """The expression's value at a stated time."""
+        if not (isinstance(time, numbers.Real) and math.isfinite(time)):
+            raise ModelError(
+                f"at(time, expression) takes a number first, not {time!r}. For a moment that is "
+                "free, end a phase there and use its final(expression)."
+            )
+        return self._read("at", expression, float(time))
+
+    def minimize(self, cost: Any) -> None:
+        self._aim(1, cost)
+
+    def maximize(self, gain: Any) -> None:
+        self._aim(-1, gain)
+
+    def _aim(self, sense: int, objective: Any) -> None:
+        objective = as_expression(objective, "The objective")
+        if not objective.is_scalar():
+            raise ModelError(f"The objective has {objective.numel()} entries. Add them up to one.")
+        self._objective = sense, objective
+
+    def _declare(self, quantity: Quantity) -> Any:
+        if quantity.name in ("duration", *(other.name for other in self._quantities)):
+            raise ModelError(f"The name '{quantity.name}' is taken. Choose another.")
+        self._quantities.append(quantity)
+        return quantity.symbol
+
+    def _state_of(self, symbol: Any) -> Quantity:
+        for quantity in self._quantities:
+            if quantity.kind == "state" and hash(quantity.symbol) == hash(symbol):
+                return quantity
+        raise ModelError(
+            f"dynamics(state, rate) takes a whole state of this problem first, not {symbol}. "
+            "Declare it with state(name)."
+        )
