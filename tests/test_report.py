@@ -105,6 +105,14 @@ def test_a_step_is_a_jump_and_a_kink_is_not(place, size, seed):
     assert jumps(x, kink + size * (x > place), 2 + size).tolist() == [np.searchsorted(x, place) - 1]
 
 
+def test_trajectories_of_the_double_integrator(read):
+    result = pof.solve(pof.load(PROBLEMS / "double_integrator.py"), x0=[-10], max_evaluations=4)
+    panels = {axes.get_title(): axes for axes in result.plot().subfigs[0].axes}
+    times, positions = panels["p"].lines[0].get_data()
+    assert positions == pytest.approx(-10 * (3 - 2 * times / 5) * (times / 5) ** 2, abs=1e-5)
+    assert {"p", "v", "u"} <= read(result).charts["Trajectories"]
+
+
 def test_constraints_and_failures_under_awkward_names(read):
     name = "<script>$a^^b$ & 温度</script>"
 

@@ -2,7 +2,8 @@
 
 The peers get pof's oracle, through `pof.reformulate`, so only the searches differ. A problem is
 solved to an accuracy once all but that share of the gain has been made: from the start down to the
-infimum for the paper's problems, and to the best value of any solver for the rest.
+infimum for the paper's problems, and to the best value of any solver for the rest. On a control
+problem pof searches on a coarser mesh than the peers get, which can blur the finer accuracy.
 """
 
 import math

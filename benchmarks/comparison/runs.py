@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import os
+import signal
 import statistics
 import time
 from collections.abc import Callable, Sequence
@@ -66,6 +67,8 @@ class Meter:
 
 
 def _perform(pipe: Connection, solver: Callable[[Meter], Any], *limits: float) -> None:
+    # A group of its own, so that its workers and simulators end with it.
+    os.setsid()
     silence = os.open(os.devnull, os.O_WRONLY)
     os.dup2(silence, 1)
     os.dup2(silence, 2)
@@ -102,6 +105,8 @@ def capped(
                 run.marks.append(message)
         run.seconds = time.perf_counter() - began
     finally:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.kill()
         process.join()
     return run

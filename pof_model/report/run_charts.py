@@ -66,15 +66,18 @@ def trajectories(figure: FigureBase, findings: Findings) -> None:
     mesh = np.asarray(solution.times)
     times = np.union1d(mesh, np.linspace(mesh[0], mesh[-1], 600))
     samples, (rows, columns) = solution.sample(times), trajectory_grid(findings)
-    for place, name in enumerate(solution.names[:MOST_TRAJECTORIES], start=1):
+    names = solution.names[:MOST_TRAJECTORIES]
+    largest = np.fmax.reduce(np.abs([samples[name] for name in names]), axis=None)
+    for place, name in enumerate(names, start=1):
         axes = figure.add_subplot(rows, columns, place)
         values = samples[name]
         axes.plot(times, values, color=marks.BLUE)
-        size = np.fmax.reduce(np.abs(values))
-        if size - np.fmin.reduce(np.abs(values)) < 1e-6 * size:
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        if high - low < 1e-6 * abs(high) + 1e-9 * min(largest, 1):
             # A constant, whose round-off would fill the panel.
-            axes.set_ylim(np.nanmin(values) - 0.1 * size, np.nanmax(values) + 0.1 * size)
-        axes.set(title=marks.label(name, 30), xlabel="time")
+            room = 0.1 * abs(high) if abs(high) > 1e-8 else 1
+            axes.set_ylim(low - room, high + room)
+        axes.set(title=marks.label(name, 30), xlabel="time" * (place > len(names) - columns))
         axes.margins(x=0.02)
 
 
