@@ -73,12 +73,21 @@ def test_scaling_and_unused_variables_change_nothing():
     unused = opti.variable()
     opti.set_domain(unused, "integer")
     opti.set_initial(unused, 7)
+    opti.variable(0)
     opti.set_linear_scale(y, 100, 2)
     opti.set_initial(y, 5)
     opti.subject_to(y**2 <= 50, 50)
     result = solved(opti, cost, 10.69)
     assert result.variables == pytest.approx({"y": 3, "unused": 7})
     assert (len(result.x), pof.reformulate(opti).x0[0]) == (1, 5)
+
+
+def test_cleared_constraints_are_gone():
+    opti, y, cost = small()
+    opti.subject_to(ca.vertcat(y, y, y) >= 8)
+    opti.subject_to()
+    opti.subject_to(ca.vertcat(y, 10 - y) >= 0)
+    solved(opti, cost, 10.69)
 
 
 def test_the_model_is_left_as_it_was():

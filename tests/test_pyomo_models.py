@@ -62,9 +62,33 @@ def test_solving_again_sees_changed_parameters_and_fixed_variables():
     model.shift = pyo.Var(initialize=0.0)
     model.shift.fix()
     model.cost.expr = (model.y - 4.3) ** 2 + fee(model.y, model.price) + model.shift
-    assert len(solved(model, 10.69).x) == 1
+    first = solved(model, 10.69)
     model.price, model.shift.value = 1.0, 2.0
     solved(model, 0.09 + 4 + 2)
+    assert (len(first.x), first.value(model.cost)) == (1, pytest.approx(10.69))
+
+
+def test_an_infinite_capacity_and_bounds_that_cross_by_round_off():
+    model = small()
+    model.capacity = pyo.Param(initialize=math.inf, mutable=True)
+    model.z = pyo.Var(bounds=(0.1 + 0.2, 0.3))
+    model.room = pyo.Constraint(expr=model.y <= model.z + model.capacity)
+    model.cost.expr += model.z + pof.minimum(model.capacity, 1)
+    solved(model, 11.99)
+
+
+def test_an_abstract_model_may_call_a_blackbox_outside_a_rule():
+    model = pyo.AbstractModel()
+    model.y, model.price = pyo.Var(bounds=(0, 10)), pyo.Param(initialize=3)
+    model.cost = pyo.Objective(expr=(model.y - 4.3) ** 2 + fee(model.y, model.price))
+    with pytest.raises(ModelError, match="create_instance"):
+        pof.solve(model)
+    solved(model.create_instance(), 10.69)
+
+
+def test_writing_a_blackbox_for_another_solver_is_explained(tmp_path):
+    with pytest.raises(ModelError, match="'fee', which only pof can solve"):
+        small().write(str(tmp_path / "model.nl"))
 
 
 def test_a_clone_solves_alone():
@@ -272,6 +296,9 @@ def test_an_empty_dual_suffix_is_mentioned():
         (lambda m: m.y.setub(m.unset), "'y' has a bound that is not a number"),
         (lambda m: m.cost.set_value(m.y * m.unset), "'unset', which is constant but has no"),
         (lambda m: m.cost.set_value(m.y**2 + math.nan * m.y), "'cost'.*not a number"),
+        (lambda m: m.cost.set_value(m.y / m.zero), "'cost' holds y/0"),
+        (lambda m: m.cost.set_value(math.inf * m.y + 1), "'cost' holds inf"),
+        (lambda m: m.cost.set_value(m.y * pyo.log(m.zero - 1)), "'cost' holds nan"),
         (lambda m: m.cost.set_value(m.table[m.y]), "'cost'.*subscript is a variable.*lookup"),
         (lambda m: m.add_component("c", pyo.Constraint(expr=m.y <= m.unset)), "'c' uses 'unset'"),
         (lambda m: m.add_component("c", pyo.Constraint(expr=m.y <= math.nan)), "'c'.*nan"),
@@ -281,6 +308,7 @@ def test_an_empty_dual_suffix_is_mentioned():
 def test_a_mistake_names_its_component(spoil, message):
     model = small()
     model.unset = pyo.Param(mutable=True)
+    model.zero = pyo.Param(initialize=0, mutable=True)
     model.table = pyo.Param([1, 2], initialize=1)
     model.sizes = pyo.Set(initialize=[1, 2, 7])
     spoil(model)

@@ -13,7 +13,7 @@ from pof_model.casadi_front.expressions import translate
 from pof_model.casadi_front.names import RowName, element_names
 from pof_model.casadi_front.tape import Tape
 from pof_model.constancy import constancy_notes
-from pof_model.rows import split_bounds
+from pof_model.rows import check_defined, split_bounds
 from pof_solvers.algebra.graph import Graph
 from pof_solvers.algebra.lowering import SmoothFunction
 from pof_solvers.algebra.program import Program
@@ -28,9 +28,10 @@ class OptiModel:
     def __init__(self, opti: Any, index: Any = None) -> None:
         self.model = opti
         advanced = _baked_copy(opti)
-        metas = {hash(symbol): advanced.get_meta(symbol) for symbol in advanced.symvar()}
+        stated = [symbol for symbol in advanced.symvar() if symbol.nnz()]
+        metas = {hash(symbol): advanced.get_meta(symbol) for symbol in stated}
         variables, parameters = (
-            [symbol for symbol in advanced.symvar() if metas[hash(symbol)].type == kind]
+            [symbol for symbol in stated if metas[hash(symbol)].type == kind]
             for kind in (ca.OPTI_VAR, ca.OPTI_PAR)
         )
         if not variables:
@@ -105,6 +106,7 @@ class OptiModel:
             np.array([row.lower for row in rows], dtype=float),
             np.array([row.upper for row in rows], dtype=float),
         )
+        check_defined(program, "The objective", names)
         initial = self._inputs[self._free]
         return Problem(
             program,
@@ -204,12 +206,12 @@ def _index_column(index: Any) -> Any:
 def _objective_notes(objective: Any, program: Program) -> list[str]:
     # An Opti on which `minimize` was never called has the objective 0.
     if objective.is_zero():
-        remedy = "Add one with opti.minimize(...), on an expression of the variables."
+        remedy = "call opti.minimize on an expression of the variables."
         if not program.rows:
-            raise ModelError(f"The model has no objective, or the constant 0. {remedy}")
+            raise ModelError(f"The model has no objective, or the constant 0: {remedy}")
         return [
             "The model has no objective, or the constant 0, so any feasible point is as good as "
-            f"another. Is that not meant? {remedy}"
+            f"another. If that is not meant, {remedy}"
         ]
     literal = program.graph.number(program.objective) if not ca.symvar(objective) else None
     return constancy_notes(program, "The objective", literal=literal)

@@ -31,6 +31,14 @@ class Output:
     def getname(self, *args: Any, **keywords: Any) -> str:
         return self.site.name + f"[{self.position}]" * (self.site.blackbox.outputs > 1)
 
+    @property
+    def _function(self) -> str:
+        """Pyomo's NL writer asks for this, on the way to any other solver."""
+        raise ModelError(
+            f"The model holds the blackbox '{self.site.name}', which only pof can solve. Use "
+            "pof.solve(model) or pyo.SolverFactory('pof')."
+        )
+
     def get_units(self) -> None:
         return None
 
@@ -79,6 +87,8 @@ def is_whole(value: Any) -> bool:
         seen.add(id(part))
         if not is_pyomo(part):
             whole = isinstance(part, numbers.Integral)
+        elif hasattr(part, "is_constructed") and not part.is_constructed():
+            whole = False
         elif part.is_variable_type():
             whole = part.is_numeric_type() and part.is_integer()
         elif part.is_expression_type():

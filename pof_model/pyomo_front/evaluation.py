@@ -1,7 +1,7 @@
 """Values of Pyomo expressions in Pyomo's own arithmetic, without touching the model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,7 +13,6 @@ from pyomo.core.expr.numeric_expr import (
 )
 
 from pof_model.pyomo_front.calls import Sites
-from pof_solvers.arrays import Vector
 from pof_solvers.partition.builtins import STEPS
 from pof_solvers.problem import Caller
 
@@ -21,11 +20,9 @@ from pof_solvers.problem import Caller
 class Evaluation:
     """As `pyo.value`, but an undefined operation gives NaN, which a condition may discard."""
 
-    def __init__(
-        self, positions: Mapping[int, int], point: Vector, sites: Sites, caller: Caller
-    ) -> None:
-        """`positions` has each variable's place in `point`, by identity."""
-        self._positions, self._point = positions, point
+    def __init__(self, given: Callable[[Any], float | None], sites: Sites, caller: Caller) -> None:
+        """`given` has the value of a variable or parameter, or None to read it from the model."""
+        self._given = given
         self._sites, self._caller = sites, caller
         # Of every expression met, by identity.
         self._values: dict[int, Any] = {}
@@ -39,12 +36,11 @@ class Evaluation:
             node = pending[-1]
             if type(node) in native_types or id(node) in known:
                 pending.pop()
-            elif id(node) in self._positions:
-                known[id(node)] = self._point.item(self._positions[id(node)])
             elif not hasattr(node, "is_expression_type"):
                 known[id(node)] = node
             elif not node.is_expression_type():
-                value = pyo.value(node, exception=False)
+                value = self._given(node)
+                value = pyo.value(node, exception=False) if value is None else value
                 known[id(node)] = math.nan if value is None else value
             else:
                 arguments = self._needed(node)

@@ -82,6 +82,11 @@ class Translator:
         assert node is not None
         return node
 
+    def number(self, leaf: Any) -> float | None:
+        """The value that a parameter or fixed variable had when it was translated."""
+        node = self._nodes.get(id(leaf))
+        return None if node is None else self.graph.number(node)
+
     def _kind(self, expression: Any) -> str:
         kind = self._kinds.get(type(expression))
         if kind is None:
@@ -104,7 +109,11 @@ class Translator:
             return node
         kind = self._kinds.get(type(expression)) or self._kind(expression)
         if kind == "constant":
-            return self.graph.constant(_number(expression))
+            node = self.graph.constant(_number(expression))
+            if type(expression) not in native_numeric_types:
+                self._nodes[id(expression)] = node
+                self._alive.append(expression)
+            return node
         if kind == "boolean":
             raise Untranslatable(
                 f"uses BooleanVar '{expression.name}'. Use a Var with the domain pyo.Binary"

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from pof_model.constancy import constancy_notes
-from pof_model.libraries import is_casadi, is_pyomo
+from pof_model.libraries import is_casadi, is_pyomo, is_pyomo_model
 from pof_model.pyomo_front.checks import check_components, suffix_notes, the_objective
 from pof_model.pyomo_front.evaluation import Evaluation
 from pof_model.pyomo_front.expressions import Translator, Untranslatable
 from pof_model.pyomo_front.variables import check_fixed, read_variables
-from pof_model.rows import Row, check_limits, split_bounds
+from pof_model.rows import Row, check_defined, split_bounds
 from pof_solvers.algebra.graph import Node
 from pof_solvers.algebra.program import Program
 from pof_solvers.arrays import Vector
@@ -62,6 +61,7 @@ class PyomoModel:
             np.array([row.lower for row in rows], dtype=float),
             np.array([row.upper for row in rows], dtype=float),
         )
+        check_defined(program, f"Objective '{goal.name}'", owners)
         bare = not is_pyomo(goal.expr) or goal.expr.is_constant()
         literal = graph.number(objective) if bare else None
         notes = constancy_notes(program, f"Objective '{goal.name}'", literal=literal)
@@ -83,12 +83,6 @@ class PyomoModel:
         low, high = -math.inf if low is None else low, math.inf if high is None else high
         if body is None:
             return
-        if type(low) in native_numeric_types and type(high) in native_numeric_types:
-            check_limits(low, high, constraint)
-            if low > -math.inf or high < math.inf:
-                self._bodies.append((body, None))
-                yield Row(self._translate(body, "Constraint", constraint), low, high)
-            return
         nodes = [self._translate(part, "Constraint", constraint) for part in (body, low, high)]
         for row in split_bounds(self._translator.graph, nodes, constraint):
             self._bodies.append((body, None if row.moved is None else (low, high)[row.moved]))
@@ -100,21 +94,28 @@ class PyomoModel:
         except Untranslatable as fault:
             raise ModelError(f"{kind} '{owner}' {fault}.") from None
 
+    def _evaluation(self, point: Vector, caller: Caller) -> Evaluation:
+        def known(leaf: Any) -> float | None:
+            position = self._positions.get(id(leaf))
+            return self._translator.number(leaf) if position is None else point.item(position)
+
+        return Evaluation(known, self._translator.sites, caller)
+
     def _evaluate(self, point: Vector, caller: Caller) -> tuple[float, Vector]:
-        value = Evaluation(self._positions, point, self._translator.sites, caller)
+        value = self._evaluation(point, caller)
         with PauseGC():
             objective = float(value(self._objective.expr))
             rows = [value(body) - (0 if end is None else value(end)) for body, end in self._bodies]
         return objective, np.array(rows, dtype=float)
 
     def value(self, expression: Any, point: Vector, caller: Caller) -> Any:
-        value = Evaluation(self._positions, point, self._translator.sites, caller)
+        value = self._evaluation(point, caller)
 
         def of(item: Any) -> Any:
             if isinstance(item, Mapping) or (is_pyomo(item) and item.is_indexed()):
                 return np.array([of(part) for part in item.values()])
-            if isinstance(item, str) or is_casadi(item):
-                raise ModelError(f"value takes an expression of the Pyomo model, not {item!r}.")
+            if isinstance(item, str) or is_casadi(item) or is_pyomo_model(item):
+                raise ModelError(f"value takes an expression of the model, not {item!s:.60}.")
             if isinstance(item, Iterable) and not is_pyomo(item):
                 return np.array([of(part) for part in item])
             is_constraint = getattr(item, "ctype", None) is pyo.Constraint

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pof_model.rows import CROSSING
 from pof_solvers.arrays import Vector
 from pof_solvers.errors import ModelError
 
@@ -16,6 +17,7 @@ def read_variables(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Ve
     lower, upper = np.array([_bounds(v) for v in variables], dtype=float).reshape(-1, 2).T
     lower = np.where(np.isnan(lower), -np.inf, lower)
     upper = np.where(np.isnan(upper), np.inf, upper)
+    lower = np.where((lower > upper) & np.isclose(lower, upper, CROSSING, 0), upper, lower)
     for i in np.flatnonzero(lower > upper).tolist():
         raise ModelError(
             f"Variable '{variables[i].name}' has the lower bound {lower[i]:g} above its upper "
