@@ -150,6 +150,11 @@ def test_faulty_data_is_explained(write, source, data, message):
         pof.load(write(source), None if data is None else write(data, "data.dat"))
 
 
+@pytest.mark.parametrize("name", ["DATA.DAT", "data.txt", "data"])
+def test_a_data_file_may_have_any_usual_name(write, name):
+    assert pof.load(write(ABSTRACT), write(DATA, name)).goal["Sud"] == 5
+
+
 def test_missing_and_swapped_files_are_explained(write):
     model, data = write(ABSTRACT), write(DATA, "data.dat")
     with pytest.raises(ModelError, match="Cannot read the model file"):

@@ -296,7 +296,7 @@ def test_an_empty_dual_suffix_is_mentioned():
         (lambda m: m.y.setub(m.unset), "'y' has a bound that is not a number"),
         (lambda m: m.cost.set_value(m.y * m.unset), "'unset', which is constant but has no"),
         (lambda m: m.cost.set_value(m.y**2 + math.nan * m.y), "'cost'.*not a number"),
-        (lambda m: m.cost.set_value(m.y / m.zero), "'cost' holds y/0"),
+        (lambda m: m.cost.set_value(m.y / m.zero), "'cost' holds .*division by zero"),
         (lambda m: m.cost.set_value(math.inf * m.y + 1), "'cost' holds inf"),
         (lambda m: m.cost.set_value(m.y * pyo.log(m.zero - 1)), "'cost' holds nan"),
         (lambda m: m.cost.set_value(m.table[m.y]), "'cost'.*subscript is a variable.*lookup"),

@@ -29,12 +29,13 @@ def instance_of(model: Any, data: Path | None) -> Any:
 
 def _portal(model: Any, data: Path) -> Any:
     try:
+        suffix = data.suffix.lower() if data.suffix.lower() not in ("", ".txt") else ".dat"
         content = data.read_bytes()
-        text = _decoded(content)
-        if text is None:
+        text = _decoded(content) if suffix in (".dat", ".json", ".yaml", ".yml") else None
+        if text is None or (text.encode() == content and suffix == data.suffix):
             return pyo.DataPortal(model=model, filename=str(data))
         with tempfile.TemporaryDirectory() as folder:
-            plain = Path(folder, data.stem + (data.suffix.lower() or ".dat"))
+            plain = Path(folder, data.stem + suffix)
             # In the encoding that Pyomo will assume.
             plain.write_text("\n".join(text.splitlines()) + "\n")
             return pyo.DataPortal(model=model, filename=str(plain))
@@ -44,12 +45,11 @@ def _portal(model: Any, data: Path) -> Any:
         ) from error
 
 
-def _decoded(content: bytes) -> str | None:
-    """The text of a file that Pyomo cannot read as it is, as editors and spreadsheets save them."""
+def _decoded(content: bytes) -> str:
+    """The text of a file as editors save them. Pyomo itself takes only the plainest form."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16")
     try:
-        text = content.decode("utf-8-sig")
+        return content.decode("utf-8-sig")
     except UnicodeDecodeError:
         return content.decode("cp1252")
-    return text if content.startswith(codecs.BOM_UTF8) else None
