@@ -27,6 +27,7 @@ class Options:
     index: Any = None
     ipopt: str | os.PathLike[str] | None = None
     ipopt_options: Mapping[str, Any] = field(default_factory=dict)
+    mesh_tolerance: float | None = None
     workers: int | None = None
     executor: Any = None
     journal: str | os.PathLike[str] | None = None
@@ -65,6 +66,7 @@ _RULES: dict[str, tuple[Any, Callable[[Any], bool], str]] = {
     "workers": (numbers.Integral, *_COUNT[1:]),
     "max_seconds": _POSITIVE,
     "tolerance": _POSITIVE,
+    "mesh_tolerance": _POSITIVE,
     "target": (numbers.Real, lambda value: not math.isnan(value), "a number"),
     "shrink": (numbers.Real, lambda value: 0 < value < 1, "between 0 and 1, both excluded"),
     "grow": (numbers.Real, lambda value: 1 <= value < math.inf, "at least 1"),

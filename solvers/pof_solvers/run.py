@@ -85,7 +85,7 @@ class Run:
             return conclude(status, reason, self.caller, evaluator, space, session, start)
 
     def _search(self, evaluator: Evaluator, space: Space, start: Vector) -> None:
-        session, guide = self.session, Guide(self.caller, self.oracle)
+        session, guide = self.session, Guide(self.caller, self.oracle, space)
         for _ in range(_RESUMPTIONS):
             search = make_search(space, start, session.options, guide, session.gateway.width)
             try:

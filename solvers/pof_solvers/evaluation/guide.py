@@ -9,13 +9,14 @@ from pof_solvers.arrays import Matrix, Vector
 from pof_solvers.evaluation.caller import Caller
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.surrogate import Surrogate
+from pof_solvers.search.space import Space
 from pof_solvers.search.structure import Group, Proposal, Sketch
 from pof_solvers.search.trials import Trial
 
 
 class Guide:
-    def __init__(self, caller: Caller, oracle: Oracle) -> None:
-        self._caller, self._oracle = caller, oracle
+    def __init__(self, caller: Caller, oracle: Oracle, space: Space) -> None:
+        self._caller, self._oracle, self._space = caller, oracle, space
         self._surrogates: dict[tuple[int, tuple[int, ...]], Surrogate] = {}
         symbols = set(oracle.partition.symbols)
         self.groups = [
@@ -32,7 +33,7 @@ class Guide:
         shape = (cuts, () if sketch.edge is None else sketch.edge.coordinates)
         if shape not in self._surrogates:
             with self._oracle.engine.clock.timing("set-up"):
-                self._surrogates[shape] = Surrogate(self._oracle, *shape)
+                self._surrogates[shape] = Surrogate(self._oracle, self._space, *shape)
         point = self._oracle.start_near(_parameters(start))
         return self._surrogates[shape].solve(sketch, start.index, point, size)
 

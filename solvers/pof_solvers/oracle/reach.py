@@ -17,19 +17,6 @@ from pof_solvers.search.space import Space
 _ARRIVED = 1e-7
 
 
-def with_free_index(oracle: Oracle, program: Program) -> tuple[Program, Vector]:
-    """`program` with the index as its first variables, and the sizes of its variables."""
-    partition = oracle.partition
-    lower, upper = partition.bounds
-    freed = replace(
-        program,
-        variables=partition.symbols + program.variables,
-        lower=np.append(lower, program.lower),
-        upper=np.append(upper, program.upper),
-    )
-    return freed, np.append(typical_sizes(lower, upper, np.zeros(len(lower))), oracle.sizes)
-
-
 class Reach:
     def __init__(self, oracle: Oracle) -> None:
         self._oracle = oracle
@@ -47,9 +34,15 @@ class Reach:
         """Minimises a weighted L1 plus L2 distance to a target, plus a linear pull."""
         partition = self._oracle.partition
         graph = partition.graph
-        program, sizes = with_free_index(
-            self._oracle, partition.subproblem.keeping_rows(self._explicit)
+        explicit = partition.subproblem.keeping_rows(self._explicit)
+        lower, upper = partition.bounds
+        program = replace(
+            explicit,
+            variables=partition.symbols + explicit.variables,
+            lower=np.append(lower, explicit.lower),
+            upper=np.append(upper, explicit.upper),
         )
+        sizes = np.append(typical_sizes(lower, upper, 0 * partition.integer), self._oracle.sizes)
         parameters, terms = [], []
         for symbol in partition.symbols:
             target, weight, pull = (graph.symbol(name) for name in ("target", "weight", "pull"))
@@ -115,6 +108,6 @@ class Reach:
         found = self._solve(index, weight, 0 * weight, space.holding_integers(index, *bounds))
         if found is None:
             return None
-        if space.distance(found, index) < 1e-10:
-            return index
-        return space.settle(found, index)
+        return space.clip(
+            np.where(np.abs(found - index) < 1e-9 * np.minimum(space.scale, 1), index, found)
+        )

@@ -11,33 +11,42 @@ from pof_solvers.oracle.elastic import make_elastic
 from pof_solvers.oracle.local import LocalSolver
 from pof_solvers.oracle.nlp import Attempt, Ending
 from pof_solvers.oracle.oracle import Oracle
-from pof_solvers.oracle.reach import with_free_index
 from pof_solvers.search.fitting import monomials
+from pof_solvers.search.space import Space
 from pof_solvers.search.structure import Proposal, Sketch
 
 
 class Surrogate:
     """Built for a number of cuts and an edge or none; every coefficient is a parameter."""
 
-    def __init__(self, oracle: Oracle, cuts: int, edge: tuple[int, ...]) -> None:
-        partition = oracle.partition
+    def __init__(self, oracle: Oracle, space: Space, cuts: int, edge: tuple[int, ...]) -> None:
+        partition, self._space = oracle.partition, space
         graph, full = partition.graph, partition.subproblem
         self._dimension, self._cuts = partition.dimension, cuts
         self._parameters: list[Node] = []
         centre, width = self._new(graph, self._dimension), self._new(graph, self._dimension)
-        steps = [
-            graph.apply("div", graph.difference(symbol, middle), unit)
-            for symbol, middle, unit in zip(partition.symbols, centre, width, strict=True)
-        ]
-        models = {}
+        # The variables are steps in units of the trust region, however small that becomes.
+        steps = [graph.symbol("step") for _ in partition.symbols]
+        models = {
+            symbol: graph.sum([(middle, 1.0), (graph.apply("mul", unit, step), 1.0)])
+            for symbol, middle, unit, step in zip(
+                partition.symbols, centre, width, steps, strict=True
+            )
+        }
         for call in partition.calls:
             basis = _basis(graph, [steps[i] for i in call.coordinates])
             for symbol in partition.value_symbols[call.values]:
                 models[symbol] = self._combination(graph, basis)
 
         soft = full.rows_among(partition.opaque)
-        program, sizes = with_free_index(oracle, full)
-        program = program.with_roots(graph.substitute([full.objective, *full.rows], models))
+        endless = np.full(self._dimension, np.inf)
+        program = replace(
+            full.with_roots(graph.substitute([full.objective, *full.rows], models)),
+            variables=steps + full.variables,
+            lower=np.append(-endless, full.lower),
+            upper=np.append(endless, full.upper),
+        )
+        sizes = np.append(np.ones(self._dimension), oracle.sizes)
         if edge:
             side = self._combination(graph, _basis(graph, [steps[i] for i in edge]))
             program = program.adding(rows=[(side, -np.inf, 0.0)])
@@ -83,44 +92,60 @@ class Surrogate:
         parameters = np.concatenate(parts)
         if not np.isfinite(parameters).all():
             return None
-        lower, upper = self._program.lower.copy(), self._program.upper.copy()
-        lower[: self._dimension], upper[: self._dimension] = sketch.lower, sketch.upper
-        start = np.zeros(len(lower))
-        start[: self._dimension + len(point)] = np.append(index, point)
         weight = 10.0 ** np.clip(np.floor(-np.log10(size + 1e-300)), 0, 10)
+        dimension = self._dimension
 
-        def solve(price: float, mode: str) -> Attempt:
+        def to_steps(values: Vector) -> Vector:
+            return (values - sketch.centre) / sketch.width
+
+        def solve(start: Vector, low: Vector, high: Vector, price: float) -> Attempt:
+            lower, upper = self._program.lower.copy(), self._program.upper.copy()
+            lower[:dimension], upper[:dimension] = to_steps(low), to_steps(high)
             upper[len(upper) - self._slacks :] = np.inf if price else 0.0
             return self._solver.solve(
                 np.append(parameters, price),
-                start,
-                mode,
+                np.pad(start, (0, len(lower) - len(start))),
+                "proposal",
                 weight=1 / price if price else weight,
                 bounds=(lower, upper),
             )
 
-        attempt = solve(0.0, "local")
+        start, price = np.append(to_steps(index), point), 0.0
+        attempt = solve(start, sketch.lower, sketch.upper, price)
         if attempt.ending is not Ending.SOLVED and self._slacks:
-            attempt = solve(1e5 * size, "local")
-        return self._proposal(attempt, parameters)
-
-    def _proposal(self, attempt: Attempt, parameters: Vector) -> Proposal | None:
-        hard = self._hard
-        values = self._measure(attempt.point[: len(hard.variables)], parameters)
-        violations = excess(values[1:], hard.row_lower, hard.row_upper)
+            price = 1e5 * size
+            attempt = solve(start, sketch.lower, sketch.upper, price)
+        found = sketch.centre + sketch.width * attempt.point[:dimension]
+        found = np.clip(found, sketch.lower, sketch.upper)
+        objective, violations = self._assess(attempt.point, parameters)
+        tolerances = self._solver.tolerances
         # A stalled solve still proposes, since the index is then evaluated on its own merits.
-        if (
-            not np.isfinite(values[0])
-            or (violations > 100 * self._solver.tolerances)[~self._soft].any()
-        ):
+        if not np.isfinite(objective) or (violations > 100 * tolerances)[~self._soft].any():
             return None
-        duals = np.abs(self._solver.row_duals(attempt)[self._soft])
-        return Proposal(
-            attempt.point[: self._dimension],
-            float(values[0]),
-            float(violations[self._soft].sum()),
-            float(duals.max(initial=0.0)),
-        )
+
+        settled = self._space.settle(found, sketch.lower, sketch.upper, sketch.centre)
+        shifted = np.append(to_steps(settled), attempt.point[dimension:])
+        if (
+            sketch.exact
+            and (self._assess(shifted, parameters)[1] > violations + tolerances / 10).any()
+        ):
+            # Settling some coordinates broke a constraint, so the others must make up for it.
+            held = (settled != found) & ~self._space.integer
+            box = np.where(held, settled, sketch.lower), np.where(held, settled, sketch.upper)
+            again = solve(shifted, *box, price)
+            mended = sketch.centre + sketch.width * again.point[:dimension]
+            settled = np.where(held, settled, mended) if again.ending is Ending.SOLVED else found
+        hard = self._hard
+        rows = self._measure(attempt.point[: len(hard.variables)], parameters)[1:]
+        active = np.minimum(rows - hard.row_lower, hard.row_upper - rows) < 1e-5 * (1 + np.abs(rows))
+        duals = np.abs(self._solver.row_duals(attempt)[self._soft & active])
+        missed = float(violations[self._soft].sum())
+        return Proposal(self._space.clip(settled), objective, missed, float(duals.max(initial=0.0)))
+
+    def _assess(self, point: Vector, parameters: Vector) -> tuple[float, Vector]:
+        hard = self._hard
+        values = self._measure(point[: len(hard.variables)], parameters)
+        return float(values[0]), excess(values[1:], hard.row_lower, hard.row_upper)
 
 
 def _basis(graph: Graph, steps: list[Node]) -> list[Node]:

@@ -1,5 +1,6 @@
 """Quadratic models of blackbox values."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,9 @@ from pof_solvers.arrays import Matrix, Vector
 
 # With more coordinates there are never enough calls to learn the cross terms.
 _LARGEST_COUPLED = 16
+# Over how many ranges the curvature is presumed to change by as much as itself.
+_SMOOTH_LENGTH = 100.0
+_POISED = 0.05
 
 
 @cache
@@ -23,3 +27,60 @@ def features(steps: Matrix) -> Matrix:
     """For each row: 1, its entries, and their products."""
     first, second = monomials(steps.shape[1])
     return np.hstack([np.ones((len(steps), 1)), steps, steps[:, first] * steps[:, second]])
+
+
+def fit_quadratic(
+    steps: Matrix, changes: Matrix, radius: float, slopes: Sequence[tuple[Vector, Matrix]] = ()
+) -> Matrix:
+    """Coefficients in `steps / radius`, one row per column of `changes`, with no constant term.
+
+    A sample counts as exact up to a cubic error, so near ones rule and far ones only fill in
+    curvature that is still unknown; the curvature left over is the least. `steps` come nearest
+    first, in units of the range. `slopes` are (step, derivatives per output) where the user supplied them.
+    """
+    dimension = steps.shape[1]
+    lengths = np.maximum(np.linalg.norm(steps, axis=1) / radius, 0.1)
+    # In these units the curvature is of order one, and the error is length³ × cubic.
+    cubic = max(min(radius, 1.0) / _SMOOTH_LENGTH, 1e-7)
+    weights = 1 / (cubic * lengths**3)
+    if len(steps) > dimension:
+        # A value far beyond what nearer ones suggest, as of an exponential, must not sway them.
+        growth = np.abs(changes) / (lengths + lengths**2)[:, None]
+        usual = 5 * np.quantile(growth[: 2 * dimension], 0.5, axis=0)
+        excess = np.divide(growth, usual, out=np.zeros_like(growth), where=usual > 0)
+        weights /= np.maximum(excess.max(axis=1), 1) ** 2
+    rows = [features(steps / radius)[:, 1:] * weights[:, None]]
+    targets = [changes * weights[:, None]]
+    first, second = monomials(dimension)
+    for step, derivatives in slopes:
+        unit, at = np.eye(dimension), step / radius
+        weight = 1 / (cubic * max(np.linalg.norm(at), 0.01) ** 2)
+        rows.append(
+            weight * np.hstack([unit, unit[:, first] * at[second] + unit[:, second] * at[first]])
+        )
+        targets.append(weight * radius * derivatives.T)
+    prior = np.concatenate(
+        [np.full(dimension, 1e-3 * min(radius, 1.0)), np.where(first == second, 1.0, 0.7)]
+    )
+    rows.append(np.diag(prior))
+    targets.append(np.zeros((len(prior), changes.shape[1])))
+    orthogonal, triangle = np.linalg.qr(np.vstack(rows))
+    solved = np.linalg.solve(triangle, orthogonal.T @ np.vstack(targets))
+    return np.hstack([np.zeros((changes.shape[1], 1)), solved.T])
+
+
+def missing_directions(steps: Matrix) -> Matrix:
+    """An orthonormal basis, by rows, of what steps of about unit length leave unexplored."""
+    dimension = steps.shape[1]
+    remaining, complement = steps.copy(), np.eye(dimension)
+    for _ in range(dimension):
+        lengths = np.linalg.norm(remaining, axis=1)
+        if not len(lengths) or lengths.max() < _POISED:
+            break
+        direction = remaining[np.argmax(lengths)] / lengths.max()
+        remaining -= np.outer(remaining @ direction, direction)
+        complement -= np.outer(direction, direction)
+    if np.allclose(complement, np.diag(np.diag(complement))):
+        return np.eye(dimension)[np.diag(complement) > 0.5]
+    sizes, directions = np.linalg.eigh(complement)
+    return directions.T[sizes > 0.5]

@@ -2,7 +2,9 @@
 
 from pof_solvers.arrays import Vector
 from pof_solvers.options import Options
+from pof_solvers.search.auto import AutoSearch
 from pof_solvers.search.cdsm import cdsm
+from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.space import Space
 from pof_solvers.search.structure import Structure
 from pof_solvers.search.trials import Search
@@ -12,5 +14,12 @@ def make_search(
     space: Space, start: Vector, options: Options, structure: Structure, width: int
 ) -> Search:
     """`width` is how many evaluations can run at once."""
-    shrink, grow = options.shrink or 0.5, options.grow or 1.0
-    return Search(cdsm(space, start, options.tolerance, shrink, grow, options.seed))
+    if options.method == "auto":
+        ledger = Ledger(space, start, structure, options.tolerance, options.seed, width)
+        return Search(AutoSearch(ledger, options.shrink, options.grow).steps(start))
+    if options.method == "cdsm":
+        shrink, grow = options.shrink or 0.5, options.grow or 1.0
+        return Search(cdsm(space, start, options.tolerance, shrink, grow, options.seed))
+    from pof_solvers.search.libraries import library_steps
+
+    return Search(library_steps(options.method, space, start, options, width))

@@ -42,6 +42,8 @@ class Sketch:
     edge: Edge | None = None
     # Affine functions, one per row, the largest of which is added to the objective.
     cuts: Matrix | None = None
+    # False if only the predicted value matters, not the last digits of the index.
+    exact: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Proposal:
     index: Vector
     objective: float
     violation: float
-    # The largest multiplier of a constraint that holds a blackbox.
+    # The largest multiplier of a constraint that holds a blackbox; 0 if none is active.
     price: float
 
 

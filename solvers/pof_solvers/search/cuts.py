@@ -1,0 +1,123 @@
+"""Cutting planes for blackboxes whose kinks run across several coordinates."""
+
+from collections import deque
+
+import numpy as np
+
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.ledger import Ledger
+from pof_solvers.search.model_step import has_values
+from pof_solvers.search.pieces import constant_model
+from pof_solvers.search.step import Fallback
+from pof_solvers.search.structure import Sketch
+from pof_solvers.search.trials import Steps, Trial
+
+# In units of the radius. Proposals land on kinks, where a difference quotient is no tangent.
+_JITTER, _DIFFERENCE = 1e-3, 1e-5
+_KINKED = 5
+
+
+class CutStep(Fallback):
+    """A bundle method on the blackboxes' share of the objective, with difference quotients."""
+
+    handicap = 6.0
+
+    def __init__(self, ledger: Ledger, barrier: Barrier) -> None:
+        super().__init__(ledger, barrier)
+        self._moving = self.space.continuous
+        # Each is a trial and the derivative there of every blackbox value, per unit of scale.
+        self._tangents: deque[tuple[Trial, Matrix]] = deque(maxlen=6 * len(self._moving) + 4)
+        self._radius = 0.02
+        self._misses = 0
+
+    @property
+    def urgent(self) -> bool:
+        return self.barrier.misfits >= _KINKED and self._misses <= 2 * len(self._moving)
+
+    def run(self) -> Steps[bool]:
+        ledger, best = self.ledger, self.barrier.best
+        weights = (
+            ledger.structure.sensitivity(best)
+            if best.feasible and has_values(best)
+            else np.zeros(0)
+        )
+        floor = (self.space.resolution(best.index, 1e3 * ledger.tolerance) / self.space.scale).min()
+        if not weights.any() or self._radius < floor or self._misses > 4 * len(self._moving):
+            self._radius, self._misses = max(self._radius, 100 * floor), 0
+            self.barrier.misfits = 0
+            self.rest()
+            return False
+        nearest = min(
+            (self.space.distance(t.index, best.index) for t, _ in self._tangents), default=np.inf
+        )
+        if nearest > 10 * self._radius:
+            yield from self._add_tangent(best.index)
+            if not self._tangents or not self._tangents[-1][1].any():
+                self.rest()
+            self._misses += 1
+            return True
+        proposal = ledger.structure.propose(self._sketch(best, weights), best, ledger.spread)
+        promised = 0.0 if proposal is None else best.objective - proposal.objective
+        if proposal is None or promised < 10 * ledger.negligible(best):
+            self._radius /= 100
+            return False
+        length = float(self.space.distance(proposal.index, best.index))
+        self._radius = min(self._radius, max(4 * length, self._radius / 10))
+        trial = yield from self._add_tangent(proposal.index)
+        ratio = (best.objective - trial.value) / promised
+        self._misses = 0 if ratio > 0 else self._misses + 1
+        if ratio > 0.5 and length > 0.9 * self._radius:
+            self._radius *= 2
+        elif ratio < -2 or self._misses % len(self._moving) == len(self._moving) - 1:
+            self._radius /= 2
+        # A miss still adds a facet, and a corner has about one per coordinate.
+        return self._misses <= len(self._moving)
+
+    def _add_tangent(self, near: Vector) -> Steps[Trial]:
+        space, ledger, moving = self.space, self.ledger, self._moving
+        index = near.copy()
+        index[moving] += (
+            _JITTER * self._radius * space.scale[moving] * ledger.random.uniform(-1, 1, len(moving))
+        )
+        index = space.clip(index)
+        lengths = np.maximum(
+            _DIFFERENCE * self._radius * space.scale,
+            space.resolution(index, 1e-11) + 1e4 * np.spacing(np.abs(index)),
+        )
+        moves = np.diag(np.where(index + lengths > space.upper, -lengths, lengths))[moving]
+        trial, *around = yield from ledger.ask([index, *(index + moves)], "cuts", reachable=True)
+        if all(map(has_values, [trial, *around])):
+            changes = np.array([other.values for other in around]) - trial.values
+            steps = (np.array([other.index for other in around]) - trial.index) / space.scale
+            self._tangents.append((trial, np.linalg.lstsq(steps, changes, rcond=None)[0]))
+        return trial
+
+    def _sketch(self, best: Trial, weights: Vector) -> Sketch:
+        """Linear models from the nearest tangent; the cuts add what the others know beyond it."""
+        assert best.values is not None
+        space, width = self.space, self._radius * self.space.scale
+        _, base = min(
+            self._tangents, key=lambda entry: float(space.distance(entry[0].index, best.index))
+        )
+        models = []
+        for group in self.ledger.structure.groups:
+            model = constant_model(group, best.values[group.values])
+            model[:, 1 : 1 + len(group.coordinates)] = (
+                self._radius * base[group.coordinates, group.values].T
+            )
+            models.append(model)
+        cuts = []
+        for trial, slopes in self._tangents:
+            back = (best.index - trial.index) / space.scale
+            gap = (trial.values + back @ slopes - best.values) @ weights
+            # A plane above the incumbent shows that the blackbox is not convex: mirror it below.
+            cuts.append([-abs(gap), *(self._radius * (slopes - base) @ weights)])
+        box = (
+            np.maximum(space.lower, best.index - width),
+            np.minimum(space.upper, best.index + width),
+        )
+        padded = np.resize(cuts, (self._tangents.maxlen or 0, space.dimension + 1))
+        return Sketch(
+            best.index, width, models, *space.holding_integers(best.index, *box), cuts=padded
+        )

@@ -1,0 +1,66 @@
+"""Long moves that ask the explicit algebra where it would like the index to be."""
+
+import numpy as np
+
+from pof_solvers.arrays import Vector
+from pof_solvers.search.ledger import Ledger
+from pof_solvers.search.model_step import has_values
+from pof_solvers.search.pieces import Piece, constant_model
+from pof_solvers.search.structure import Sketch
+from pof_solvers.search.trials import Steps, Trial
+
+# How far a leap may go on an endless coordinate, in units of its scale.
+_FARTHEST = 30
+_STARTS = 4
+
+
+def _wide_box(ledger: Ledger, centre: Vector, reach: float) -> tuple[Vector, Vector]:
+    space = ledger.space
+    return np.maximum(space.lower, centre - reach * space.scale), np.minimum(
+        space.upper, centre + reach * space.scale
+    )
+
+
+def frozen_optimum(ledger: Ledger, trial: Trial, integers: Vector | None = None) -> Vector | None:
+    """The best index if every blackbox kept its value. Integers are `integers`, else rounded."""
+    if trial.values is None or not has_values(trial):
+        return None
+    space, structure = ledger.space, ledger.structure
+    models = [constant_model(group, trial.values[group.values]) for group in structure.groups]
+    box = _wide_box(ledger, trial.index, _FARTHEST)
+    if integers is not None:
+        box = space.holding_integers(integers, *box)
+    proposal = structure.propose(
+        Sketch(trial.index, space.scale, models, *box), trial, ledger.spread
+    )
+    if proposal is None:
+        return None
+    index = proposal.index
+    if integers is None and space.integer.any():
+        return frozen_optimum(ledger, trial, index)
+    indifferent = trial.feasible and proposal.objective > trial.objective - ledger.negligible(trial)
+    return None if indifferent and integers is None else index
+
+
+def frozen_leap(ledger: Ledger) -> Steps[None]:
+    index = frozen_optimum(ledger, ledger.best)
+    if index is not None:
+        yield from ledger.ask([index], "algebra", reachable=True)
+
+
+def trend_leap(ledger: Ledger) -> Steps[None]:
+    """The best index under one quadratic per blackbox, fitted across the whole range."""
+    space, best = ledger.space, ledger.best
+    if not has_values(best) or not len(space.continuous):
+        return
+    models = [Piece(ledger, group, best).model(1.0, []) for group in ledger.structure.groups]
+    box = space.holding_integers(best.index, *_wide_box(ledger, best.index, 3))
+    sketch = Sketch(best.index, space.scale, models, *box)
+    others = [trial for trial in ledger.recent if has_values(trial)]
+    starts = [best, *(others[i] for i in ledger.random.permutation(len(others))[:_STARTS])]
+    proposals = filter(
+        None, (ledger.structure.propose(sketch, start, ledger.spread) for start in starts)
+    )
+    chosen = min(proposals, key=lambda p: (max(p.violation, 1e-6), p.objective), default=None)
+    if chosen is not None:
+        yield from ledger.ask([chosen.index], "trend", reachable=True)

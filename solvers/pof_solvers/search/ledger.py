@@ -1,0 +1,117 @@
+"""The trials of a search, and the one way in which its steps ask for more."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.cdsm import poll_points
+from pof_solvers.search.covering import Covering
+from pof_solvers.search.space import Space
+from pof_solvers.search.structure import Structure
+from pof_solvers.search.trials import Probe, Steps, Trial
+
+# Steps see this many recent trials, so that their cost does not grow with the run.
+_WINDOW = 1000
+_COVERING_RADIUS = 0.25
+
+
+class Ledger:
+    def __init__(
+        self,
+        space: Space,
+        start: Vector,
+        structure: Structure,
+        tolerance: float,
+        seed: int,
+        width: int,
+    ) -> None:
+        self.space, self.structure = space, structure
+        self.tolerance, self.width = tolerance, width
+        self.random = np.random.default_rng(seed)
+        self.covering = Covering(space, _COVERING_RADIUS, self.random)
+        # The whole search's barrier first, then that of any side descent.
+        self.barriers = [Barrier(Trial(start))]
+        # Every probe counts, even a repeated one, so that no step can spin for free.
+        self.asked = 0
+        # How much the objective varies across the range.
+        self.spread = 1.0
+        self.recent: list[Trial] = []
+        outputs = max((group.values.stop for group in structure.groups), default=0)
+        self._table = np.empty((_WINDOW, space.dimension + outputs))
+        self._seen: set[bytes] = set()
+        self._opening: list[float] = []
+
+    @property
+    def best(self) -> Trial:
+        return self.barriers[0].best
+
+    @property
+    def points(self) -> Matrix:
+        """The indices of `recent`."""
+        return self._table[: len(self.recent), : self.space.dimension]
+
+    @property
+    def values(self) -> Matrix:
+        """The blackbox values of `recent`."""
+        return self._table[: len(self.recent), self.space.dimension :]
+
+    def has_seen(self, index: Vector) -> bool:
+        return (index + 0.0).tobytes() in self._seen
+
+    def negligible(self, trial: Trial) -> float:
+        """A gain on this trial that is not worth an evaluation."""
+        if not trial.feasible:
+            return 1e-10 * min(trial.violation, 1e300)
+        return max(self.tolerance, 1e-14) * (abs(trial.objective) + min(1.0, self.spread))
+
+    def gain(self, before: Trial, after: Trial) -> float:
+        """How much better `after` is, or 0 if that is negligible."""
+        if before.feasible:
+            gained = before.objective - after.value
+        else:
+            gained = math.inf if after.feasible else before.violation - after.violation
+        return gained if gained > self.negligible(before) else 0.0
+
+    def ask(
+        self, points: Sequence[Vector] | Matrix, step: str, *, reachable: bool = False
+    ) -> Steps[list[Trial]]:
+        probes = [Probe(self.space.clip(point), step, reachable) for point in points]
+        if not probes:
+            return []
+        self.asked += len(probes)
+        trials = yield probes + self._companions(probes)
+        for trial in trials:
+            self._record(trial)
+        return list(trials[: len(probes)])
+
+    def _companions(self, probes: list[Probe]) -> list[Probe]:
+        """Work for idle workers: points around the first probe, at about the length of its move."""
+        fresh = [probe for probe in probes if not self.has_seen(probe.index)]
+        missing = -len(fresh) % self.width
+        if not missing:
+            return []
+        space, centre = self.space, fresh[0].index
+        radius = float(space.distance(centre, self.barriers[-1].best.index)) or _COVERING_RADIUS
+        points: list[Vector] = []
+        while len(points) < missing:
+            radius /= 2
+            points += list(poll_points(space, centre, radius, self.random))
+        return [Probe(space.clip(point), fresh[0].step) for point in points[:missing]]
+
+    def _record(self, trial: Trial) -> None:
+        for barrier in self.barriers:
+            barrier.offer(trial)
+        if self.has_seen(trial.index):
+            return
+        slot = len(self._seen) % _WINDOW
+        self._seen.add(trial.index.tobytes())
+        self.covering.add(trial.index)
+        self.recent[slot : slot + 1] = [trial]
+        self._table[slot, : len(trial.index)] = trial.index
+        self._table[slot, len(trial.index) :] = np.nan if trial.values is None else trial.values
+        if math.isfinite(trial.objective) and len(self._opening) < 20:
+            self._opening.append(trial.objective)
+            self.spread = float(np.median(self._opening) - min(self._opening)) or self.spread

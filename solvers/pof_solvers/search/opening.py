@@ -1,0 +1,49 @@
+"""Space-filling samples of the range."""
+
+import numpy as np
+
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.search.ledger import Ledger
+from pof_solvers.search.trials import Steps
+
+_LANDMARKS = 24
+
+
+def spread_points(ledger: Ledger, centre: Vector, count: int, reach: float = 1.0) -> Matrix:
+    """A Latin hypercube over the range; where that is endless, within `reach` scales of `centre`."""
+    space, random = ledger.space, ledger.random
+    count += -count % ledger.width
+    margin = 0.499 * space.integer
+    low = np.maximum(space.lower - margin, centre - max(reach, 1) * space.scale)
+    high = np.minimum(space.upper + margin, centre + max(reach, 1) * space.scale)
+    if reach < 1:
+        low, high = centre + reach * (low - centre), centre + reach * (high - centre)
+    strata = random.permuted(np.tile(np.arange(count)[:, None], space.dimension), axis=0)
+    return low + (high - low) * (strata + random.uniform(0.15, 0.85, strata.shape)) / count
+
+
+def landmark_points(ledger: Ledger, through: Vector) -> list[Vector]:
+    """`through`, moved in turn to each known change of rule, the nearest first."""
+    space, points = ledger.space, []
+    for group in ledger.structure.groups:
+        if len(group.coordinates) == 1:
+            axis = group.coordinates[0]
+            marks = [
+                mark for mark in group.landmarks if space.lower[axis] <= mark <= space.upper[axis]
+            ]
+            for mark in sorted(marks, key=lambda mark: abs(mark - through[axis]))[:_LANDMARKS]:
+                points.append(np.where(np.arange(space.dimension) == axis, mark, through))
+    return points
+
+
+def opening(ledger: Ledger, start: Vector) -> Steps[None]:
+    dimension = ledger.space.dimension
+    yield from ledger.ask(
+        spread_points(ledger, start, min(dimension + 6, 2 * dimension + 4)), "opening"
+    )
+    # Until something has a value, look both nearer and farther.
+    for turn in range(1, 60):
+        if ledger.best.violation < np.inf:
+            break
+        reach = 3.0 ** (min(turn, 24) // 2 * (-1) ** turn) if turn % 3 else 1.0
+        yield from ledger.ask(spread_points(ledger, start, dimension + 3, reach), "opening")
