@@ -48,10 +48,11 @@ def starting_index(caller: Caller, x0: Any) -> Vector:
 
 
 class Run:
-    def __init__(self, partition: Partition, session: Session) -> None:
+    def __init__(self, partition: Partition, session: Session, *, warm: bool = False) -> None:
+        """`warm` trusts the initial values, which come from the solution of a like problem."""
         self.partition, self.session = partition, session
         session.sense = partition.problem.sense
-        self.oracle = Oracle(partition, session.engine, session.options.seed)
+        self.oracle = Oracle(partition, session.engine, session.options.seed, warm=warm)
         self.oracle.dispatch = session.dispatcher(self.oracle)
         self.caller = Caller(partition, session.gateway)
 

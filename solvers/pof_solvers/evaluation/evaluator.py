@@ -127,7 +127,7 @@ class Evaluator:
                 response, ending=Ending.INFEASIBLE
             )
         if response.ending is Ending.INFEASIBLE and self._reach is not None:
-            self._reach.limited = True
+            self._reach.distrust_range()
         trial = self.admit(response)
         cause = response.solution.report if response.ending is Ending.FAILED else None
         violation = response.violation if trial.violation < math.inf else math.inf

@@ -170,9 +170,8 @@ class _Search:
         huge = np.abs(point) > 1e6 * owner.sizes
         if not huge.any() or not objective < np.inf:
             return False
-        largest, tolerances = np.abs(point / owner.sizes).max(), owner.local.tolerances
         if attempt.ending is Ending.UNBOUNDED:
-            return objective < -1e8 and bool((violations <= 0.1 * tolerances * largest).all())
+            return objective < -1e8 and self._holds_far_out(point, violations)
         # IPOPT also stops where an endless descent, such as -log(y), has become flat enough.
         farther = np.clip(
             np.where(huge, 1e3 * point, point), owner.program.lower, owner.program.upper
@@ -180,7 +179,14 @@ class _Search:
         objectives, violations = owner.measure(farther, self.task.parameters)
         falls = objectives.sum() < objective - 1e-3 * (1 + abs(objective))
         free = np.abs(farther).max() > 999 * np.abs(point).max()
-        return bool(free and falls and (violations <= tolerances * (1 + 0.01 * largest)).all())
+        return bool(free and falls) and self._holds_far_out(farther, violations)
+
+    def _holds_far_out(self, point: Vector, violations: Vector) -> bool:
+        """Each row is allowed the round-off of its own terms, however huge, and no more."""
+        owner = self.owner
+        slopes = owner.values.jacobian(point, self.task.parameters)[self.blocks.count :]
+        rounding = 1e-10 * np.nan_to_num(abs(slopes) @ np.abs(point), posinf=0)
+        return bool((violations <= owner.local.tolerances + rounding).all())
 
     def _distinct_minima(self) -> Vector:
         if len(self.minima) < 2:

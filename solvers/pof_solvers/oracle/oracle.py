@@ -34,7 +34,7 @@ class Response:
 
 
 class Oracle:
-    def __init__(self, partition: Partition, engine: Engine, seed: int) -> None:
+    def __init__(self, partition: Partition, engine: Engine, seed: int, *, warm: bool = False) -> None:
         self.partition = partition
         self.engine = engine
         self._random = np.random.default_rng([seed, 1])
@@ -47,7 +47,7 @@ class Oracle:
         self.multistart = Multistart(self.program, self.sizes, partition.parameter_bounds, engine)
         # Solves a batch of tasks. May be replaced by something that solves them elsewhere.
         self.dispatch: Callable[[Sequence[Task]], list[Solution]] = self.solve_here
-        self._memory = Memory(len(full.variables))
+        self._memory = Memory(len(full.variables), warm)
         self._convex_by_signs: dict[bytes, bool] = {}
         self._fixed = full.keeping_rows(~self._free_rows)
         self._fixed_opaque = self._fixed.rows_among(partition.opaque)

@@ -29,6 +29,9 @@ class Reach:
         self.limited = bool((self._explicit & stated).any())
         self._exact = False
 
+    def distrust_range(self) -> None:
+        self.limited = bool(self._explicit.any())
+
     @cached_property
     def _program(self) -> tuple[Program, Vector]:
         """Minimises a weighted L1 plus L2 distance to a target, plus a linear pull."""

@@ -55,7 +55,7 @@ class AutoSearch:
             if not ledger.gain(before, ledger.best):
                 radius *= self._shrink or (_SHRINK if busy else _FINAL_SHRINK)
                 continue
-            radius, telling = radius * self._grow, telling + (not busy)
+            radius, telling = min(radius * self._grow, 1.0), telling + (not busy)
             if telling >= _TELLING_POLLS:
                 restarts.evolve(max(10 * radius, 1e-4))
                 telling = 0

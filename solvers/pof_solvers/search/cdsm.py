@@ -9,6 +9,8 @@ from pof_solvers.search.covering import Covering
 from pof_solvers.search.space import Space
 from pof_solvers.search.trials import Probe, Steps, Trial
 
+_LARGEST_RADIUS = 1e18
+
 
 def orthogonal_basis(dimension: int, random: np.random.Generator) -> Matrix:
     """A uniformly random orthonormal basis, one direction per row."""
@@ -37,8 +39,10 @@ def cdsm(
 
     def improve(points: Sequence[Vector] | Matrix, step: str) -> Steps[bool]:
         nonlocal incumbent
-        # The extreme barrier already knows the value outside the range.
-        probes = [Probe(point, step) for point in points if space.contains(point)]
+        # A point outside the range is moved onto it, or polls could not slide along a bound.
+        inside = [space.clip(point) for point in points]
+        moved = [x for x in inside if step == "start" or (x != incumbent.index).any()]
+        probes = [Probe(point, step) for point in moved]
         trials = (yield probes) if probes else []
         for trial in trials:
             covering.add(trial.index)
@@ -58,4 +62,4 @@ def cdsm(
             # The paper assumes a feasible start. Until there is one, look ever farther afield.
             reach *= 1.5
         else:
-            radius *= grow if improved else shrink
+            radius = min(radius * (grow if improved else shrink), _LARGEST_RADIUS)

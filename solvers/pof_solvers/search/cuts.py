@@ -65,6 +65,9 @@ class CutStep(Fallback):
         length = float(self.space.distance(proposal.index, best.index))
         self._radius = min(self._radius, max(4 * length, self._radius / 10))
         trial = yield from self._add_tangent(proposal.index)
+        # Back to the model step, which knows curvature, unless the tangents confirm the kinks.
+        vote = -2 if self._bends_smoothly(weights) else 1
+        self.barrier.misfits = min(max(self.barrier.misfits + vote, 0), 2 * _KINKED)
         ratio = (best.objective - trial.value) / promised
         self._misses = 0 if ratio > 0 else self._misses + 1
         if ratio > 0.5 and length > 0.9 * self._radius:
@@ -73,6 +76,17 @@ class CutStep(Fallback):
             self._radius /= 2
         # A miss still adds a facet, and a corner has about one per coordinate.
         return self._misses <= len(self._moving)
+
+    def _bends_smoothly(self, weights: Vector) -> bool:
+        """Whether the trapezoid rule joins the last two tangents, as it would on a parabola."""
+        if len(self._tangents) < 2:
+            return False
+        (first, before), (second, after) = self._tangents[-2], self._tangents[-1]
+        assert first.values is not None and second.values is not None
+        step = (second.index - first.index) / self.space.scale
+        error = (second.values - first.values - step @ (before + after) / 2) @ weights
+        bend = abs(step @ (after - before) @ weights)
+        return bool(abs(error) < 0.01 * bend and bend > 1e-3 * abs(step @ after @ weights))
 
     def _add_tangent(self, near: Vector) -> Steps[Trial]:
         space, ledger, moving = self.space, self.ledger, self._moving

@@ -34,9 +34,6 @@ class Space:
         """The coordinates that can move by any amount."""
         return np.flatnonzero(~self.integer & (self.lower < self.upper))
 
-    def contains(self, index: Vector) -> bool:
-        return bool(((self.lower <= index) & (index <= self.upper)).all())
-
     def rounded(self, index: Vector) -> Vector:
         return np.where(self.integer, np.round(index), index) + 0.0
 
