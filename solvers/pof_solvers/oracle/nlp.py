@@ -55,7 +55,7 @@ _COMMON = {
     "acceptable_iter": 6,
     # The default relaxes the bounds, and then reports values below the optimum.
     "bound_relax_factor": 0.0,
-    "max_iter": 500,
+    "max_iter": 300,
 }
 MODES: dict[str, dict[str, Any]] = {
     "cold": {**_COMMON, "max_iter": 3000},

@@ -53,7 +53,7 @@ class ModelStep(Step):
         self._radius = FIRST_RADIUS
         self._price = 0.0
         self._surveyed = math.inf
-        self._misses = 0
+        self._misses = self._followed_edge = 0
         self._gradients: deque[tuple[Trial, list[Matrix | None]]] = deque(maxlen=6)
         self._stopped = self._on_edge = False
 
@@ -140,6 +140,7 @@ class ModelStep(Step):
                 else max(self._radius / 2, length)
             )
             self._misses = 0
+            self._followed_edge += self._on_edge
         elif crossed and self._misses < _EDGE_PATIENCE:
             self._misses += 1
         elif not (yield from self._survey(pieces)):
@@ -183,6 +184,9 @@ class ModelStep(Step):
             self._recentre()
             return False
         self._stopped = self._radius < self._floor(1e-4) or self._coarse and self._radius < 0.02
+        # An edge that led to one gain after another is smooth enough to be trusted at its end.
+        if self._on_edge and self._followed_edge > 8:
+            self._stopped, self.barrier.stationary = True, self.centre
         smooth = all(piece.inside.all() or len(piece.moving) == 1 for piece in pieces)
         if self._stopped and solved and smooth and self.centre.feasible:
             self.barrier.stationary = self.centre

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from pof_solvers.arrays import Vector
 from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.covariance import Evolution
-from pof_solvers.search.leaps import frozen_leap, trend_leap
+from pof_solvers.search.leaps import frozen_leap, frozen_optimum, trend_leap
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import ModelStep, has_values
 from pof_solvers.search.opening import landmark_points, spread_points
@@ -67,10 +67,11 @@ class Restarts:
             self._evolution = None
         elif self._must_leap:
             self._leapt_from = before
+            self._fruitless = 0
             self._note_bottom(before)
             yield from frozen_leap(ledger)
             yield from ledger.ask(
-                [*landmark_points(ledger, before.index), *self._plateau_centres()], "restart"
+                [*landmark_points(ledger, before.index), *self._beyond_plateaus()], "restart"
             )
         elif self._fruitless < self._patience and self._rounds < _MOST_ROUNDS:
             yield from self._round()
@@ -84,18 +85,44 @@ class Restarts:
         """A wide population has contracted into a basin that the local steps can finish."""
         return evolution.sigma >= _WIDE and evolution.width < _SAME_BASIN / 6
 
-    def _plateau_centres(self) -> list[Vector]:
-        """The middle of a ring of equal values is where a higher step would hide."""
+    def _plateaus(self) -> list[Piece]:
+        """The blackboxes of several coordinates that are flat around the incumbent."""
+        ledger = self._ledger
+        groups = ledger.structure.groups if has_values(ledger.best) else ()
+        pieces = [Piece(ledger, group, ledger.best) for group in groups]
+        return [piece for piece in pieces if len(piece.moving) > 1 and piece.flat]
+
+    def _beyond_plateaus(self) -> list[Vector]:
+        """A better step hides in the middle of a ring, or further against the algebra's pull."""
         ledger, points = self._ledger, []
-        for group in ledger.structure.groups if has_values(ledger.best) else ():
-            piece = Piece(ledger, group, ledger.best)
-            if piece.flat and len(piece.moving) > 1:
-                levels, level_of = np.unique(piece.values, axis=0, return_inverse=True)
-                for level in np.argsort(np.abs(levels - piece.own).sum(axis=1))[:3]:
-                    members = piece.points[level_of.ravel() == level]
-                    points.append(ledger.best.index.copy())
-                    points[-1][piece.moving] = (members.min(axis=0) + members.max(axis=0)) / 2
+        best = ledger.best.index
+        for piece in self._plateaus():
+            levels, level_of = np.unique(piece.values, axis=0, return_inverse=True)
+            for level in np.argsort(np.abs(levels - piece.own).sum(axis=1))[:3]:
+                members = piece.points[level_of.ravel() == level]
+                points.append(best.copy())
+                points[-1][piece.moving] = (members.min(axis=0) + members.max(axis=0)) / 2
+        wish = frozen_optimum(ledger, ledger.best) if points else None
+        if wish is not None:
+            away = (best - wish) / ledger.space.distance(wish, best)
+            points += [best + length * away for length in 0.02 * 1.5 ** np.arange(9)]
         return points
+
+    def _better_plateau(self) -> Trial | None:
+        """The best trial on an untried plateau whose values would beat the incumbent's."""
+        ledger, best = self._ledger, self._ledger.best
+        if not best.feasible or not self._plateaus():
+            return None
+        weights = ledger.structure.sensitivity(best)
+        tried = {np.asarray(trial.values).tobytes() for trial in self._started}
+        hopeful = [
+            trial
+            for trial in ledger.recent
+            if trial.feasible
+            and weights @ (np.asarray(trial.values) - best.values) < -ledger.negligible(best)
+            and np.asarray(trial.values).tobytes() not in tried
+        ]
+        return min(hopeful, key=lambda trial: trial.objective, default=None)
 
     def _round(self) -> Steps[None]:
         ledger, dimension = self._ledger, self._ledger.space.dimension
@@ -106,7 +133,7 @@ class Restarts:
         )
         if self._rounds % 3 == 1:
             yield from trend_leap(ledger)
-        start = self._start()
+        start = self._better_plateau() or self._start()
         if start is None:
             return
         self._started.add(start)
