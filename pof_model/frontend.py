@@ -35,7 +35,9 @@ def _is_optimal_control(value: Any) -> bool:
 
 def _is_dae(value: Any) -> bool:
     dae = sys.modules.get("pyomo.dae")
-    if dae is None or not is_pyomo_model(value) or not value.is_constructed():
+    if dae is None or not is_pyomo_model(value):
+        return False
+    if not hasattr(value, "is_constructed") or not value.is_constructed():
         return False
     return any(True for _ in value.component_objects(dae.ContinuousSet, active=True))
 

@@ -1,15 +1,21 @@
 """Values for the variables that nothing else gives one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from pof_model.control.transcription import Transcription
+from pof_model.control.simulation import GRID, Simulator
+from pof_model.control.transcription import Transcription, Unmeasurable
+from pof_solvers.evaluation.blackbox import Site
 from pof_solvers.algebra.lowering import Expressions
 from pof_solvers.arrays import Vector, excess
 from pof_solvers.problem import Problem
 from pof_solvers.reductions.bounds import rows_to_bounds
+
+# A simulation that grows by this factor is no guess to start from.
+_RUNAWAY = 1e3
 
 
 def first_start(transcription: Transcription) -> Problem:
@@ -22,13 +28,54 @@ def first_start(transcription: Transcription) -> Problem:
         times = np.interp(stage.mesh.times, stage.mesh.edges[[0, -1]], (start, end))
         for name, curve in stage.curves(initial).items():
             lines.setdefault(name, []).append((times, curve.values, stage.series[name].positions))
-    for parts in lines.values():
+    states = {name for stage in transcription.stages for name, one in stage.series.items() if one.is_state}
+    # Where a state's guess or final value says where to go, a simulation would stray from it.
+    open_ended = bool(states)
+    for name, parts in lines.items():
         times, values, positions = map(np.concatenate, zip(*parts, strict=True))
         known = np.isfinite(values)
         missing = ~known & (positions >= 0)
+        if name in states and known.any():
+            pinned = positions[-1] < 0 or bounded.lower[positions[-1]] == bounded.upper[positions[-1]]
+            open_ended &= not pinned and len(set(values[1:][known[1:]])) <= 1
         if known.any():
             initial[positions[missing]] = np.interp(times[missing], times[known], values[known])
-    return replace(problem, initial=initial)
+    return replace(problem, initial=_simulated(transcription, initial) if open_ended else initial)
+
+
+def _simulated(transcription: Transcription, initial: Vector) -> Vector:
+    """The guess made to obey the dynamics, so that the first index is one they can reach."""
+    program = transcription.problem.program
+    start = np.clip(np.nan_to_num(initial), program.lower, program.upper)
+    found = initial.copy()
+    reached: dict[str, float] = {}
+    try:
+        stages = zip(transcription.stages, transcription.equations(start, _no_call), strict=True)
+    except Unmeasurable:
+        return initial
+    for stage, equations in stages:
+        curves, mesh = stage.curves(start), stage.mesh
+        simulator = Simulator(equations, mesh, curves, implicit=True)
+        names = [*equations.states, *equations.others]
+        states = np.array([reached.get(name, curves[name].values[0]) for name in equations.states])
+        largest = _RUNAWAY * np.abs(states).max(initial=1.0)
+        for element, members in enumerate(mesh.members):
+            passage = simulator.cross(element, states)
+            if passage is None or np.abs(passage.states).max(initial=0.0) > largest:
+                return initial
+            states = passage.states[:, -1]
+            for name, row in zip(names, np.vstack([passage.states, passage.others]), strict=True):
+                positions = stage.series[name].positions[members[1:]]
+                values = np.interp(mesh.scheme.fractions[1:], GRID, row)
+                found[positions[positions >= 0]] = values[positions >= 0]
+        reached.update(zip(equations.states, states.tolist(), strict=True))
+    return np.clip(found, program.lower, program.upper)
+
+
+def _no_call(site: Site, arguments: Sequence[float]) -> Sequence[float]:
+    if not site.blackbox.builtin:
+        raise Unmeasurable("the dynamics hold a blackbox")
+    return site.invoke(arguments)
 
 
 def warm_start(transcription: Transcription, earlier: Transcription, point: Vector) -> Problem:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pof_model.control.accuracy import Accuracy, measure
 from pof_model.control.first_mesh import crowding, first_partition
+from pof_model.control.freedom import is_determined
 from pof_model.control.guesses import settle_loose_points, warm_start
 from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
 from pof_model.control.trajectories import Trajectories
@@ -23,6 +24,8 @@ from pof_solvers.session import Session
 MESH_TOLERANCE = 1e-6
 _MOST_MESHES = 14
 _MOST_SEARCHES = 4
+# Per subproblem. A start drawn point by point is far from any trajectory, and slow to converge.
+_FIRST_STARTS = 4
 _MOST_ELEMENTS = 2000
 _MOST_VARIABLES = 60_000
 # The share of `max_evaluations` that the first search leaves for the finer meshes.
@@ -59,6 +62,7 @@ class Refinement:
         asked = getattr(session.options, "mesh_tolerance", None)
         self._tolerance = asked or control.mesh_tolerance or MESH_TOLERANCE
         self._notes: list[str] = []
+        self._determined = False
         self._refinable = control.refinable and self._tolerance < math.inf
         # What cut the refinement short: the run's end, or else a clause.
         self._stop: Stopped | None = None
@@ -88,13 +92,15 @@ class Refinement:
             run = Run(partitioned, session)
         if crowded := crowding(transcription, partitioned):
             self._notes, self._refinable = [crowded], False
+        self._determined = is_determined(partitioned.problem)
+        _limit_starts(run, 1 if self._determined else _FIRST_STARTS)
         held = int(_RESERVE * (options.max_evaluations or 0)) if self._refinable else 0
         if held:
             session.options = replace(
                 options, max_evaluations=(options.max_evaluations or 0) - held
             )
         try:
-            answer = run.execute(options.x0)
+            answer = run.execute(options.x0, search=not self._determined)
         finally:
             session.options = options
         return Level(transcription, run, answer, searched=not (held and answer.status == "budget"))
@@ -122,13 +128,27 @@ class Refinement:
             if not answer.feasible and answer.status != "unbounded":
                 self._session.clock.check()
                 break
-            level = Level(level.transcription, level.run, answer, searched=True)
+            level = self._after_search(level, answer)
             searches += 1
             meshes = _MOST_MESHES if searches == _MOST_SEARCHES else meshes
         return level
 
+    def _after_search(self, level: Level, answer: Answer) -> Level:
+        """The measured point stands, unless the search has found a better one."""
+        before, after = level.answer, answer.landing
+        assert before.landing is not None
+        if answer.feasible and after is not None and answer.status != "unbounded":
+            gain = before.partition.problem.sense * (before.landing.objective - after.objective)
+            # A search that met a jump has landed clear of it, so its point is the safer one.
+            if gain < 1e-9 * max(1, abs(after.objective)) and (before.against_jump or not answer.against_jump):
+                kept = replace(before, status=answer.status, reason=answer.reason)
+                return replace(level, answer=kept, searched=True)
+        return Level(level.transcription, level.run, answer, searched=True)
+
     def _measure(self, level: Level) -> None:
         clock = self._session.clock
+        if level.accuracy is not None:
+            return
         try:
             with clock.timing("checking"):
                 level.accuracy = measure(
@@ -164,8 +184,8 @@ class Refinement:
         with session.clock.timing("set-up"):
             run = Run(partitioned, session)
         # The coarse mesh has had the spread starts, which take seconds each on a fine one.
-        run.oracle._memory.most_starts = 1
-        answer, searched = run.execute(index, search=False), not len(index)
+        _limit_starts(run, 1)
+        answer, searched = run.execute(index, search=False), self._determined or not len(index)
         if answer.status == "infeasible" and not searched and self._can_go_on():
             answer, searched = run.execute(index), True
         if answer.feasible or answer.status == "unbounded":
@@ -212,8 +232,7 @@ class Refinement:
 
     def _verdict(self, level: Level) -> str:
         count, accuracy, tolerance = sum(map(len, level.meshes)), level.accuracy, self._tolerance
-        whose = "The" if self._control.refinable else "The model's own"
-        mesh = f"{whose} mesh has {count} element{'s' * (count != 1)}"
+        mesh = f"The mesh has {count} element{'s' * (count != 1)}"
         if accuracy is None:
             return f"{mesh}. Its accuracy was not measured: {level.unmeasured}."
         told = (
@@ -234,6 +253,10 @@ class Refinement:
             else self._obstacle
         )
         return f"{missed} {cause}, and an error of {accuracy.local:.1e} remains in one element."
+
+
+def _limit_starts(run: Run, most: int) -> None:
+    run.oracle._memory.most_starts = most
 
 
 def _counting_starts(answer: Answer, first: Answer) -> Answer:

@@ -36,6 +36,8 @@ class Passage:
     """One element, integrated. Each matrix has a column for each place of `GRID`."""
 
     states: Matrix
+    # Controls, algebraic variables and derivatives.
+    others: Matrix
     integrands: Matrix
     # By how much constraints and bounds are broken, in relative moves of their variables: those
     # on states alone, and those that a control can change at once.
@@ -108,8 +110,8 @@ class Simulator:
             return None
         unknowns = found["zf"].full().reshape(len(guess), len(GRID))
         observed = system.observe(GRID[None], states, unknowns, data)
-        integrands, of_states, of_controls = (part.full() for part in observed)
-        return Passage(states * sizes[:, None], integrands, float(of_states.max()), of_controls[0])
+        integrands, of_states, of_controls, values = (part.full() for part in observed)
+        return Passage(states * sizes[:, None], values[self._count :], integrands, float(of_states.max()), of_controls[0])
 
 
 def _determined(
@@ -183,7 +185,7 @@ class _System:
         ]
         residuals = ca.vertcat(ca.SX(0, 1), *(rows[i] - row_low[i] for i in solved))
         rates, residuals, *observed = ca.substitute(
-            [rates, residuals, integrands, *worst], [free], [values]
+            [rates, residuals, integrands, *worst, free], [free], [values]
         )
         self.observe = ca.Function("observe", [fraction, states, unknowns, data], observed)
         # The last state stands still; IDAS needs one even where the stage has none.
