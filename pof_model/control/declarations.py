@@ -104,7 +104,8 @@ def checked_duration(name: str, given: Any, guess: Any) -> Quantity:
     bounds = given if isinstance(given, list | tuple) else (given, given)
     length = Quantity.checked("parameter", name, 1, bounds, guess)
     low, high = max(length.lower[0], 0.0), length.upper[0]
-    if given is None or not high > 0 or -np.inf < length.lower[0] < 0 or low == np.inf:
+    unknown = not isinstance(given, list | tuple) and high == np.inf
+    if unknown or not high > 0 or -np.inf < length.lower[0] < 0 or low == np.inf:
         raise ModelError(
             f"The {name} must be a positive number, or bounds (shortest, longest), not {given!r}."
         )

@@ -28,7 +28,9 @@ def first_start(transcription: Transcription) -> Problem:
         times = np.interp(stage.mesh.times, stage.mesh.edges[[0, -1]], (start, end))
         for name, curve in stage.curves(initial).items():
             lines.setdefault(name, []).append((times, curve.values, stage.series[name].positions))
-    states = {name for stage in transcription.stages for name, one in stage.series.items() if one.is_state}
+    states = {
+        name for stage in transcription.stages for name, one in stage.series.items() if one.is_state
+    }
     # Where a state's guess or final value says where to go, a simulation would stray from it.
     open_ended = bool(states)
     for name, parts in lines.items():
@@ -36,7 +38,9 @@ def first_start(transcription: Transcription) -> Problem:
         known = np.isfinite(values)
         missing = ~known & (positions >= 0)
         if name in states and known.any():
-            pinned = positions[-1] < 0 or bounded.lower[positions[-1]] == bounded.upper[positions[-1]]
+            pinned = (
+                positions[-1] < 0 or bounded.lower[positions[-1]] == bounded.upper[positions[-1]]
+            )
             open_ended &= not pinned and len(set(values[1:][known[1:]])) <= 1
         if known.any():
             initial[positions[missing]] = np.interp(times[missing], times[known], values[known])

@@ -26,6 +26,8 @@ _MOST_MESHES = 14
 _MOST_SEARCHES = 4
 # Per subproblem. A start drawn point by point is far from any trajectory, and slow to converge.
 _FIRST_STARTS = 4
+# With an error this large, a mesh may have ranked the local minima wrongly.
+_MISLEADING = 0.03
 _MOST_ELEMENTS = 2000
 _MOST_VARIABLES = 60_000
 # The share of `max_evaluations` that the first search leaves for the finer meshes.
@@ -140,7 +142,9 @@ class Refinement:
         if answer.feasible and after is not None and answer.status != "unbounded":
             gain = before.partition.problem.sense * (before.landing.objective - after.objective)
             # A search that met a jump has landed clear of it, so its point is the safer one.
-            if gain < 1e-9 * max(1, abs(after.objective)) and (before.against_jump or not answer.against_jump):
+            if gain < 1e-9 * max(1, abs(after.objective)) and (
+                before.against_jump or not answer.against_jump
+            ):
                 kept = replace(before, status=answer.status, reason=answer.reason)
                 return replace(level, answer=kept, searched=True)
         return Level(level.transcription, level.run, answer, searched=True)
@@ -184,7 +188,8 @@ class Refinement:
         with session.clock.timing("set-up"):
             run = Run(partitioned, session)
         # The coarse mesh has had the spread starts, which take seconds each on a fine one.
-        _limit_starts(run, 1)
+        misled = level.accuracy is not None and level.accuracy.local > _MISLEADING
+        _limit_starts(run, _FIRST_STARTS if misled and not self._determined else 1)
         answer, searched = run.execute(index, search=False), self._determined or not len(index)
         if answer.status == "infeasible" and not searched and self._can_go_on():
             answer, searched = run.execute(index), True

@@ -111,7 +111,13 @@ class Simulator:
         unknowns = found["zf"].full().reshape(len(guess), len(GRID))
         observed = system.observe(GRID[None], states, unknowns, data)
         integrands, of_states, of_controls, values = (part.full() for part in observed)
-        return Passage(states * sizes[:, None], values[self._count :], integrands, float(of_states.max()), of_controls[0])
+        return Passage(
+            states * sizes[:, None],
+            values[self._count :],
+            integrands,
+            float(of_states.max()),
+            of_controls[0],
+        )
 
 
 def _determined(
