@@ -9,13 +9,13 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from control_models import mass_in_casadi, mass_in_pyomo, rest_to_rest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
-from support import PROBLEMS, pof_solve
 
 import pof_model as pof
+from control_models import mass_in_casadi, mass_in_pyomo, rest_to_rest
+from support import PROBLEMS, pof_solve
 
 
 @pytest.mark.parametrize("front", ["pyomo", "casadi"])

@@ -6,10 +6,10 @@ from io import StringIO
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from control_models import mass_in_pyomo
 from pyomo import dae
 
 import pof_model as pof
+from control_models import mass_in_pyomo
 
 
 def printed(model):

@@ -7,10 +7,10 @@ import sys
 import casadi as ca
 import numpy as np
 import pytest
-from control_models import mass_in_casadi
-from support import PROBLEMS
 
 import pof_model as pof
+from control_models import mass_in_casadi
+from support import PROBLEMS
 
 
 def test_vectors_parameters_and_a_stated_time():

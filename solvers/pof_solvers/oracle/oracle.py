@@ -34,7 +34,9 @@ class Response:
 
 
 class Oracle:
-    def __init__(self, partition: Partition, engine: Engine, seed: int, *, warm: bool = False) -> None:
+    def __init__(
+        self, partition: Partition, engine: Engine, seed: int, *, warm: bool = False
+    ) -> None:
         self.partition = partition
         self.engine = engine
         self._random = np.random.default_rng([seed, 1])

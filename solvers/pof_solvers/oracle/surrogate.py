@@ -137,7 +137,9 @@ class Surrogate:
             settled = np.where(held, settled, mended) if again.ending is Ending.SOLVED else found
         hard = self._hard
         rows = self._measure(attempt.point[: len(hard.variables)], parameters)[1:]
-        active = np.minimum(rows - hard.row_lower, hard.row_upper - rows) < 1e-5 * (1 + np.abs(rows))
+        active = np.minimum(rows - hard.row_lower, hard.row_upper - rows) < 1e-5 * (
+            1 + np.abs(rows)
+        )
         duals = np.abs(self._solver.row_duals(attempt)[self._soft & active])
         missed = float(violations[self._soft].sum())
         return Proposal(self._space.clip(settled), objective, missed, float(duals.max(initial=0.0)))

@@ -183,7 +183,7 @@ class ModelStep(Step):
         if (yield from self._survey(pieces)):
             self._recentre()
             return False
-        self._stopped = self._radius < self._floor(1e-4) or self._coarse and self._radius < 0.02
+        self._stopped = self._radius < self._floor(1e-4) or (self._coarse and self._radius < 0.02)
         # An edge that led to one gain after another is smooth enough to be trusted at its end.
         if self._on_edge and self._followed_edge > 8:
             self._stopped, self.barrier.stationary = True, self.centre
