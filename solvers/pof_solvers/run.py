@@ -48,11 +48,13 @@ def starting_index(caller: Caller, x0: Any) -> Vector:
 
 
 class Run:
-    def __init__(self, partition: Partition, session: Session, *, warm: bool = False) -> None:
-        """`warm` trusts the initial values, which come from the solution of a like problem."""
+    def __init__(
+        self, partition: Partition, session: Session, *, most_starts: int | None = None
+    ) -> None:
+        """`most_starts` limits the starts per subproblem, where the initial values are trusted."""
         self.partition, self.session = partition, session
         session.sense = partition.problem.sense
-        self.oracle = Oracle(partition, session.engine, session.options.seed, warm=warm)
+        self.oracle = Oracle(partition, session.engine, session.options.seed, most_starts)
         self.oracle.dispatch = session.dispatcher(self.oracle)
         self.caller = Caller(partition, session.gateway)
 

@@ -16,13 +16,13 @@ _VICINITY = 1e-4
 class Memory:
     """Solutions by key: the parameters on which the solution depends."""
 
-    def __init__(self, variables: int, warm: bool) -> None:
+    def __init__(self, variables: int, most_starts: int | None) -> None:
         capacity = int(np.clip(_STORED_NUMBERS / max(variables, 1), 8, 200))
         self._entries: deque[tuple[Vector, Solution, bool]] = deque(maxlen=capacity)
         self._span: tuple[Vector, Vector] | None = None
         self._agreeing = 0
         self._disagreed = False
-        self.most_starts = 1 if warm else int(np.clip(_STARTED_NUMBERS / max(variables, 1), 6, 32))
+        self.most_starts = most_starts or int(np.clip(_STARTED_NUMBERS / max(variables, 1), 6, 32))
 
     def _distances(self, key: Vector) -> Vector:
         assert self._span is not None

@@ -35,7 +35,7 @@ class Response:
 
 class Oracle:
     def __init__(
-        self, partition: Partition, engine: Engine, seed: int, *, warm: bool = False
+        self, partition: Partition, engine: Engine, seed: int, most_starts: int | None = None
     ) -> None:
         self.partition = partition
         self.engine = engine
@@ -49,7 +49,7 @@ class Oracle:
         self.multistart = Multistart(self.program, self.sizes, partition.parameter_bounds, engine)
         # Solves a batch of tasks. May be replaced by something that solves them elsewhere.
         self.dispatch: Callable[[Sequence[Task]], list[Solution]] = self.solve_here
-        self._memory = Memory(len(full.variables), warm)
+        self._memory = Memory(len(full.variables), most_starts)
         self._convex_by_signs: dict[bytes, bool] = {}
         self._fixed = full.keeping_rows(~self._free_rows)
         self._fixed_opaque = self._fixed.rows_among(partition.opaque)
