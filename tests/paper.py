@@ -216,3 +216,12 @@ PAPER = {
         grow=2.0,
     ),
 }
+
+
+def random_indices(name, count, seed=0):
+    """Across the region that the problem's starts span, and at every scale near the origin."""
+    random = np.random.default_rng(seed)
+    reach = {"dim2": 8, "dim10": 15, "mono101": 30}.get(name, 20)
+    size = (count, len(PAPER[name].starts[0]))
+    indices = reach * random.uniform(-1, 1, size) * 10 ** -random.exponential(0.5, (count, 1))
+    return np.abs(indices) if name in ("radial", "radial101", "nonlinear100") else indices

@@ -1,0 +1,189 @@
+"""Evaluations that the default search needs, beside its peers: python benchmarks/search.py --help
+
+pof runs on the model files, with IPOPT as its oracle, and no value counts until the closed form of
+Φ confirms it. The peers run on that closed form. Needs the extra `benchmarks`.
+"""
+
+import argparse
+import math
+import os
+import statistics
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+sys.path += [str(Path(__file__).parents[1] / folder) for folder in ("tests", "problems")]
+
+import dim10
+import numpy as np
+from scipy.optimize import minimize
+
+import pof_model as pof
+import variants
+from comparison import solvers
+from comparison.output import print_table
+from comparison.runs import capped
+from paper import PAPER, least_one_norm, random_indices
+from support import PROBLEMS
+
+TARGETS = {"mono": 80, "radial": 70, "nonlinear": 70, "dim2": 150}
+TARGETS |= {"mono101": 90, "radial101": 70, "nonlinear100": 70, "dim10": 100}
+# Each blackbox, with its accuracy and the evaluations allowed.
+VARIANTS = {
+    variants.quadratic: (1e-5, 250),
+    variants.kinked_on_axes: (1e-4, 1000),
+    variants.largest: (1e-4, 1000),
+    variants.kinked: (1e-4, 1000),
+}
+PEERS = {"NOMAD": solvers.nomad, "CMA-ES": solvers.cma_es, "COBYQA": solvers.cobyqa}
+
+
+def ours(model, reduced, start, seed, meter):
+    def note(evaluation):
+        feasible = evaluation.status == "feasible"
+        meter(max(evaluation.objective, reduced(evaluation.x)) if feasible else math.inf)
+
+    pof.solve(model, x0=start, seed=seed, callback=note)
+
+
+def plain(paper, function, start, lower, upper, seed):
+    options = {"shrink": paper.shrink, "grow": paper.grow, "seed": seed, "maxfev": 10**9}
+    minimize(function, start, method=pof.cdsm, options=options)
+
+
+def theirs(peer, reduced, start, seed, meter):
+    def function(x):
+        try:
+            return meter(reduced(x))
+        except (OverflowError, ValueError):
+            return meter(math.inf)
+
+    endless = np.full(len(start), math.inf)
+    peer(function, start, -endless, endless, seed + 1)
+
+
+def cell(solver, starts, seeds, target, seconds):
+    """The runs that reach the target, with the median and the most evaluations among them."""
+    runs = [
+        capped(partial(solver, start, seed), seconds, target=target, budget=2000 * len(start))
+        for start in starts
+        for seed in range(seeds)
+    ]
+    calls = [mark.calls for run in runs if (mark := run.reaching(target))]
+    spent = f", {statistics.median(calls):,.0f} ({max(calls):,})" if calls else ""
+    return f"{len(calls)}/{len(runs)}{spent}"
+
+
+def oracle(flags):
+    rows = []
+    for name in flags.problems:
+        phi, indices = pof.reformulate(pof.load(PROBLEMS / f"{name}.py")), random_indices(name, 200)
+        began = time.perf_counter()
+        found = np.array([phi(x) for x in indices])
+        seconds = (time.perf_counter() - began) / len(indices)
+        exact = np.array([PAPER[name].reduced(x) for x in indices])
+        differ = found != exact
+        errors = np.abs(found[differ] - exact[differ]) / np.maximum(exact[differ], 1)
+        wrong = np.sum(~(errors <= 1e-6))
+        rows.append([name, str(wrong), f"{errors.max(initial=0):.0e}", f"{1e3 * seconds:.0f}"])
+    print_table("The oracle at 200 random indices", ["problem", "wrong", "worst", "ms"], rows)
+
+
+def table(flags):
+    rows = []
+    for name in flags.problems:
+        paper, model = PAPER[name], pof.load(PROBLEMS / f"{name}.py")
+        run = partial(cell, starts=paper.starts, target=paper.tolerance, seconds=flags.seconds)
+        peers = [partial(plain, paper), *PEERS.values()] if flags.peers else []
+        cells = [run(partial(theirs, peer, paper.reduced), seeds=1) for peer in peers]
+        own = run(partial(ours, model, paper.reduced), seeds=flags.seeds)
+        rows.append([name, *cells, own, str(TARGETS[name])])
+    headings = ["problem", *(["plain cDSM", *PEERS] if flags.peers else []), "pof", "target"]
+    print_table("Runs solved, median (most) evaluations to the tolerance", headings, rows)
+
+
+def other_blackboxes(flags):
+    rows, starts = [], PAPER["dim10"].starts[: flags.seeds]
+    for blackbox, (accuracy, allowed) in VARIANTS.items():
+        model, target = dim10.create_model(pof.blackbox(blackbox)), variants.optimum(blackbox)
+        run = partial(cell, starts=starts, seeds=1, target=target + accuracy, seconds=flags.seconds)
+
+        def reduced(x, blackbox=blackbox):
+            return least_one_norm(x) + blackbox(x)
+
+        peers = PEERS.values() if flags.peers else []
+        cells = [run(partial(theirs, peer, reduced)) for peer in peers]
+        rows.append([blackbox.__name__, *cells, run(partial(ours, model, reduced)), str(allowed)])
+    headings = ["blackbox", *(PEERS if flags.peers else []), "pof", "target"]
+    print_table("dim10 with other blackboxes", headings, rows)
+
+
+def overhead(flags):
+    """On a blackbox so rough that no search is done with it after 10,000 evaluations."""
+    outside, stamps, began = [0.0], [], time.perf_counter()
+
+    def rough(x):
+        shifted = x - variants.CENTRE
+        return variants.kinked(x) + float(np.sum(1 - np.cos(7 * shifted)))
+
+    def timed(x):
+        entered = time.perf_counter()
+        value = least_one_norm(x) + rough(x)
+        outside[0] += time.perf_counter() - entered
+        return value
+
+    def nomad(meter):
+        endless = np.full(10, math.inf)
+
+        def function(x):
+            value = timed(x)
+            stamps.append(time.perf_counter() - began - outside[0])
+            if len(stamps) == 1100:
+                meter.end("finished", (stamps[-1] - stamps[0]) / len(stamps))
+            return value
+
+        solvers.nomad(function, PAPER["dim10"].starts[0], -endless, endless, 1)
+
+    # The public interface does not tell where the time went while the run is on.
+    from pof_model.solving import prepare
+    from pof_solvers.options import Options
+    from pof_solvers.run import Run
+    from pof_solvers.session import Session
+
+    def note(evaluation):
+        stamps.append(session.clock.spent["search"])
+
+    peer = capped(nomad, 10 * flags.seconds).returned
+    options = Options(max_evaluations=10_500, callback=note)
+    with Session.open(options) as session:
+        _, partition = prepare(dim10.create_model(pof.blackbox(rough)), options)
+        Run(partition, session).execute(PAPER["dim10"].starts[0])
+    first, early = stamps[1099] / 1100, (stamps[1499] - stamps[499]) / 1000
+    late = (stamps[-1] - stamps[-1001]) / 1000
+    print(f"\nSearch time per evaluation, first 1,100: {1e3 * first:.2f} ms")
+    print(f"  over NOMAD's: {first / peer:.2f} (target under 0.5)")
+    print(f"  near evaluation {len(stamps) - 500:,} over near 1,000: {late / early:.2f} (at most 2)")
+
+
+SECTIONS = {"oracle": oracle, "table": table, "variants": other_blackboxes, "overhead": overhead}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    add("--problems", nargs="+", choices=TARGETS, default=list(TARGETS), help="default: all")
+    add("--seeds", type=int, default=3, help="of pof (default: 3)")
+    add("--seconds", type=float, default=120.0, help="cap on each run (default: 120)")
+    add("--peers", action=argparse.BooleanOptionalAction, default=True)
+    flags = parser.parse_args()
+    # Loads what a solve imports on first use.
+    pof.solve(pof.load(PROBLEMS / "freight.py"), max_evaluations=3)
+    for name in flags.sections:
+        SECTIONS[name](flags)
+
+
+if __name__ == "__main__":
+    main()
