@@ -59,9 +59,7 @@ def cdsm(
     start = np.array(x0, dtype=float).ravel()
     if not len(start) or not np.isfinite(start).all():
         raise ModelError(f"x0 must hold finite numbers, not {x0!r}.")
-    space = _Projecting(
-        *limits(bounds, len(start)), np.ones(len(start)), np.zeros(len(start), bool)
-    )
+    space = Space(*limits(bounds, len(start)), np.ones(len(start)), np.zeros(len(start), bool))
     start = space.clip(start)
     budget = _count("maxfev", maxfev, 2000 * (len(start) + 1))
     iterations, notify = _count("maxiter", maxiter, math.inf), _notifier(callback)
@@ -89,13 +87,6 @@ def cdsm(
         nit=done,
         maxcv=barrier.violation(best.index),
     )
-
-
-class _Projecting(Space):
-    """Keeps the poll points beyond a bound, to be clipped: without them a poll stalls there."""
-
-    def contains(self, index: Vector) -> bool:
-        return True
 
 
 @dataclass(eq=False)

@@ -59,6 +59,8 @@ def _peer(model: Any, peer: str, meter: Meter) -> None:
 def _contest(name: str, budget: int, seconds: float) -> Contest:
     model = pof.load(PROBLEMS / f"{name}.py")
     _, partition = prepare(model, Options())
+    if not partition.dimension:
+        raise pof.ModelError("it has no blackbox, and so no index to search.")
     ours = partial(_pof, model, partition.problem.sense)
     solvers = {"pof": partial(ours, "auto"), "plain cDSM": partial(ours, "cdsm")}
     solvers |= {peer: partial(_peer, model, peer) for peer in PEERS}

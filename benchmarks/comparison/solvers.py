@@ -7,6 +7,7 @@ import cma
 import numpy as np
 import pybobyqa
 import PyNomad
+from scipy.optimize import Bounds, minimize
 
 from pof_solvers.arrays import Vector
 
@@ -66,6 +67,16 @@ def cma_es(function: Function, start: Vector, lower: Vector, upper: Vector, seed
     while not strategy.stop():
         points = strategy.ask()
         strategy.tell(points, [min(function(point[:size]), _BARRIER) for point in points])
+
+
+def cobyqa(function: Function, start: Vector, lower: Vector, upper: Vector, seed: int) -> None:
+    minimize(
+        lambda point: min(function(point), _BARRIER),
+        start,
+        method="COBYQA",
+        bounds=Bounds(lower, upper),
+        options={"final_tr_radius": 1e-12, "maxfev": 10**9, "maxiter": 10**9},
+    )
 
 
 def _scale(start: Vector, lower: Vector, upper: Vector) -> Vector:

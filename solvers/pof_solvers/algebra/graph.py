@@ -157,7 +157,7 @@ class Graph:
         return [changed.get(root, root) for root in roots]
 
     def substitute(self, roots: Sequence[Node], mapping: Mapping[Node, Node]) -> list[Node]:
-        return self.transform(roots, mapping.get) if mapping else list(roots)  # type: ignore[arg-type]
+        return self.transform(roots, mapping.get) if mapping else list(roots)
 
     def linear_form(self, node: Node, depth: float = math.inf) -> tuple[Terms, float]:
         """`node` as weighted terms and an offset, opening at most `depth` nested sums."""

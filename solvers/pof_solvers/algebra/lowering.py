@@ -15,7 +15,7 @@ from scipy import sparse
 
 from pof_solvers.algebra.graph import Graph, Node
 from pof_solvers.algebra.operators import SYMBOLIC
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.arrays import Vector
 
 
 class SmoothFunction:
@@ -102,9 +102,9 @@ class Compiled:
         self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self._outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         for position, array in enumerate(self._inputs):
-            self._buffer.set_arg(position, memoryview(array))
+            self._buffer.set_arg(position, array.data)
         for position, array in enumerate(self._outputs):
-            self._buffer.set_res(position, memoryview(array))
+            self._buffer.set_res(position, array.data)
 
     def __call__(self, *inputs: Vector | float) -> list[Vector]:
         for array, given in zip(self._inputs, inputs, strict=True):
@@ -137,7 +137,9 @@ class Expressions:
         except RuntimeError:  # An integrator or root finder gave up here.
             return np.full(self._roots.numel(), np.nan)
 
-    def jacobian(self, variables: Vector, parameters: Vector, of_input: int = 0) -> Matrix:
+    def jacobian(
+        self, variables: Vector, parameters: Vector, of_input: int = 0
+    ) -> sparse.csc_matrix:
         """The sparse derivative in the variables (`of_input=0`) or the parameters (1)."""
         if of_input not in self._jacobians:
             derivative = ca.jacobian(self._roots, self._inputs[of_input])

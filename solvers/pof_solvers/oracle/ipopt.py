@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
+import numpy as np
 from scipy import sparse
 
 from pof_solvers.algebra.graph import Node
@@ -95,7 +96,7 @@ class BundledIpopt:
             with self._clock.timing("IPOPT"):
                 point, _, _, bound_duals, row_duals, _ = solver(
                     instance.start,
-                    [*instance.parameters, instance.weight],
+                    np.append(instance.parameters, instance.weight),
                     instance.lower,
                     instance.upper,
                     instance.row_lower,
@@ -118,7 +119,8 @@ def _differentiate(program: Program) -> tuple[Any, dict[str, Any]]:
     """
     graph, count = program.graph, len(program.variables)
     column: dict[Node, int] = {node: i for i, node in enumerate(program.variables)}
-    numbers, columns, weights, offsets = [], [], [], []
+    numbers, columns, offsets = [], [], []
+    weights: list[float] = []
     for number, row in enumerate(program.rows):
         form, offset = graph.linear_form(row, depth=4)
         numbers += [number] * len(form)

@@ -49,7 +49,7 @@ def choose_index(
 ) -> tuple[list[Coordinate], Span]:
     """Keep the candidates (expression, origin) that the others do not fix."""
     span = Span(graph, varying)
-    index = []
+    index: list[Coordinate] = []
     for expression, origin in candidates:
         symbol = graph.symbol(f"index[{len(index)}]")
         if span.add(expression, symbol):
@@ -61,9 +61,9 @@ def choose_index(
                     f"derivative-free search can handle. {blame(origins)}"
                 )
     independent = _without_functions_of_others(graph, index, varying)
-    return independent, span if len(independent) == len(index) else _span(
-        graph, independent, varying
-    )
+    if len(independent) < len(index):
+        span = _span(graph, independent, varying)
+    return independent, span
 
 
 def blame(origins: Sequence[str]) -> str:

@@ -87,7 +87,8 @@ class Partition:
     @cached_property
     def bounds(self) -> tuple[Vector, Vector]:
         """The range of the index, from the bounds of the variables."""
-        lower, upper = np.array(self.ranges(range(self.dimension), {})).reshape(-1, 2).T
+        ends = np.array(self.ranges(range(self.dimension), {})).reshape(-1, 2)
+        lower, upper = ends[:, 0], ends[:, 1]
         whole = self.integer
         return np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
 
@@ -182,21 +183,18 @@ def _fix_blackboxes(problem: Problem, program: Program) -> tuple[Partition, set[
     stubborn = set(Kinks(result.subproblem, result.parameter_bounds).stubborn)
     # A kink inside f appears in the rows f(y) = x as it was before the index was written in.
     forms = (graph.substitute(kinks, outputs), open_kinks)
-    return result, {
+    found = {
         kink
         for form in forms
         for kink, final in zip(kinks, graph.substitute(form, substitution.fixed), strict=True)
         if final in stubborn
-    } or _refuse(graph, stubborn)
-
-
-def _refuse(graph: Graph, stubborn: set[Node]) -> set[Node]:
-    if stubborn:
+    }
+    if stubborn and not found:
         raise ModelError(
             f"The kink {describe(graph, min(stubborn))} has no smooth form where it stands. "
             "Wrap it in a function marked with @pof.blackbox."
         )
-    return stubborn
+    return result, found
 
 
 def _each(parts: Sequence[Sequence[Node]], flat: list[Node]) -> list[list[Node]]:

@@ -106,10 +106,10 @@ def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) 
         if node not in kinks.convex:
             return rebuilt
         bound = graph.symbol(name)
-        side = -1.0 if name == "min" else 1.0
+        side = -1 if name == "min" else 1.0
         pieces = [(inner, side) for inner in operands]
         if name == "abs":
-            pieces.append((operands[0], -1.0))
+            pieces.append((operands[0], -1))
         rows.extend((graph.sum([(bound, side), (p, -w)]), 0.0, np.inf) for p, w in pieces)
         # The operators above are monotone only over the kink's own range.
         low, high = kinks.ranges[node]

@@ -1,4 +1,4 @@
-"""Learns the curved edge of a plateau, or of a region where a blackbox fails, from its two sides."""
+"""Learns the curved edge of a plateau, or of a region of failures, from its two sides."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -22,7 +22,7 @@ def sample_edge(steps: Matrix, outside: Vector, random: np.random.Generator) -> 
     identity = np.eye(len(centre))
     for _ in range(100):
         scaled = rows / (rows @ centre)[:, None]
-        triangle = np.linalg.qr(np.vstack([scaled, identity]), mode="r")
+        triangle = _triangle(np.vstack([scaled, identity]))
         half = np.linalg.solve(triangle.T, scaled.sum(axis=0) - centre)
         decrement = np.linalg.norm(half)
         centre = centre + np.linalg.solve(triangle, half) / (1 + decrement)
@@ -34,9 +34,13 @@ def sample_edge(steps: Matrix, outside: Vector, random: np.random.Generator) -> 
     return drawn / np.linalg.norm(drawn)
 
 
+def _triangle(rows: Matrix) -> Matrix:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 def _separate(rows: Matrix) -> Vector | None:
     """Some w with rows @ w > 0, by least-distance programming on whitened rows."""
-    triangle = np.linalg.qr(np.vstack([rows, 1e-9 * np.eye(rows.shape[1])]), mode="r")
+    triangle = _triangle(np.vstack([rows, 1e-9 * np.eye(rows.shape[1])]))
     whitened = np.linalg.solve(triangle.T, rows.T)
     system = np.vstack([whitened / np.linalg.norm(whitened, axis=0), np.ones(len(rows))])
     goal = np.eye(len(system))[-1]

@@ -36,7 +36,8 @@ def fit_quadratic(
 
     A sample counts as exact up to a cubic error, so near ones rule and far ones only fill in
     curvature that is still unknown; the curvature left over is the least. `steps` come nearest
-    first, in units of the range. `slopes` are (step, derivatives per output) where the user supplied them.
+    first, in units of the range.
+    `slopes` are (step, derivatives per output) where the user supplied them.
     """
     dimension = steps.shape[1]
     lengths = np.maximum(np.linalg.norm(steps, axis=1) / radius, 0.1)
@@ -54,7 +55,7 @@ def fit_quadratic(
     first, second = monomials(dimension)
     for step, derivatives in slopes:
         unit, at = np.eye(dimension), step / radius
-        weight = 1 / (cubic * max(np.linalg.norm(at), 0.01) ** 2)
+        weight = 1 / (cubic * max(float(np.linalg.norm(at)), 0.01) ** 2)
         rows.append(
             weight * np.hstack([unit, unit[:, first] * at[second] + unit[:, second] * at[first]])
         )

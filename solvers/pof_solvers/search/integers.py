@@ -39,9 +39,7 @@ class IntegerStep(Step):
             self._tried.add(assignment)
             index = best.index.copy()
             index[whole] = assignment
-            adjusted = (
-                frozen_optimum(self.ledger, best, index) if self._unseen_by_blackboxes else None
-            )
+            adjusted = frozen_optimum(self.ledger, best, index) if self._unseen.any() else None
             points.append(index if adjusted is None else np.where(self._unseen, adjusted, index))
         yield from self.ledger.ask(points, "integers")
 
@@ -50,10 +48,6 @@ class IntegerStep(Step):
         """The continuous coordinates that no blackbox takes, which the algebra alone can set."""
         taken = [axis for group in self.ledger.structure.groups for axis in group.coordinates]
         return ~self.space.integer & ~np.isin(np.arange(self.space.dimension), taken)
-
-    @property
-    def _unseen_by_blackboxes(self) -> bool:
-        return bool(self._unseen.any())
 
     def _assignments(self, here: Vector) -> list[tuple[float, ...]]:
         lower, upper = self.space.lower[self._whole], self.space.upper[self._whole]

@@ -1,6 +1,7 @@
 """The global line search that serves an index with a single free coordinate."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -51,14 +52,20 @@ class IntervalStep(Step):
             if position is not None or not exploring:
                 return position
         self._explored += 1
-        for find in (lambda *_: position, self._rival, self._uncovered):
-            position = find(samples, i)
-            if position is not None:
-                position = float(round(position)) if self.space.integer[self._axis] else position
+        for candidate in self._candidates(position, samples, i):
+            if candidate is not None:
+                position = float(round(candidate)) if self.space.integer[self._axis] else candidate
                 if position not in line.trials:
                     line.forget_moves()
                     return position
         return None
+
+    def _candidates(
+        self, overlooked: float | None, samples: Samples, i: int
+    ) -> Iterator[float | None]:
+        yield overlooked
+        yield self._rival(samples, i)
+        yield self._uncovered(samples, i)
 
     def _overlooked(self, samples: Samples, i: int) -> float | None:
         """A gap much wider than its distance from the best point, where Φ is rough.

@@ -1,4 +1,4 @@
-"""The structure-aware step: model each blackbox, and solve the explicit problem in a trust region."""
+"""The structure-aware step: solve the explicit problem on blackbox models in a trust region."""
 
 import math
 from collections import deque
@@ -166,7 +166,7 @@ class ModelStep(Step):
         return centre.objective - proposal.objective + self._price * relief
 
     def _crossed(self, pieces: list[Piece], trial: Trial, sketch: Sketch) -> bool:
-        """Whether the trial left a piece, which teaches where it ends and is no fault of a model."""
+        """Whether the trial left a piece, which shows its end and is no fault of a model."""
         if trial.values is None:
             return False
         box = sketch.centre - sketch.width, sketch.centre + sketch.width

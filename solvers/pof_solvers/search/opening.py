@@ -10,7 +10,7 @@ _LANDMARKS = 24
 
 
 def spread_points(ledger: Ledger, centre: Vector, count: int, reach: float = 1.0) -> Matrix:
-    """A Latin hypercube over the range; where that is endless, within `reach` scales of `centre`."""
+    """A Latin hypercube over the range; if endless, within `reach` scales of `centre`."""
     space, random = ledger.space, ledger.random
     count += -count % ledger.width
     margin = 0.499 * space.integer

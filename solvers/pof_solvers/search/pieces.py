@@ -37,15 +37,9 @@ class Piece:
         values = np.vstack([self.own, ledger.values[alike][:, group.values]])
         # Sorted by position for one coordinate, else by distance. Repeats are dropped.
         steps = (points - centre.index[self.moving]) / space.scale[self.moving]
-        keys = (
-            points[:, 0]
-            if len(self.moving) == 1
-            else np.linalg.norm(
-                steps * (1 + 1e-3 * np.sqrt(np.arange(len(self.moving)) + 2)) + 0.0, axis=1
-            )
-            + 1e-9 * np.abs(steps.sum(axis=1).clip(0))
-        )
-        kept = np.unique(keys, return_index=True)[1]
+        kept = np.unique(points, axis=0, return_index=True)[1]
+        if len(self.moving) > 1:
+            kept = kept[np.argsort(np.linalg.norm(steps[kept], axis=1), kind="stable")]
         self.points, self.steps, self.values = points[kept], steps[kept], values[kept]
         self._here = int(np.flatnonzero(kept == 0)[0])
         self._failed = np.isnan(self.values).any(axis=1)
