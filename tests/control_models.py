@@ -17,10 +17,10 @@ def mass_in_casadi(horizon, start_speed=0, end_speed=0, wall=None, **settings):
     return problem, p, v, u
 
 
-def mass_in_pyomo(horizon, start_speed=0, end_speed=0, wall=None):
+def mass_in_pyomo(horizon, start_speed=0, end_speed=0, wall=None, stated=()):
     """The same, with `effort`, the integral of u²."""
     model = pyo.ConcreteModel()
-    model.t = dae.ContinuousSet(bounds=(0, horizon))
+    model.t = dae.ContinuousSet(bounds=(0, horizon), initialize=stated)
     model.p = pyo.Var(model.t, bounds=(None, wall))
     model.v = pyo.Var(model.t)
     model.u = pyo.Var(model.t)

@@ -11,7 +11,10 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyomo import dae
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+from scipy.optimize import minimize
 
 import pof_model as pof
 from control_models import mass_in_casadi, mass_in_pyomo, rest_to_rest
@@ -165,11 +168,11 @@ def test_a_linear_regulator_meets_the_riccati_equation(drift, horizon, start):
 
 
 def test_the_defect_is_the_true_error():
-    problem = pof.OptimalControl(6, elements=3, mesh_tolerance=math.inf)
+    problem = pof.OptimalControl(6, elements=3)
     x = problem.state("x", initial=0)
     problem.dynamics(x, 2 * ca.cos(2 * problem.time))
     problem.minimize(problem.final(x))
-    found, times = pof.solve(problem).trajectories, np.linspace(0, 6, 2001)
+    found, times = pof.solve(problem, mesh_tolerance=math.inf).trajectories, np.linspace(0, 6, 2001)
     assert len(found.times) == 13
     true = np.abs(found("x", times) - np.sin(2 * times)).max() / np.abs(found("x")).max()
     assert found.defect == pytest.approx(true, rel=0.1)
@@ -208,3 +211,44 @@ def test_command_line(tmp_path):
     assert list(rows[0]) == ["time", "p", "v", "u"]
     assert float(rows[0]["u"]) == pytest.approx(-2.4)
     assert "first mesh: 10 elements" in pof_solve(PROBLEMS / "parachute.py", "--explain").stdout
+
+
+@pytest.mark.parametrize("front", ["pyomo", "casadi"])
+def test_a_singular_arc_does_not_chatter(front):
+    """Gunn and Thomas's catalyst mixing: full, then a constant blend, then none."""
+
+    def rates(a, b, blend):
+        return blend * (10 * b - a), blend * (a - 10 * b) - (1 - blend) * b
+
+    if front == "pyomo":
+        model = pyo.ConcreteModel()
+        model.t = dae.ContinuousSet(bounds=(0, 1))
+        model.x, model.blend = pyo.Var([0, 1], model.t), pyo.Var(model.t, bounds=(0, 1))
+        model.change = dae.DerivativeVar(model.x, wrt=model.t)
+        model.law = pyo.Constraint(
+            [0, 1],
+            model.t,
+            rule=lambda m, i, t: m.change[i, t] == rates(m.x[0, t], m.x[1, t], m.blend[t])[i],
+        )
+        model.x[0, 0].fix(1)
+        model.x[1, 0].fix(0)
+        model.left = pyo.Objective(expr=model.x[0, 1] + model.x[1, 1])
+    else:
+        model = pof.OptimalControl(1)
+        a, b = model.state("a", initial=1), model.state("b", initial=0)
+        model.dynamics([a, b], rates(a, b, model.control("blend", bounds=(0, 1))))
+        model.minimize(model.final(a + b))
+
+    def left(plan):
+        first, last, blend = plan
+        amounts = np.array([1.0, 0.0])
+        for length, share in ((first, 1), (last - first, blend), (1 - last, 0)):
+            amounts = expm(length * np.array(rates(*np.eye(2), share))) @ amounts
+        return amounts.sum()
+
+    best = minimize(left, [0.1, 0.7, 0.2], method="Nelder-Mead", tol=1e-10)
+    result = pof.solve(model)
+    assert (result.status, result.objective) == ("converged", pytest.approx(best.fun, abs=1e-7))
+    assert result.trajectories.defect < 1e-6
+    blend = result.trajectories("blend", np.linspace(0.3, 0.6, 101))
+    assert blend == pytest.approx(best.x[2], abs=0.01)

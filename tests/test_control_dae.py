@@ -1,6 +1,7 @@
 """Pyomo.DAE models in the many ways that they are written."""
 
 import math
+import operator
 from io import StringIO
 
 import numpy as np
@@ -219,3 +220,89 @@ def test_data_for_the_stated_times_only_is_refused(in_param):
     with pytest.raises(pof.ModelError, match=r"('law'|rates).*default="):
         pof.solve(model)
     assert list(model.t) == [0, 1]
+
+
+@pytest.mark.parametrize("stated", [[], [1, 2.5], [2, 4]])
+def test_adding_in_place_to_an_integral(stated):
+    """Pyomo then copies its trapezoid sum, whose form depends on the stated times."""
+    model = mass_in_pyomo(5, stated=stated)
+    model.cost = pyo.Objective(expr=model.effort)
+    model.cost.expr += pof.blackbox(math.ceil)(model.p[5])
+    model.cost.expr += 1
+    before = printed(model)
+    assert pof.reformulate(model)([-5]) == pytest.approx(-5 + 12 * 5**2 / 5**3 + 1)
+    assert printed(model) == before
+
+
+@pytest.mark.parametrize("horizon", [1, 2])
+def test_a_copied_integral_in_a_constraint_is_told_from_a_lookalike(horizon):
+    model = decay(horizon)
+    model.law = pyo.Constraint(model.t, rule=lambda m, t: m.change[t] == -m.x[t])
+    model.area = dae.Integral(model.t, rule=lambda m, t: m.x[t])
+    model.rest = pyo.Var()
+    total = model.area
+    total += model.rest
+    model.budget = pyo.Constraint(expr=total == 1)
+    model.cost.expr = model.x[horizon] + model.x[0] + model.rest
+    assert pof.solve(model).objective == pytest.approx(1 + 2 * math.exp(-horizon))
+    assert pyo.value(model.budget.body) == pytest.approx(1)
+
+
+def test_a_stepped_cost_does_not_bend_a_long_simulation():
+    model = decay(3600)
+    model.law = pyo.Constraint(model.t, rule=lambda m, t: m.change[t] == -(m.x[t] ** 2) / 1000)
+    model.area = dae.Integral(model.t, rule=lambda m, t: m.x[t] / 1000)
+    model.cost.expr = pyo.ceil(10 * model.x[3600]) + model.area
+    result = pof.solve(model)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(3 + math.log(4.6), abs=1e-8)
+    assert result.trajectories.defect < 1e-6
+
+
+def test_a_block_with_an_infinite_index_set():
+    model = decay()
+    model.law = pyo.Constraint(model.t, rule=lambda m, t: m.change[t] == -m.x[t])
+    model.parts = pyo.Block(pyo.NonNegativeIntegers)
+    model.parts[0].floor = pyo.Constraint(expr=model.x[1] >= 0)
+    assert pof.solve(model).objective == pytest.approx(math.exp(-1))
+    assert model.parts.index_set() is pyo.NonNegativeIntegers
+
+
+def drained(**settings):
+    """x' = -flow, still without a law for the flow."""
+    model = decay(**settings)
+    model.flow = pyo.Var(model.t, bounds=(0, None))
+    model.balance = pyo.Constraint(model.t, rule=lambda m, t: m.change[t] == -m.flow[t])
+    return model
+
+
+@pytest.mark.parametrize("skipped", [0.5, 1])
+@pytest.mark.parametrize("relation", [operator.eq, operator.le])
+def test_a_rule_that_skips_a_collocation_point_is_refused(relation, skipped):
+    model = drained(initialize=[0.5])
+    model.law = pyo.Constraint(
+        model.t,
+        rule=lambda m, t: pyo.Constraint.Skip if t == skipped else relation(m.flow[t], m.x[t]),
+    )
+    with pytest.raises(pof.ModelError, match=f"'law' is skipped at t = {skipped},"):
+        pof.solve(model)
+    model.instead = pyo.Constraint(expr=relation(model.flow[skipped], model.x[skipped]))
+    assert pof.solve(model).objective == pytest.approx(math.exp(-1), abs=1e-6)
+
+
+def test_a_loop_over_the_stated_times_is_refused_for_a_control_only():
+    model = drained()
+    model.cost.expr += sum(model.flow[t] ** 2 for t in model.t)
+    with pytest.raises(pof.ModelError, match="'cost' holds 'flow' at the stated times only"):
+        pof.solve(model)
+    model.law = pyo.Constraint(model.t, rule=lambda m, t: m.change[t] == -m.x[t])
+    assert pof.solve(model).objective == pytest.approx(math.exp(-1) + 1 + math.exp(-2))
+
+
+@pytest.mark.parametrize(("method", "words"), [("fix", "is fixed"), ("setub", "has a bound")])
+def test_what_reached_the_stated_times_only_is_pointed_out(method, words):
+    model = drained()
+    model.effort = dae.Integral(model.t, rule=lambda m, t: m.flow[t] ** 2)
+    model.cost.expr += model.effort
+    getattr(model.flow, method)(0.5)
+    assert f"'flow' {words} at the stated times only" in pof.solve(model).message

@@ -27,6 +27,8 @@ class Errors:
     smooth: Vector
     # Of what shrinks slowly: constraints between the points, and the timing of a control's jump.
     rough: Vector
+    # The names of the variables that the integration took as given.
+    controls: set[str]
 
     @property
     def largest(self) -> Vector:
@@ -152,7 +154,8 @@ class _Gauge:
             relative = np.nan_to_num(miss) / np.maximum(total, 1e-3)
             smooth[element] = max(smooth[element], relative.max(initial=0.0))
         # Where a control meets a bound, the states' error no longer falls with a high power.
-        return Errors(mesh, smooth, np.where(self._saturating(), np.maximum(rough, smooth), rough))
+        rough = np.where(self._saturating(), np.maximum(rough, smooth), rough)
+        return Errors(mesh, smooth, rough, self._simulators[0].controls())
 
     def _jumps(self) -> Vector:
         """The largest relative jump at either end of each element.

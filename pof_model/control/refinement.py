@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pof_model.control.accuracy import Accuracy, measure
+from pof_model.control.chatter import Arc, chattering_arcs, straightened
 from pof_model.control.first_mesh import crowding, first_partition
-from pof_model.control.freedom import is_determined
+from pof_model.control.freedom import is_determined, pinned
 from pof_model.control.guesses import settle_loose_points, warm_start
 from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
 from pof_model.control.trajectories import Trajectories
@@ -21,7 +22,7 @@ from pof_solvers.partition.partition import partition
 from pof_solvers.run import Run
 from pof_solvers.session import Session
 
-MESH_TOLERANCE = 1e-6
+_MESH_TOLERANCE = 1e-6
 _MOST_MESHES = 14
 _MOST_SEARCHES = 4
 # Per subproblem. A start drawn point by point is far from any trajectory, and slow to converge.
@@ -47,6 +48,7 @@ class Level:
     accuracy: Accuracy | None = None
     # Why there is no accuracy, as a clause.
     unmeasured: str = ""
+    arcs: Sequence[Arc] = ()
 
     @property
     def meshes(self) -> list[Mesh]:
@@ -61,8 +63,7 @@ class Level:
 class Refinement:
     def __init__(self, control: Control, session: Session) -> None:
         self._control, self._session = control, session
-        asked = getattr(session.options, "mesh_tolerance", None)
-        self._tolerance = asked or control.mesh_tolerance or MESH_TOLERANCE
+        self._tolerance = session.options.mesh_tolerance or _MESH_TOLERANCE
         self._notes: list[str] = []
         self._determined = False
         self._refinable = control.refinable and self._tolerance < math.inf
@@ -91,11 +92,12 @@ class Refinement:
         session, options = self._session, self._session.options
         with session.clock.timing("set-up"):
             transcription, partitioned = first_partition(self._control, meshes)
-            run = Run(partitioned, session)
+            self._determined = is_determined(partitioned.problem)
+            if self._determined and partitioned.dimension:
+                partitioned = partition(pinned(partitioned.problem))
+            run = Run(partitioned, session, most_starts=1 if self._determined else _FIRST_STARTS)
         if crowded := crowding(transcription, partitioned):
             self._notes, self._refinable = [crowded], False
-        self._determined = is_determined(partitioned.problem)
-        _limit_starts(run, 1 if self._determined else _FIRST_STARTS)
         held = int(_RESERVE * (options.max_evaluations or 0)) if self._refinable else 0
         if held:
             session.options = replace(
@@ -109,6 +111,7 @@ class Refinement:
 
     def _refine(self, level: Level) -> Level:
         meshes = searches = 1
+        coarser: Level | None = None
         while level.answer.feasible and level.answer.status != "unbounded":
             self._best = level
             self._measure(level)
@@ -118,9 +121,9 @@ class Refinement:
             if finer is not None:
                 self._session.clock.check()
                 meshes += 1
-                following = self._next(level, finer)
+                following = self._calmed(level, coarser) or self._next(level, finer, level.arcs)
                 if following is not None:
-                    level = following
+                    coarser, level = level, following
                     continue
                 meshes = _MOST_MESHES
             if level.searched:
@@ -147,7 +150,7 @@ class Refinement:
             ):
                 kept = replace(before, status=answer.status, reason=answer.reason)
                 return replace(level, answer=kept, searched=True)
-        return Level(level.transcription, level.run, answer, searched=True)
+        return Level(level.transcription, level.run, answer, searched=True, arcs=level.arcs)
 
     def _measure(self, level: Level) -> None:
         clock = self._session.clock
@@ -172,36 +175,50 @@ class Refinement:
         variables = len(level.point) * elements / before
         return meshes if elements <= _MOST_ELEMENTS and variables <= _MOST_VARIABLES else None
 
-    def _next(self, level: Level, meshes: Sequence[Mesh]) -> Level | None:
+    def _calmed(self, level: Level, coarser: Level | None) -> Level | None:
+        """The same meshes without chatter, if that is why refining has not lowered the defect."""
+        if coarser is None or coarser.accuracy is None or level.accuracy is None:
+            return None
+        if level.accuracy.defect <= max(coarser.accuracy.defect / 2, self._tolerance):
+            return None
+        arcs = chattering_arcs(level.transcription, level.point, level.accuracy)
+        return self._next(level, level.meshes, [*level.arcs, *arcs]) if arcs else None
+
+    def _next(self, level: Level, meshes: Sequence[Mesh], arcs: Sequence[Arc]) -> Level | None:
         """The same index on finer meshes; None if nothing can be learnt there."""
         session, index = self._session, level.answer.index
         try:
             with session.clock.timing("set-up"):
                 transcription = self._control.transcribe(meshes)
-                partitioned = partition(warm_start(transcription, level.transcription, level.point))
+                problem = warm_start(transcription, level.transcription, level.point)
+                problem = straightened(problem, transcription, arcs)
+                partitioned = partition(
+                    pinned(problem) if self._determined and len(index) else problem
+                )
         except ModelError as error:
             self._obstacle = f"a finer mesh could not be built ({str(error).rstrip('.')})"
             return None
         if partitioned.dimension != len(index):
             self._obstacle = "the index changes with the mesh"
             return None
-        with session.clock.timing("set-up"):
-            run = Run(partitioned, session)
         # The coarse mesh has had the spread starts, which take seconds each on a fine one.
         misled = level.accuracy is not None and level.accuracy.local > _MISLEADING
-        _limit_starts(run, _FIRST_STARTS if misled and not self._determined else 1)
+        starts = _FIRST_STARTS if misled and not self._determined else 1
+        with session.clock.timing("set-up"):
+            run = Run(partitioned, session, most_starts=starts)
         answer, searched = run.execute(index, search=False), self._determined or not len(index)
         if answer.status == "infeasible" and not searched and self._can_go_on():
             answer, searched = run.execute(index), True
         if answer.feasible or answer.status == "unbounded":
             if level.answer.against_jump and np.array_equal(answer.index, index):
                 answer = replace(answer, against_jump=True)
-            return Level(transcription, run, answer, searched)
+            return Level(transcription, run, answer, searched, arcs=arcs)
         session.clock.check()
         if len(index) and not self._can_go_on():
             budget = session.options.max_evaluations
             raise Stopped("budget", f"The budget of {budget:g} evaluations was spent")
-        if answer.response is not None and answer.response.ending is Ending.INFEASIBLE:
+        # With straightened controls, the lack of a solution proves nothing.
+        if not arcs and answer.response is not None and answer.response.ending is Ending.INFEASIBLE:
             self._notes.append(
                 f"A mesh of {sum(map(len, level.meshes))} elements seemed to have a solution, but "
                 "it was inaccurate, and a finer mesh has none."
@@ -215,6 +232,10 @@ class Refinement:
     ) -> tuple[Answer, Transcription, Trajectories | None]:
         answer, transcription = level.answer, level.transcription
         notes = [*answer.notes, *self._control.notes, *self._notes]
+        notes += [
+            f"'{name}' chattered, as on a singular arc, and is kept straight in each element there."
+            for name in dict.fromkeys(arc.name for arc in level.arcs)
+        ]
         if answer.landing is None or not transcription.stages:
             return replace(answer, notes=notes), transcription, None
         if answer.feasible and answer.status != "unbounded":
@@ -258,10 +279,6 @@ class Refinement:
             else self._obstacle
         )
         return f"{missed} {cause}, and an error of {accuracy.local:.1e} remains in one element."
-
-
-def _limit_starts(run: Run, most: int) -> None:
-    run.oracle._memory.most_starts = most
 
 
 def _counting_starts(answer: Answer, first: Answer) -> Answer:

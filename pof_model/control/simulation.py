@@ -71,6 +71,12 @@ class Simulator:
             )
         return self._systems[instants]
 
+    def controls(self) -> set[str]:
+        """The names of the variables that no equality determines, anywhere."""
+        names = list(self._equations.others)
+        systems = map(self._system, range(len(self._mesh)))
+        return set(names) - {names[i] for system in systems for i in system.unknown}
+
     def _data(self, element: int) -> Vector:
         mesh, count = self._mesh, self._count
         return np.concatenate(

@@ -83,7 +83,7 @@ class Phase(_Scope):
     def __init__(self, problem: "OptimalControl", name: str, duration: Any, guess: Any) -> None:
         self._problem, self._part, self._number = problem, _Part(), len(problem._phases)
         self._length = checked_duration(f"{name}.duration" if name else "duration", duration, guess)
-        self.name, self.duration = name, self._length.symbol
+        self._name, self.duration = name, self._length.symbol
 
 
 class OptimalControl(_Scope):
@@ -100,20 +100,14 @@ class OptimalControl(_Scope):
         guess: float | None = None,
         start: float = 0.0,
         elements: int | None = None,
-        mesh_tolerance: float | None = None,
     ) -> None:
         if not (isinstance(start, numbers.Real) and math.isfinite(start)):
             raise ModelError(f"start must be a number, not {start!r}.")
         if elements is not None and not (isinstance(elements, numbers.Integral) and elements >= 1):
             raise ModelError(f"elements must be a whole number of at least 1, not {elements!r}.")
-        if mesh_tolerance is not None and not (
-            isinstance(mesh_tolerance, numbers.Real) and mesh_tolerance > 0
-        ):
-            raise ModelError(f"mesh_tolerance must be a positive number, not {mesh_tolerance!r}.")
         self._problem, self._part, self._number = self, _Part(), None
         self._start: float = float(start)
         self._elements: int | None = elements
-        self._mesh_tolerance: float | None = mesh_tolerance
         self._quantities: list[Quantity] = []
         self._readings: dict[int, Reading] = {}
         self._phases: list[Phase] = []
@@ -146,7 +140,7 @@ class OptimalControl(_Scope):
 
     def phase(self, name: str, duration: Any, *, guess: float | None = None) -> Phase:
         """The next phase. `duration` is a number, or its bounds if it is free."""
-        if any(not phase.name for phase in self._phases):
+        if any(not phase._name for phase in self._phases):
             raise ModelError(
                 "A problem with phases takes its horizon from them. Write pof.OptimalControl() "
                 "without one."
@@ -154,7 +148,7 @@ class OptimalControl(_Scope):
         if (
             not isinstance(name, str)
             or not name
-            or any(phase.name == name for phase in self._phases)
+            or any(phase._name == name for phase in self._phases)
         ):
             raise ModelError(f"A phase needs a name of its own, not {name!r}.")
         self._phases.append(Phase(self, name, duration, guess))

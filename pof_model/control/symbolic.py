@@ -26,7 +26,6 @@ class SymbolicControl:
 
     def __init__(self, problem: OptimalControl, index: Any) -> None:
         self.model = problem
-        self.mesh_tolerance = problem._mesh_tolerance
         self.notes: list[str] = []
         self.start, self.readings = problem._start, problem._readings
         self.states, self.controls, self.parameters = (
@@ -42,7 +41,7 @@ class SymbolicControl:
         if problem._objective is None:
             raise ModelError("The problem has no objective. Add one with minimize(...).")
         self.sense, self.objective = problem._objective
-        self.phases = [phase.name for phase in problem._phases]
+        self.phases = [phase._name for phase in problem._phases]
         self.lengths = [phase._length for phase in problem._phases]
         self._varying = {hash(problem.time), *(hash(q.symbol) for q in self.states + self.controls)}
         self._constant = {
@@ -52,7 +51,7 @@ class SymbolicControl:
         self.check_constant(self.objective, "The objective")
 
         self.rates = [
-            self._rates({**problem._part.rates, **p._part.rates}, p.name) for p in problem._phases
+            self._rates({**problem._part.rates, **p._part.rates}, p._name) for p in problem._phases
         ]
         parts = [problem._part, *(phase._part for phase in problem._phases)]
         self.boundary = [c for part in parts for c in part.constraints if not self.varies(c.body)]

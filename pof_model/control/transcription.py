@@ -98,7 +98,6 @@ class Control(Protocol):
 
     # False if the mesh is the user's own.
     refinable: bool
-    mesh_tolerance: float | None
     notes: list[str]
 
     def first_meshes(self, elements: int) -> list[Mesh]: ...

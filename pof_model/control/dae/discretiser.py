@@ -17,6 +17,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.dae import DerivativeVar, Integral
 from pyomo.dae.misc import expand_components
 
+from pof_model.control.dae.inlining import relink_integrals
 from pof_model.control.dae.places import (
     as_tuple,
     derivatives,
@@ -54,10 +55,12 @@ class Discretiser:
         self.as_given = Snapshot(model, sets)
         self._added: list[Any] = []
         self._retyped: list[tuple[Any, type]] = []
+        self._rewritten: list[tuple[Any, Any]] = []
         self.links: list[Link] = []
 
     def prepare(self) -> None:
         """Add what every mesh needs: empty collocation equations, and missing lower derivatives."""
+        self._rewritten = relink_integrals(self._model, self.sets)
         for derivative in derivatives(self._model):
             self._link(derivative, derivative.get_state_var(), derivative.get_continuousset_list())
         for kind, becomes in ((DerivativeVar, pyo.Var), (Integral, pyo.Expression)):
@@ -105,7 +108,9 @@ class Discretiser:
             component.parent_block().reclassify_component_type(component, kind)
         for component in reversed(self._added):
             component.parent_block().del_component(component)
-        self._added, self._retyped = [], []
+        for owner, expression in self._rewritten:
+            owner.set_value(expression)
+        self._added, self._retyped, self._rewritten = [], [], []
 
     def strip(self) -> None:
         """Back to the stated times alone."""
@@ -134,7 +139,8 @@ class Discretiser:
             set_points(one, points, stated if len(stated) > 2 else edges[-1], info)
             one.set_changed(True)
         with _explained(), _without_listed_guesses(indexed_by(self._model, self.sets)):
-            expand_components(self._model)
+            with _finite_blocks(self._model):
+                expand_components(self._model)
             for component in indexed_by(self._model, self.sets):
                 if component.ctype is pyo.Constraint:
                     self._complete(component)
@@ -223,6 +229,23 @@ def _explained(subject: str = "A rule") -> Iterator[None]:
             "Rules must work at any time: give a Param that is indexed by time a default= "
             "function, or discretise the model yourself."
         ) from error
+
+
+@contextmanager
+def _finite_blocks(model: Any) -> Iterator[None]:
+    """Pyomo lists the index set of every block, and its transformations leave infinite ones."""
+    endless = [
+        (block, block.index_set())
+        for block in model.component_objects(pyo.Block)
+        if block.is_indexed() and not block.index_set().isfinite()
+    ]
+    for block, _ in endless:
+        block._index_set = pyo.SetOf(list(block.keys()))
+    try:
+        yield
+    finally:
+        for block, keys in endless:
+            block._index_set = keys
 
 
 @contextmanager

@@ -1,14 +1,12 @@
 """Whether the user has built on the mesh that an earlier solve left in their model."""
 
 import hashlib
-from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.dae import Integral
 
 from pof_model.control.dae.discretiser import STATED
-from pof_model.control.dae.places import Places
+from pof_model.control.dae.places import Places, leaves
 
 _SEAL = "pof_seal"
 
@@ -27,25 +25,10 @@ def is_edited(model: Any, sets: list[Any]) -> bool:
         return True
     is_added = _Added(model, sets)
     return any(
-        any(map(is_added, _leaves(owner.expr)))
+        any(map(is_added, leaves(owner.expr)))
         for owner in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
         if not is_added(owner) and not owner.parent_component().local_name.endswith("_disc_eq")
     )
-
-
-def _leaves(expression: Any) -> Iterator[Any]:
-    """Integrals are summed afresh on each mesh, so they are not opened."""
-    pending = [expression]
-    while pending:
-        node = pending.pop()
-        if not hasattr(node, "is_expression_type"):
-            continue
-        is_component = hasattr(node, "parent_component")
-        if not node.is_expression_type():
-            if is_component and node.parent_component() is not None:
-                yield node
-        elif not (is_component and isinstance(node.parent_component(), Integral)):
-            pending += node.args
 
 
 class _Added:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from pof_model.control.dae.checks import check_dynamics, end_point_notes
+from pof_model.control.dae.checks import check_coverage
 from pof_model.control.dae.discretiser import STATED, Discretiser
 from pof_model.control.dae.edits import is_edited
 from pof_model.control.dae.frontend import Discretised
@@ -20,8 +20,6 @@ _FIELD_ELEMENTS = {2: 6, 3: 2}
 
 
 class DaeControl:
-    mesh_tolerance: float | None = None
-
     def __init__(self, model: Any, index: Any) -> None:
         self.model, self.index, self.loaded = model, index, False
         self.notes: list[str] = []
@@ -55,9 +53,6 @@ class DaeControl:
         ]
         self.refinable = bool(ours) and not self.is_field
         self.guesses = self._guesses() if earlier else {}
-        self.notes += end_point_notes(
-            model, [one for one in ours if not any(one is e for e in earlier)]
-        )
         if any(map(_sums_trapezoids, integrals(model))):
             self.notes.append(
                 "Its Integral is Pyomo's trapezoid sum, which is less accurate than the "
@@ -100,13 +95,14 @@ class DaeControl:
 
     def transcribe(self, meshes: Sequence[Mesh]) -> Discretised:
         discretiser, own = self.discretiser, self.own_meshes(meshes)
-        if not self._prepared:
-            self._prepared = True
+        is_first, self._prepared = not self._prepared, True
+        if is_first:
             discretiser.prepare()
         if own:
             discretiser.expand(own)
             discretiser.collocate(own)
-            check_dynamics(self.model, discretiser)
+        if is_first:
+            self.notes += check_coverage(self.model, discretiser)
         return Discretised(self, meshes)
 
     def release(self) -> None:

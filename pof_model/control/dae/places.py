@@ -1,5 +1,6 @@
 """Where the components of a Pyomo.DAE model lie in time."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -45,6 +46,21 @@ def indexed_by(model: Any, sets: list[Any]) -> list[Any]:
         for component in model.component_objects()
         if not identities.isdisjoint(time_positions(component)) and not component.is_reference()
     ]
+
+
+def leaves(expression: Any) -> Iterator[Any]:
+    """Its variables and parameters, outside integrals, which are summed afresh on each mesh."""
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        if not hasattr(node, "is_expression_type"):
+            continue
+        is_component = hasattr(node, "parent_component")
+        if not node.is_expression_type():
+            if is_component and node.parent_component() is not None:
+                yield node
+        elif not (is_component and isinstance(node.parent_component(), Integral)):
+            pending += node.args
 
 
 def as_tuple(key: Any) -> tuple[Any, ...]:
