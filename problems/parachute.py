@@ -10,9 +10,9 @@ import casadi as ca
 import pof_model as pof
 
 FLIGHT, AIRSPEED, WIND, SHARPEST_TURN = 6.0, 0.8, 0.5, 0.7
-TARGET = (0.8, 3.6)
+TARGET = (1.0, 3.5)
 # The outer radius and the points of each ring, from the bull's eye out.
-RINGS = ((0.1, 10.0), (0.4, 9.0), (0.8, 7.5), (1.4, 5.0), (2.2, 2.0))
+RINGS = ((0.1, 10.0), (0.4, 9.5), (0.8, 9.0), (1.4, 7.0), (2.2, 4.0))
 EFFORT = 4.0
 
 
