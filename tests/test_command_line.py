@@ -51,7 +51,7 @@ def test_an_abstract_model_takes_a_data_file(abstract, capsys):
 
 
 def test_no_solution_is_exit_code_1(abstract, capsys):
-    assert main([*abstract(20), "--max-evaluations", "5"]) == 1
+    assert main([*abstract(20), "--max-evaluations", "30"]) == 1
     assert "least (by 8)" in capsys.readouterr().out
 
 

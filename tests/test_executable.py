@@ -1,7 +1,6 @@
 """The route through an AMPL-protocol executable, with pounce standing in for IPOPT."""
 
-import shutil
-import sysconfig
+from importlib.resources import files
 
 import casadi as ca
 import pytest
@@ -10,7 +9,8 @@ import pof_model as pof
 from paper import PAPER, random_indices
 from support import PROBLEMS, pof_solve
 
-POUNCE = shutil.which("pounce", path=sysconfig.get_path("scripts"))
+# The command of that name is a Python script that takes a second to start this binary.
+POUNCE = str(files("pounce") / "bin" / "pounce")
 
 
 def test_a_whole_solve():
@@ -29,8 +29,8 @@ def test_the_oracle_keeps_its_reductions_and_starts(name):
 def test_options_reach_the_solver(executable):
     model = ca.Opti()
     y = model.variable(2)
-    model.minimize(100 * (y[1] - y[0] ** 2) ** 2 + (1 - y[0]) ** 2)
-    assert pof.solve(model, ipopt=executable).objective < 1e-9
+    model.minimize(ca.sum1(ca.cosh(y - 20)))
+    assert pof.solve(model, ipopt=executable).objective == pytest.approx(2)
     hobbled = pof.solve(model, ipopt=executable, ipopt_options={"max_iter": 1})
     assert "did not converge" in hobbled.message
     with pytest.raises(pof.ModelError, match="no_such_option"):

@@ -27,7 +27,7 @@ def run(name, function, bounds, start, *, integer=False, width=1, budget=4000, *
     with closing(Search(library_steps(name, space, start, settings, width))) as search:
         while len(seen) < budget and (probes := search.ask()):
             for probe in probes:
-                assert space.contains(probe.index)
+                assert (space.clip(probe.index) == probe.index).all()
                 assert (space.rounded(probe.index) == probe.index).all()
                 if (key := tuple(probe.index)) not in seen:
                     seen[key] = Trial(probe.index, *function(probe.index)), probe.step

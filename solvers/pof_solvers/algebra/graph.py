@@ -88,6 +88,12 @@ class Graph:
         if None not in numbers:
             return self.constant(compute(name, *numbers))  # type: ignore[arg-type]
         first, last = numbers[0], numbers[-1]
+        if name in ("mul", "div") and first is None and last is None:
+            # 3*a*b is read as (3*a)*b, which must still be seen as a multiple of a*b.
+            (left, factor), (right, other_factor) = map(self._as_multiple, operands)
+            if (left, right) != operands:
+                weight = compute(name, factor, other_factor)
+                return self.sum([(self.apply(name, left, right), weight)])
         if name == "mul":
             if first is not None:
                 return self.sum([(operands[1], first)])
@@ -104,6 +110,13 @@ class Graph:
         elif name == "select" and first is not None:
             return operands[1] if first else operands[2]
         return self._intern(name, operands, None)
+
+    def _as_multiple(self, node: Node) -> tuple[Node, float]:
+        if self.operators[node] == "sum" and len(self.operands[node]) == 1:
+            (weight,), offset = self.data[node]
+            if not offset:
+                return self.operands[node][0], weight
+        return node, 1.0
 
     def _as_power(self, node: Node) -> tuple[Node, float]:
         """CasADi spells y**3 as y*y*y, which would hide its range and curvature."""

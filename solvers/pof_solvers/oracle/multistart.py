@@ -102,20 +102,26 @@ class _Search:
     def settled(self) -> bool:
         return self.unbounded or bool(self.converged.all())
 
+    @property
+    def _proved_infeasible(self) -> bool:
+        """IPOPT's verdict is global on a convex program, and the oracle double-checks it."""
+        verdict = bool(self.attempts) and self.attempts[-1].ending is Ending.INFEASIBLE
+        return self.task.convex and verdict
+
     def run(self) -> Solution:
         task = self.task
         for neighbour in task.neighbours:
             self._attempt(neighbour.point, "warm" if neighbour.duals else "local", neighbour.duals)
-        if not self.settled:
+        if not self.settled and not self._proved_infeasible:
             self._attempt(task.initial, "cold")
-        if not (task.convex and (self.settled or self.attempts[-1].ending is Ending.INFEASIBLE)):
+        if not (task.convex and (self.settled or self._proved_infeasible)):
             for start in self.starts.spread(task.initial, lambda: self.point, self._merit):
                 if self.unbounded or len(self.attempts) >= self._starts_needed():
                     break
                 self._attempt(start, "local")
-        if not self.settled:
+        if not self.settled and not self._proved_infeasible:
             self._attempt(self.point, "careful")
-        elif self.duals is None and not self.unbounded:
+        elif self.settled and self.duals is None and not self.unbounded:
             self._attempt(self.point, "local")
         return self._solution()
 
@@ -198,8 +204,8 @@ class _Search:
     def _starts_needed(self) -> int:
         task = self.task
         if not self.settled:
-            found = np.isfinite(self.best).any()
-            return 4 if task.convex else max(task.most_starts, _FRUITLESS) if found else _FRUITLESS
+            found, fruitless = np.isfinite(self.best).any(), min(_FRUITLESS, 2 * task.most_starts)
+            return 4 if task.convex else max(task.most_starts, fruitless) if found else fruitless
         if task.convex:
             return 0
         distinct = int(self._distinct_minima().max())

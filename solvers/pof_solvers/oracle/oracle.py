@@ -96,7 +96,7 @@ class Oracle:
             tasks.items(), self.dispatch(list(tasks.values())), strict=True
         ):
             if solution.ending in (Ending.INFEASIBLE, Ending.FAILED):
-                solution = self._rescue(task, solution, progressive)
+                solution = self._rescue(task, solution)
             solutions[number] = solution
             self._remember(task, solution)
         return [self.respond(batch[number], solutions[number]) for number in range(len(batch))]
@@ -159,27 +159,33 @@ class Oracle:
         sizes = np.append(self.sizes, np.ones(len(elastic.slacks)))
         return LocalSolver(program, sizes, self.partition.parameter_bounds, self.engine)
 
-    def _rescue(self, task: Task, solution: Solution, progressive: bool) -> Solution:
+    def _rescue(self, task: Task, solution: Solution) -> Solution:
         """Before an index is given up, seek its least violation; from zero, solve again."""
-        links = self.partition.links[self._free_rows]
-        proved = task.convex and solution.ending is Ending.INFEASIBLE
-        if links.all() or (proved and not progressive):
+        point = self._least_violated(task.parameters, solution.point)
+        if point is not None:
+            violations = self.multistart.measure(point, task.parameters)[1]
+            if (violations > 100 * self.multistart.local.tolerances).any():
+                return replace(solution, ending=Ending.INFEASIBLE, point=point)
+        elif not task.convex:
             return solution
+        # A convex task takes IPOPT's first word for infeasibility, which is now in doubt.
+        retry = replace(task, convex=False, most_starts=1) if task.convex else task
+        start = Solution(Ending.SOLVED, solution.point if point is None else point)
+        again = self.multistart.solve(replace(retry, neighbours=[start]))
+        if again.ending in (Ending.SOLVED, Ending.UNBOUNDED):
+            return replace(again, convex=task.convex)
+        return replace(again, point=start.point)
+
+    def _least_violated(self, parameters: Vector, failed: Vector) -> Vector | None:
+        if self.partition.links[self._free_rows].all():
+            return None
         solver, count = self._least_violation, len(self.initial)
-        start = np.append(solution.point, np.ones(len(solver.program.variables) - count))
-        attempt = solver.solve(task.parameters, start, "cold")
-        point = attempt.point[:count]
-        violations = self.multistart.measure(point, task.parameters)[1]
-        if attempt.ending is not Ending.SOLVED:
-            return solution
-        if (violations > 100 * self.multistart.local.tolerances).any():
-            return replace(solution, ending=Ending.INFEASIBLE, point=point)
-        again = self.multistart.solve(replace(task, neighbours=[Solution(Ending.SOLVED, point)]))
-        return (
-            again
-            if again.ending in (Ending.SOLVED, Ending.UNBOUNDED)
-            else replace(again, point=point)
-        )
+        slacks = np.ones(len(solver.program.variables) - count)
+        for start in (failed, self.initial):
+            attempt = solver.solve(parameters, np.append(start, slacks), "cold")
+            if attempt.ending is Ending.SOLVED:
+                return attempt.point[:count]
+        return None
 
     def _fixed_violation(self, point: Vector, parameters: Vector) -> tuple[float, bool]:
         """The violation of the rows that no variable can change, and whether it is tolerable."""

@@ -15,6 +15,7 @@ from pof_solvers.search.model_step import ModelStep
 from pof_solvers.search.opening import opening
 from pof_solvers.search.restarts import Restarts
 from pof_solvers.search.step import Schedule, Step
+from pof_solvers.search.terraces import TerraceStep
 from pof_solvers.search.trials import Steps
 
 _FIRST_RADIUS = 0.1
@@ -86,7 +87,7 @@ class AutoSearch:
             np.isin(group.coordinates, space.continuous).sum() > 1
             for group in ledger.structure.groups
         ):
-            steps.append(CutStep(ledger, barrier))
+            steps = [TerraceStep(ledger, barrier), *steps, CutStep(ledger, barrier)]
         if space.integer.any():
             steps.append(IntegerStep(ledger, barrier))
         return steps

@@ -23,6 +23,10 @@ class CutStep(Fallback):
 
     handicap = 6.0
 
+    @property
+    def surcharge(self) -> float:
+        return 1.0 + 4 * min(self._smoothness, 8)
+
     def __init__(self, ledger: Ledger, barrier: Barrier) -> None:
         super().__init__(ledger, barrier)
         self._moving = self.space.continuous
@@ -30,10 +34,13 @@ class CutStep(Fallback):
         self._tangents: deque[tuple[Trial, Matrix]] = deque(maxlen=6 * len(self._moving) + 4)
         self._radius = 0.02
         self._misses = 0
+        # By how many the smooth bends between tangents outnumber the others.
+        self._smoothness = 0
 
     @property
     def urgent(self) -> bool:
-        return self.barrier.misfits >= _KINKED and self._misses <= 2 * len(self._moving)
+        evidence = self.barrier.misfits - min(2 * self._smoothness, 4 * _KINKED)
+        return evidence >= _KINKED and self._misses <= 2 * len(self._moving)
 
     def run(self) -> Steps[bool]:
         ledger, best = self.ledger, self.barrier.best
@@ -66,8 +73,10 @@ class CutStep(Fallback):
         self._radius = min(self._radius, max(4 * length, self._radius / 10))
         trial = yield from self._add_tangent(proposal.index)
         # Back to the model step, which knows curvature, unless the tangents confirm the kinks.
-        vote = -2 if self._bends_smoothly(weights) else 1
+        smooth = self._bends_smoothly(weights)
+        vote = -2 if smooth else 1
         self.barrier.misfits = min(max(self.barrier.misfits + vote, 0), 2 * _KINKED)
+        self._smoothness = max(self._smoothness + (1 if smooth else -1), 0)
         ratio = (best.objective - trial.value) / promised
         self._misses = 0 if ratio > 0 else self._misses + 1
         if ratio > 0.5 and length > 0.9 * self._radius:
@@ -75,7 +84,7 @@ class CutStep(Fallback):
         elif ratio < -2 or self._misses % len(self._moving) == len(self._moving) - 1:
             self._radius /= 2
         # A miss still adds a facet, and a corner has about one per coordinate.
-        return self._misses <= len(self._moving)
+        return self._misses <= len(self._moving) and not smooth
 
     def _bends_smoothly(self, weights: Vector) -> bool:
         """Whether the trapezoid rule joins the last two tangents, as it would on a parabola."""
@@ -86,7 +95,7 @@ class CutStep(Fallback):
         step = (second.index - first.index) / self.space.scale
         error = (second.values - first.values - step @ (before + after) / 2) @ weights
         bend = abs(step @ (after - before) @ weights)
-        return bool(abs(error) < 0.01 * bend and bend > 1e-3 * abs(step @ after @ weights))
+        return bool(abs(error) < 0.05 * bend and bend > 1e-3 * abs(step @ after @ weights))
 
     def _add_tangent(self, near: Vector) -> Steps[Trial]:
         space, ledger, moving = self.space, self.ledger, self._moving

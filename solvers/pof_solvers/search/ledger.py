@@ -38,6 +38,12 @@ class Ledger:
         self.asked = 0
         # How much the objective varies across the range.
         self.spread = 1.0
+        # What a unit of violation would buy near the incumbent.
+        self.price = 0.0
+        # The groups that have been seen flat. A new incumbent is often alone on its level.
+        self.flat: set[int] = set()
+        # Whether some plateau is known to have an edge that no coordinate is normal to.
+        self.curved = False
         self.recent: list[Trial] = []
         outputs = max((group.values.stop for group in structure.groups), default=0)
         self._table = np.empty((_WINDOW, space.dimension + outputs))
@@ -65,7 +71,9 @@ class Ledger:
         """A gain on this trial that is not worth an evaluation."""
         if not trial.feasible:
             return 1e-10 * min(trial.violation, 1e300)
-        return max(self.tolerance, 1e-14) * (abs(trial.objective) + min(1.0, self.spread))
+        digits = max(self.tolerance, 1e-14) * (abs(trial.objective) + min(1.0, self.spread))
+        # The incumbent may owe its lead to the feasibility tolerance.
+        return digits + 3 * self.price * self.best.residual
 
     def gain(self, before: Trial, after: Trial) -> float:
         """How much better `after` is, or 0 if that is negligible."""

@@ -12,7 +12,7 @@ from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.step import Fallback
 from pof_solvers.search.trials import Steps, Trial
 
-_LONGEST_LINE = 80
+_SMOOTH_LINE, _LONGEST_LINE = 8, 80
 
 
 class Line:
@@ -69,7 +69,11 @@ class AxisStep(Fallback):
         super().__init__(ledger, barrier)
         self._axes = deque(np.flatnonzero(self.space.lower < self.space.upper).tolist())
         self._strides = 0.03 * self.space.scale
-        self._fruitless = 0
+        self._fruitless = self._smooth_lines = 0
+
+    @property
+    def surcharge(self) -> float:
+        return 1.0 + 4 * min(self._smooth_lines, 8)
 
     def run(self) -> Steps[None]:
         origin, axis = self.barrier.best, self._axes[0]
@@ -83,7 +87,7 @@ class AxisStep(Fallback):
             best = line.trials[samples.positions[i]]
             first_gain = self.ledger.gain(origin, best)
             # While other coordinates are still far off, the last digits of this one are wasted.
-            if first_gain < math.inf and samples.promise(i) < 1e-3 * first_gain:
+            if first_gain == math.inf or samples.promise(i) < 1e-3 * first_gain:
                 break
             # Hemmed in by an equality, the line has nothing to offer.
             if len(line.trials) > 4 and np.isfinite(samples.values).sum() == 1:
@@ -92,6 +96,9 @@ class AxisStep(Fallback):
             if position is None:
                 break
             yield from line.ask([position], origin)
+        # Parabolas settle a smooth line in a few points, and a model does more with as many.
+        settled = first_gain > 0 and len(line.trials) <= _SMOOTH_LINE
+        self._smooth_lines = self._smooth_lines + 1 if settled else self._smooth_lines // 2
         moved = abs(best.index[axis] - origin.index[axis])
         self._strides[axis] = max(moved, 1e-5 * self.space.detail(best.index)[axis])
         self._fruitless = 0 if first_gain else self._fruitless + 1

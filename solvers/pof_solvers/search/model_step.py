@@ -52,10 +52,17 @@ class ModelStep(Step):
         self.centre = self._followed = barrier.best
         self._radius = FIRST_RADIUS
         self._price = 0.0
+        # A low price must not lure the centre far beyond the violation that it began with.
+        self._funnel = 3 * barrier.best.violation if barrier.best.violation > 1e-2 else math.inf
         self._surveyed = math.inf
         self._misses = self._followed_edge = 0
         self._gradients: deque[tuple[Trial, list[Matrix | None]]] = deque(maxlen=6)
         self._stopped = self._on_edge = False
+        self._curved = ledger.curved
+
+    @property
+    def ready(self) -> bool:
+        return super().ready or self.ledger.curved != self._curved
 
     @property
     def urgent(self) -> bool:
@@ -64,17 +71,16 @@ class ModelStep(Step):
 
     def run(self) -> Steps[bool]:
         self._follow()
+        self._curved = self.ledger.curved
         asked = self.ledger.asked
         # A turn is long enough to mend the model once and try again.
         for _ in range(2 + len(self.space.continuous) // 2):
             if not has_values(self.centre) or self._radius < self._floor(self.ledger.tolerance):
                 self._stopped = True
-            if self._stopped:
-                self.rest()
-                break
-            if (yield from self._iterate()):
+            elif (yield from self._iterate()):
                 return True
-            if self._brief and self.ledger.asked > asked and self.centre.feasible:
+            missed = self._brief and self.ledger.asked > asked and self.centre.feasible
+            if self._stopped or missed:
                 self.rest()
                 break
         return False
@@ -85,7 +91,7 @@ class ModelStep(Step):
 
     def _merit(self, trial: Trial) -> float:
         # Without a price, the models did not foresee any violation.
-        if trial.violation == math.inf or (trial.violation and not self._price):
+        if trial.violation >= self._funnel or (trial.violation and not self._price):
             return math.inf
         return trial.objective + self._price * (trial.violation + trial.residual)
 
@@ -103,6 +109,11 @@ class ModelStep(Step):
     def _iterate(self) -> Steps[bool]:
         ledger, centre = self.ledger, self.centre
         pieces = [Piece(ledger, group, centre) for group in ledger.structure.groups]
+        # The faces of a box are the terrace step's to find.
+        boxes = [piece.flat and len(piece.moving) > 1 and not ledger.curved for piece in pieces]
+        if boxes and all(boxes):
+            self._stopped = True
+            return False
         if (yield from self._survey(pieces, reach=30.0)):
             self._recentre()
             return False
@@ -160,6 +171,8 @@ class ModelStep(Step):
         centre = self.centre
         relief = centre.violation + centre.residual - proposal.violation
         self._price = 2 * proposal.price
+        if centre.feasible and self.barrier is self.ledger.barriers[0]:
+            self.ledger.price = proposal.price
         if not centre.feasible and relief > 0:
             sacrifice = max(proposal.objective - centre.objective, self.ledger.spread * 1e-6)
             self._price = max(self._price, 2 * sacrifice / relief)

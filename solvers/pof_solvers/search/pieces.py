@@ -53,7 +53,9 @@ class Piece:
                 or self._same[max(self._here - 1, 0) : self._here + 2].sum() > 1
             )
         nearest = self.values[~self._failed][: 3 * len(self.moving) + 4]
-        return self._same.sum() > 1 and 2 * len(np.unique(nearest, axis=0)) <= len(nearest)
+        # A maximum keeps its value along every coordinate but one.
+        spans = np.ptp(self.steps[self._same], axis=0).all()
+        return bool(spans) and 2 * len(np.unique(nearest, axis=0)) <= len(nearest)
 
     @cached_property
     def _span(self) -> tuple[int, int]:

@@ -45,7 +45,8 @@ class Restarts:
         ledger = self._ledger
         coupled = any(
             np.isin(group.coordinates, ledger.space.continuous).sum() > 1
-            for group in ledger.structure.groups
+            for number, group in enumerate(ledger.structure.groups)
+            if number not in ledger.flat
         )
         runs = min(len(ledger.space.continuous) - 1, 2)
         return coupled and len(self._bottoms) > 3 and self._evolutions < runs
@@ -108,21 +109,18 @@ class Restarts:
             points += [best + length * away for length in 0.02 * 1.5 ** np.arange(9)]
         return points
 
-    def _better_plateau(self) -> Trial | None:
-        """The best trial on an untried plateau whose values would beat the incumbent's."""
-        ledger, best = self._ledger, self._ledger.best
-        if not best.feasible or not self._plateaus():
+    def _other_plateau(self) -> Trial | None:
+        """The best trial on a level whose curved edge has not been followed yet."""
+        ledger = self._ledger
+        if not ledger.curved:
             return None
-        weights = ledger.structure.sensitivity(best)
-        tried = {np.asarray(trial.values).tobytes() for trial in self._started}
-        hopeful = [
+        tried = {np.asarray(trial.values).tobytes() for trial in (*self._started, *self._bottoms)}
+        untried = [
             trial
             for trial in ledger.recent
-            if trial.feasible
-            and weights @ (np.asarray(trial.values) - best.values) < -ledger.negligible(best)
-            and np.asarray(trial.values).tobytes() not in tried
+            if trial.feasible and np.asarray(trial.values).tobytes() not in tried
         ]
-        return min(hopeful, key=lambda trial: trial.objective, default=None)
+        return min(untried, key=lambda trial: trial.objective, default=None)
 
     def _round(self) -> Steps[None]:
         ledger, dimension = self._ledger, self._ledger.space.dimension
@@ -133,7 +131,7 @@ class Restarts:
         )
         if self._rounds % 3 == 1:
             yield from trend_leap(ledger)
-        start = self._better_plateau() or self._start()
+        start = self._other_plateau() or self._start()
         if start is None:
             return
         self._started.add(start)

@@ -27,6 +27,11 @@ class Step(ABC):
         """Whether the evidence says that this step should have the next turn."""
         return False
 
+    @property
+    def surcharge(self) -> float:
+        """Makes turns dearer where the evidence says that another step would do more with them."""
+        return 1.0
+
     def rest(self) -> None:
         """Have nothing to offer until another step finds a better incumbent."""
         self._rested_at = self.barrier.best
@@ -68,7 +73,7 @@ class Schedule:
     def turn(self) -> Steps[None]:
         ledger, charged = self._ledger, self._charged
         ready = [step for step in charged if step.ready]
-        step = min(ready, key=lambda step: (not step.urgent, charged[step]))
+        step = next((step for step in ready if step.urgent), min(ready, key=charged.__getitem__))
         # A step that rested has saved nothing up.
         least = min(charged[other] for other in ready)
         for other in charged:
@@ -83,4 +88,4 @@ class Schedule:
         if gain or progressed:
             behind = max(self._rate.values()) / self._rate[step] if self._rate[step] else 1.0
             price = 0.125 * min(math.sqrt(behind), 4)
-        charged[step] += 0 if step.urgent else price * cost
+        charged[step] += 0 if step.urgent else step.surcharge * price * cost

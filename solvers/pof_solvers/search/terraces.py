@@ -1,0 +1,213 @@
+"""Branch and bound for blackboxes that are constant on boxes: trees, tables, sums of steps."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.bracket import split
+from pof_solvers.search.ledger import Ledger
+from pof_solvers.search.model_step import FIRST_RADIUS, has_values, sketch_around
+from pof_solvers.search.pieces import Piece, constant_model
+from pof_solvers.search.step import Step
+from pof_solvers.search.structure import Proposal
+from pof_solvers.search.trials import Steps, Trial
+
+_FARTHEST = 30
+_ANCHORS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class _Hope:
+    """The best that the box around a trial could hold, as judged after so many probes."""
+
+    asked: int
+    proposal: Proposal | None
+    lower: Vector
+    upper: Vector
+
+
+class TerraceStep(Step):
+    """Each level is presumed to fill a box around its best trial, up to the unlike samples.
+
+    The explicit problem says where in that box it would be best. One coordinate moves that way at
+    a time, so that a miss tells which face was crossed.
+    """
+
+    def __init__(self, ledger: Ledger, barrier: Barrier) -> None:
+        super().__init__(ledger, barrier)
+        self._flat = ledger.flat
+        self._hopes: dict[Trial, _Hope] = {}
+        self._misses = self._asked = 0
+        self._patience = 30 * len(self.space.continuous)
+        self._squared: set[tuple[bytes, int, bool]] = set()
+        self._looked_at: tuple[Trial | None, int] = None, 0
+        self._pieces: list[Piece] = []
+
+    @property
+    def ready(self) -> bool:
+        ledger, best = self.ledger, self.barrier.best
+        stale = best is not self._looked_at[0] or ledger.asked > self._looked_at[1] + 2
+        if stale and has_values(best):
+            self._looked_at = best, ledger.asked
+            self._pieces = [Piece(ledger, group, best) for group in ledger.structure.groups]
+            self._flat |= {n for n, piece in enumerate(self._pieces) if piece.flat}
+        # Many new samples may hold new levels.
+        woken = self._misses < self._patience and ledger.asked > self._asked + 10
+        return (super().ready or woken) and any(len(self._pieces[n].moving) > 1 for n in self._flat)
+
+    @property
+    def urgent(self) -> bool:
+        return True
+
+    def run(self) -> Steps[bool]:
+        ledger, best = self.ledger, self.barrier.best
+        index, self._asked = self._next(), ledger.asked
+        if not ledger.curved and best in self._hopes:
+            yield from self._check_faces(best, self._hopes[best])
+        if index is None:
+            self.rest()
+            if len(self._flat) == len(self._pieces) and best.feasible and not ledger.curved:
+                self.barrier.stationary = best
+            return False
+        yield from ledger.ask([index], "terrace")
+        gained = ledger.gain(best, self.barrier.best) > 1e-3 * ledger.spread
+        self._misses = 0 if gained else self._misses + 1
+        return True
+
+    def _check_faces(self, anchor: Trial, hope: _Hope) -> Steps[None]:
+        """A face that is square to its coordinate holds on both sides of where it was met."""
+        ledger, space, axes = self.ledger, self.space, self._axes
+        faces = np.where(hope.upper - anchor.index < anchor.index - hope.lower, hope.upper, hope.lower)
+        gaps, level = np.abs(faces - anchor.index) / space.scale, self._level(anchor)
+        for axis in axes[gaps[axes] < 1e-3]:
+            check = level, int(axis), bool(gaps[axis] < 1e-6)
+            if check in self._squared or ledger.curved:
+                continue
+            self._squared.add(check)
+            aside = np.zeros(space.dimension)
+            aside[axes] = ledger.random.choice([-1, 1], len(axes)) * space.scale[axes]
+            aside *= np.sqrt(max(gaps[axis], 1e-8))
+            points = anchor.index + np.array([aside, -aside])
+            points[:, axis] = faces[axis]
+            trials = yield from ledger.ask(points, "terrace")
+            ledger.curved = any(
+                has_values(trial) and trial.index[axis] == faces[axis] and self._level(trial) == level
+                for trial in trials
+            )
+
+    def _level(self, trial: Trial) -> bytes:
+        return np.asarray(trial.values)[self._columns].tobytes()
+
+    def _next(self) -> Vector | None:
+        ledger, best, hopes = self.ledger, self.barrier.best, self._hopes
+        anchors = self._anchors()
+        # An old hope is seldom too low, so only the most tempting is renewed.
+        while anchors:
+            anchor = max(anchors, key=self._temptation)
+            if self._temptation(anchor) <= 0:
+                break
+            if anchor not in hopes or hopes[anchor].asked < ledger.asked:
+                hopes[anchor] = self._hope(anchor)
+                continue
+            index = self._move(anchor, hopes[anchor])
+            if index is not None:
+                return index
+            hopes[anchor] = replace(hopes[anchor], proposal=None)
+        return None
+
+    def _anchors(self) -> list[Trial]:
+        """The best trial of each level. A curved edge around the incumbent is the model step's."""
+        best, curved = self.barrier.best, self.ledger.curved
+        if self._misses >= self._patience:
+            return [] if curved else [best]
+        levels: dict[bytes, Trial] = {}
+        for trial in sorted(filter(has_values, self.ledger.recent), key=lambda trial: trial.rank):
+            if (trial.index == best.index)[self.space.integer].all():
+                levels.setdefault(self._level(trial), trial)
+        return [trial for trial in levels.values() if trial is not best or not curved][:_ANCHORS]
+
+    @property
+    def _axes(self) -> Vector:
+        return np.unique(np.concatenate([self._pieces[n].moving for n in self._flat]))
+
+    @property
+    def _columns(self) -> Vector:
+        return np.r_[tuple(self._pieces[n].group.values for n in sorted(self._flat))]
+
+    def _temptation(self, anchor: Trial) -> float:
+        """The gain in view, discounted by how much of the way the anchor must go to reach it."""
+        if anchor not in self._hopes:
+            return math.inf
+        best, proposal = self.barrier.best, self._hopes[anchor].proposal
+        if proposal is None:
+            return 0.0
+        if not best.feasible:
+            return 1 / anchor.violation
+        gain = best.objective - proposal.objective
+        if gain <= 100 * self.ledger.negligible(best):
+            return 0.0
+        way = max(anchor.objective - proposal.objective, gain) if anchor.feasible else 3 * gain
+        return gain * (gain / way) ** 2
+
+    def _hope(self, anchor: Trial) -> _Hope:
+        ledger, space, axes, pieces = self.ledger, self.space, self._axes, self._pieces
+        assert anchor.values is not None
+        others = [piece for n, piece in enumerate(pieces) if n not in self._flat]
+        models = [
+            constant_model(piece.group, anchor.values[piece.group.values])
+            if number in self._flat
+            else piece.model(FIRST_RADIUS, [])
+            for number, piece in enumerate(pieces)
+        ]
+        sketch = sketch_around(ledger, self.barrier.best, others, models, FIRST_RADIUS)
+        unlike = (ledger.values[:, self._columns] != anchor.values[self._columns]).any(axis=1)
+        low, high = widest_box(ledger.points[:, axes], unlike, anchor.index[axes], space.scale[axes])
+        lower, upper = np.full((2, space.dimension), [[-np.inf], [np.inf]])
+        lower[axes], upper[axes] = low, high
+        far = _FARTHEST * space.scale
+        sketch.lower[axes] = np.max([lower, space.lower, anchor.index - far], axis=0)[axes]
+        sketch.upper[axes] = np.min([upper, space.upper, anchor.index + far], axis=0)[axes]
+        sketch = replace(sketch, edge=None, exact=False)
+        proposal = ledger.structure.propose(sketch, anchor, ledger.spread)
+        feasible = proposal is not None and proposal.violation < 1e-6
+        return _Hope(ledger.asked, proposal if feasible else None, lower, upper)
+
+    def _move(self, anchor: Trial, hope: _Hope) -> Vector | None:
+        assert hope.proposal is not None
+        space, here, wish = self.space, anchor.index, hope.proposal.index
+        resolution, axes = space.resolution(here, self.ledger.tolerance), self._axes
+        for axis in axes[np.argsort(-(np.abs(wish - here) / space.scale)[axes])]:
+            face = (hope.upper if wish[axis] > here[axis] else hope.lower)[axis]
+            halfway = split(here[axis], face, resolution[axis]) if np.isfinite(face) else face
+            index = here.copy()
+            index[axis] = min(wish[axis], halfway, key=lambda end: abs(end - here[axis]))
+            moves = abs(index[axis] - here[axis]) >= resolution[axis] / 2
+            if moves and not self.ledger.has_seen(index):
+                return index
+        return None
+
+
+def widest_box(points: Matrix, unlike: Vector, anchor: Vector, scale: Vector) -> Matrix:
+    """The lower and upper faces of a large box around `anchor` with no unlike point inside.
+
+    A point that lies beyond the like ones along a single coordinate marks a face for certain.
+    Any other is blamed on the coordinate along which it is farthest.
+    """
+    order = np.argsort((np.abs(points - anchor) / scale).max(axis=1))
+    outside, hull = points[order][unlike[order]], np.array([anchor, anchor])
+    for point in points[order][~unlike[order]][:60]:
+        grown = np.array([np.minimum(hull[0], point), np.maximum(hull[1], point)])
+        if not ((grown[0] <= outside) & (outside <= grown[1])).all(axis=1).any():
+            hull = grown
+    gaps = np.maximum(np.maximum(hull[0] - outside, outside - hull[1]), 0) / scale
+    order = np.lexsort((gaps.max(axis=1), (gaps > 0).sum(axis=1) > 1))
+    outside, gaps = outside[order], gaps[order]
+    box = np.full(hull.shape, [[-np.inf], [np.inf]])
+    while (within := ((box[0] < outside) & (outside < box[1])).all(axis=1) & gaps.any(axis=1)).any():
+        first = int(np.argmax(within))
+        axis = int(np.argmax(gaps[first]))
+        box[int(outside[first, axis] > hull[1, axis]), axis] = outside[first, axis]
+    return box
