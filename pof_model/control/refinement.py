@@ -18,7 +18,7 @@ from pof_solvers.answer.answer import Answer
 from pof_solvers.arrays import Vector
 from pof_solvers.errors import ModelError, Stopped
 from pof_solvers.oracle.nlp import Ending
-from pof_solvers.partition.partition import partition
+from pof_solvers.partition.partition import Partition, partition
 from pof_solvers.run import Run
 from pof_solvers.session import Session
 
@@ -26,7 +26,9 @@ _MESH_TOLERANCE = 1e-6
 _MOST_MESHES = 14
 _MOST_SEARCHES = 4
 # Per subproblem. A start drawn point by point is far from any trajectory, and slow to converge.
-_FIRST_STARTS = 4
+_MOST_STARTS = 4
+# Over all starts. On a large mesh a drawn start costs many times the user's own, and fails.
+_STARTED_VARIABLES = 3000
 # With an error this large, a mesh may have ranked the local minima wrongly.
 _MISLEADING = 0.03
 _MOST_ELEMENTS = 2000
@@ -88,6 +90,10 @@ class Refinement:
         budget = self._session.options.max_evaluations or math.inf
         return not self._session.clock.over and len(self._session.history) < budget
 
+    def _starts(self, partitioned: Partition) -> int:
+        affordable = _STARTED_VARIABLES // max(len(partitioned.subproblem.variables), 1)
+        return 1 if self._determined else int(np.clip(affordable, 1, _MOST_STARTS))
+
     def _first(self, meshes: Sequence[Mesh]) -> Level:
         session, options = self._session, self._session.options
         with session.clock.timing("set-up"):
@@ -95,7 +101,7 @@ class Refinement:
             self._determined = is_determined(partitioned.problem)
             if self._determined and partitioned.dimension:
                 partitioned = partition(pinned(partitioned.problem))
-            run = Run(partitioned, session, most_starts=1 if self._determined else _FIRST_STARTS)
+            run = Run(partitioned, session, most_starts=self._starts(partitioned))
         if crowded := crowding(transcription, partitioned):
             self._notes, self._refinable = [crowded], False
         held = int(_RESERVE * (options.max_evaluations or 0)) if self._refinable else 0
@@ -203,7 +209,7 @@ class Refinement:
             return None
         # The coarse mesh has had the spread starts, which take seconds each on a fine one.
         misled = level.accuracy is not None and level.accuracy.local > _MISLEADING
-        starts = _FIRST_STARTS if misled and not self._determined else 1
+        starts = self._starts(partitioned) if misled else 1
         with session.clock.timing("set-up"):
             run = Run(partitioned, session, most_starts=starts)
         answer, searched = run.execute(index, search=False), self._determined or not len(index)
