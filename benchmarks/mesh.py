@@ -34,7 +34,7 @@ def double_integrator(elements):
 
 
 def van_der_pol(elements):
-    """Not convex, with a bounded control, so that each evaluation takes several starts."""
+    """Not convex, with a bounded control. A small mesh gets more starts than a large one."""
     problem = pof.OptimalControl(5, elements=elements)
     x, v = problem.state("x", initial=1), problem.state("v", initial=0)
     u = problem.control("u", bounds=(-0.75, 1))

@@ -142,7 +142,8 @@ def test_parachute():
 
 
 def test_speed_zones():
-    result = pof.solve(pof.load(PROBLEMS / "speed_zones.py"))
+    # The budget leaves no search that could repair a slip across the jump between two meshes.
+    result = pof.solve(pof.load(PROBLEMS / "speed_zones.py"), max_evaluations=60)
     # Full throttle, cruise, full throttle, cruise, full brake: 60.625 s, which pays a toll of 12.
     quickest = 15 / 2 + (300 - 56.25) / 15 + 15 / 2 + (900 - 168.75 - 150) / 30 + 30 / 3
     assert result.objective == pytest.approx(min(quickest + 12, 65 + 4, 75), abs=1e-6)
