@@ -164,7 +164,9 @@ def overhead(flags):
     late = (stamps[-1] - stamps[-1001]) / 1000
     print(f"\nSearch time per evaluation, first 1,100: {1e3 * first:.2f} ms")
     print(f"  over NOMAD's: {first / peer:.2f} (target under 0.5)")
-    print(f"  near evaluation {len(stamps) - 500:,} over near 1,000: {late / early:.2f} (at most 2)")
+    print(
+        f"  near evaluation {len(stamps) - 500:,} over near 1,000: {late / early:.2f} (at most 2)"
+    )
 
 
 SECTIONS = {"oracle": oracle, "table": table, "variants": other_blackboxes, "overhead": overhead}

@@ -40,6 +40,7 @@ def explain(model: Any, options: Options) -> str:
             f"index: {_count(partition.indexed_kinks, 'kink')} with no smooth form",
         ),
         (blocks > 1, f"blocks: {blocks} independent blocks"),
+        (parts := len(local.subtotals.sums), f"subtotals: long constraints cut into {parts} parts"),
         (scaled, f"scaling: {scaled} variables and constraints"),
     ]
     shape = (

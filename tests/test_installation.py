@@ -9,7 +9,9 @@ from support import PROBLEMS, ROOT
 
 
 def run(*words, **settings):
-    return subprocess.run([*map(str, words)], check=True, capture_output=True, text=True, **settings)
+    return subprocess.run(
+        [*map(str, words)], check=True, capture_output=True, text=True, **settings
+    )
 
 
 def test_the_wheel_solves_a_model_beside_a_users_own_solvers_module(tmp_path):

@@ -16,6 +16,7 @@ from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.reductions.epigraph import Kinks, rewrite_kinks
 from pof_solvers.reductions.scaling import rescale
 from pof_solvers.reductions.substitution import substitute_fixed
+from pof_solvers.reductions.subtotals import add_subtotals
 
 SEEDS = st.integers(0, 10**6).map(np.random.default_rng)
 NONE = np.empty(0)
@@ -89,6 +90,16 @@ def test_scaling_maps_the_solution_back(random):
     scaling = rescale(program, 2.0 ** random.integers(-9, 10, 6))
     restored = scaling.restore(by_simplex(scaling.program, parameters))
     assert restored == pytest.approx(by_simplex(program, parameters), abs=1e-6)
+
+
+@given(SEEDS)
+def test_subtotals_keep_the_solution(random):
+    program, parameters = linear_program(random)
+    subtotals, best = add_subtotals(program, longest=2), by_simplex(program, parameters)
+    found = by_simplex(subtotals.program, parameters)
+    assert len(found) == 6 + 3 * 3
+    assert subtotals.restore(found) == pytest.approx(best)
+    assert subtotals.lift(best, parameters) == pytest.approx(found)
 
 
 @given(SEEDS)

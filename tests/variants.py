@@ -48,7 +48,10 @@ def optimum(blackbox):
         np.r_[np.zeros(20), np.full(count, 50.0)],
         method="SLSQP",
         bounds=[(0, None)] * 20 + [(None, None)] * count,
-        constraints={"type": "ineq", "fun": lambda v: (v[20:] - _pieces(index(v))[blackbox]).ravel()},
+        constraints={
+            "type": "ineq",
+            "fun": lambda v: (v[20:] - _pieces(index(v))[blackbox]).ravel(),
+        },
         options={"ftol": 1e-14, "maxiter": 1000},
     )
     return least_one_norm(index(found.x)) + blackbox(index(found.x))

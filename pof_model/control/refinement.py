@@ -211,7 +211,7 @@ class Refinement:
         starts = self._starts(partitioned) if misled else 1
         with session.clock.timing("set-up"):
             run = Run(partitioned, session, most_starts=starts)
-        answer, searched = self._evaluate(run, level.answer), self._determined or not len(index)
+        answer, searched = run.execute(index, search=False), self._determined or not len(index)
         if answer.status == "infeasible" and not searched and self._can_go_on():
             answer, searched = run.execute(index), True
         if answer.feasible or answer.status == "unbounded":
@@ -231,21 +231,6 @@ class Refinement:
             return Level(transcription, run, answer, searched=True)
         self._obstacle = "IPOPT failed on a finer mesh"
         return None
-
-    def _evaluate(self, run: Run, coarse: Answer) -> Answer:
-        """At the coarse answer's index, or the nearest that the new mesh can reach."""
-        session, options = self._session, self._session.options
-        if coarse.against_jump:
-            # Projecting an index onto the reachable ones can shift it across the jump by
-            # round-off. The plain method takes an index as it is.
-            session.options = replace(options, method="cdsm")
-            try:
-                answer = run.execute(coarse.index, search=False)
-            finally:
-                session.options = options
-            if answer.status != "infeasible":
-                return answer
-        return run.execute(coarse.index, search=False)
 
     def _conclude(
         self, level: Level, first: Level

@@ -75,10 +75,13 @@ class Run:
                 self._search(evaluator, space, space.clip(start))
             else:
                 reason = "The model was solved"
-                evaluator.evaluate(
-                    [Probe(space.clip(start), "start", reachable=not partition.dimension)]
-                )
+                # Moving an index to where the constraints allow can carry it across a jump.
+                for reachable in (True, False):
+                    if not evaluator.feasible and (reachable or partition.dimension):
+                        evaluator.trials.clear()
+                        evaluator.evaluate([Probe(space.clip(start), "start", reachable)])
                 self._attack(evaluator)
+            session.clock.check()
         except Stopped as stop:
             status, reason = stop.status, stop.reason
             if status in ("budget", "target"):

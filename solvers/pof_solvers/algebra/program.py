@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pof_solvers.algebra.graph import Graph, Node
 from pof_solvers.algebra.intervals import Interval
@@ -71,3 +72,18 @@ class Program:
 
     def rows_among(self, nodes: set[Node]) -> Vector:
         return np.array([row in nodes for row in self.rows], dtype=bool)
+
+
+def linear_rows(program: Program) -> tuple[sparse.csc_matrix, list[float], list[Node]]:
+    """The rows as matrix × (variables, then other terms) + offsets: matrix, offsets, terms."""
+    column: dict[Node, int] = {node: i for i, node in enumerate(program.variables)}
+    numbers, columns, offsets = [], [], []
+    weights: list[float] = []
+    for number, row in enumerate(program.rows):
+        form, offset = program.graph.linear_form(row, depth=4)
+        numbers += [number] * len(form)
+        columns += [column.setdefault(term, len(column)) for term in form]
+        weights += form.values()
+        offsets.append(offset)
+    matrix = sparse.csc_matrix((weights, (numbers, columns)), shape=(len(offsets), len(column)))
+    return matrix, offsets, list(column)[len(program.variables) :]

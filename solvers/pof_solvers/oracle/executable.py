@@ -138,7 +138,7 @@ class ExecutableIpopt:
                 return Attempt(Ending.FAILED, instance.start, None, str(error))
             if not written.variables:
                 return Attempt(Ending.SOLVED, instance.start, None, "nothing to solve")
-            output = self._run(stub, MODES["local" if mode == "warm" else mode])
+            output = self._run(stub, MODES["local" if mode.endswith("warm") else mode])
             if not stub.with_suffix(".sol").exists():
                 return self._without_answer(instance, output)
             results = ResultsReader_sol()(str(stub.with_suffix(".sol")))

@@ -7,11 +7,9 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
-from pof_solvers.algebra.graph import Node
 from pof_solvers.algebra.lowering import Compiled, lower, sparse_constant
-from pof_solvers.algebra.program import Program
+from pof_solvers.algebra.program import Program, linear_rows
 from pof_solvers.clock import Clock
 from pof_solvers.errors import ModelError
 from pof_solvers.oracle.nlp import MODES, Attempt, Ending, Instance
@@ -32,8 +30,8 @@ _QUIET = {
     "calc_lam_p": False,
     "no_nlp_grad": True,
 }
-# Quasi-dense ordering: the rows f(y) = x often hold every variable.
-_DEFAULTS = {"print_level": 0, "sb": "yes", "mumps_pivot_order": 6}
+# Minimum-degree ordering is the quickest, once long rows have been broken into subtotals.
+_DEFAULTS = {"print_level": 0, "sb": "yes", "mumps_pivot_order": 0}
 
 
 class _Watch(ca.Callback):
@@ -118,21 +116,12 @@ def _differentiate(program: Program) -> tuple[Any, dict[str, Any]]:
     colouring a Jacobian that has a dense row takes time quadratic in its length.
     """
     graph, count = program.graph, len(program.variables)
-    column: dict[Node, int] = {node: i for i, node in enumerate(program.variables)}
-    numbers, columns, offsets = [], [], []
-    weights: list[float] = []
-    for number, row in enumerate(program.rows):
-        form, offset = graph.linear_form(row, depth=4)
-        numbers += [number] * len(form)
-        columns += [column.setdefault(term, len(column)) for term in form]
-        weights += form.values()
-        offsets.append(offset)
-    matrix = sparse.csc_matrix((weights, (numbers, columns)), shape=(len(offsets), len(column)))
+    matrix, offsets, nonlinear = linear_rows(program)
     linear, mixing = sparse_constant(matrix[:, :count]), sparse_constant(matrix[:, count:])
 
     y, p = ca.SX.sym("y", count), ca.SX.sym("p", len(program.parameters) + 1)
     symbols = [*program.variables, *program.parameters, graph.symbol("weight")]
-    lowered = lower(graph, [program.objective, *list(column)[count:]], symbols, ca.vertcat(y, p))
+    lowered = lower(graph, [program.objective, *nonlinear], symbols, ca.vertcat(y, p))
     unweighted, terms = ca.vertsplit(lowered, [0, 1, lowered.numel()])
     objective = p[-1] * unweighted
     rows = ca.densify(ca.mtimes(linear, y) + ca.mtimes(mixing, terms) + ca.DM(offsets))

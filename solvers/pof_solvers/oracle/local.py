@@ -16,6 +16,7 @@ from pof_solvers.oracle.ipopt import BundledIpopt
 from pof_solvers.oracle.nlp import Attempt, Backend, Instance
 from pof_solvers.reductions.epigraph import rewrite_kinks
 from pof_solvers.reductions.scaling import rescale
+from pof_solvers.reductions.subtotals import Subtotals, add_subtotals
 
 # Equalities get this much room when they are, or seem, linearly dependent.
 _ROOM = 1e-9
@@ -53,9 +54,13 @@ class LocalSolver:
         )
 
     @cached_property
+    def subtotals(self) -> Subtotals:
+        return add_subtotals(self.scaling.program)
+
+    @cached_property
     def _backend(self) -> Backend:
         with self.engine.clock.timing("set-up"):
-            return self.engine.backend(self.scaling.program)
+            return self.engine.backend(self.subtotals.program)
 
     @cached_property
     def tolerances(self) -> Vector:
@@ -71,7 +76,7 @@ class LocalSolver:
         count = len(self.program.rows)
         if attempt.duals is None:
             return np.zeros(count)
-        return (attempt.duals[1] / self.scaling.row_sizes)[:count]
+        return attempt.duals[1][:count] / self.scaling.row_sizes[:count]
 
     def solve(
         self,
@@ -84,18 +89,22 @@ class LocalSolver:
         bounds: tuple[Vector, Vector] | None = None,
     ) -> Attempt:
         self.engine.clock.check()
-        scaled, count = self.scaling.program, len(start)
+        scaled, count = self.subtotals.program, len(start)
         lower, upper = scaled.lower, scaled.upper
         if bounds is not None:
             lower = np.append(bounds[0] / self.scaling.sizes[:count], lower[count:])
             upper = np.append(bounds[1] / self.scaling.sizes[:count], upper[count:])
         equal = scaled.row_lower == scaled.row_upper
-        loosen = mode == "careful" or equal.sum() > (lower < upper).sum()
-        room = _ROOM * np.minimum(1, 100 / self.scaling.row_sizes) * (equal & loosen)
+        # IPOPT refuses more equalities than variables. The first are f(y) = x, whose room, unlike
+        # that of a long chain of equations, cannot add up to a gain.
+        loosen = (np.cumsum(equal) <= equal.sum() - (lower < upper).sum()) | (mode == "careful")
+        room = _ROOM * np.minimum(1, 100 / self.scaling.row_sizes)
+        room = np.pad(room, (0, len(equal) - len(room))) * (equal & loosen)
+        lifted = self.scaling.lift(self.epigraph.lift(start, parameters))
         instance = Instance(
             parameters,
             weight,
-            np.clip(self.scaling.lift(self.epigraph.lift(start, parameters)), lower, upper),
+            np.clip(self.subtotals.lift(lifted, parameters), lower, upper),
             lower,
             upper,
             scaled.row_lower - room,
@@ -104,7 +113,8 @@ class LocalSolver:
         )
         attempt = self._backend.solve(instance, mode)
         self.engine.clock.check()
-        point = self.epigraph.restore(self.scaling.restore(np.clip(attempt.point, lower, upper)))
+        found = self.subtotals.restore(np.clip(attempt.point, lower, upper))
+        point = self.epigraph.restore(self.scaling.restore(found))
         return replace(attempt, point=point, duals=_times(attempt.duals, 1 / weight))
 
 

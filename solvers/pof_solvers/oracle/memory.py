@@ -1,6 +1,7 @@
 """What earlier subproblems teach: where to start, and how many starts to spend."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ _STORED_NUMBERS = 2_000_000
 _STARTED_NUMBERS = 60_000
 # Within this relative distance of a thorough solve, its basin is taken to be still the best.
 _VICINITY = 1e-4
+
+
+class Recollection(NamedTuple):
+    nearest: Solution | None
+    # Relative to the keys' size and range.
+    distance: float
+    # Whether a thorough solve is near.
+    vouched: bool
 
 
 class Memory:
@@ -31,15 +40,14 @@ class Memory:
         with np.errstate(over="ignore"):
             return np.max(np.abs(keys - key) / unit, axis=1, initial=0.0)
 
-    def recall(self, key: Vector) -> tuple[Solution | None, bool, bool]:
-        """The nearest solution; whether it is for this very key; whether a thorough one is near."""
+    def recall(self, key: Vector) -> Recollection:
         if not self._entries:
-            return None, False, False
+            return Recollection(None, np.inf, False)
         distances = self._distances(key)
         # Of equally near solutions the latest has seen the most starts.
         nearest = len(distances) - 1 - int(np.argmin(distances[::-1]))
         vouched = any(self._entries[i][2] for i in np.flatnonzero(distances < _VICINITY))
-        return self._entries[nearest][1], distances[nearest] == 0, vouched
+        return Recollection(self._entries[nearest][1], float(distances[nearest]), vouched)
 
     @property
     def fewest_starts(self) -> int:

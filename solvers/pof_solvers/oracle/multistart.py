@@ -5,18 +5,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pof_solvers.algebra.graph import Node
 from pof_solvers.algebra.intervals import Interval
 from pof_solvers.algebra.lowering import Expressions
-from pof_solvers.algebra.program import Program
+from pof_solvers.algebra.program import Program, linear_rows
 from pof_solvers.arrays import Vector, excess
+from pof_solvers.errors import Stopped
 from pof_solvers.oracle.local import Engine, LocalSolver
 from pof_solvers.oracle.nlp import Attempt, Ending
 from pof_solvers.oracle.starts import Starts
 from pof_solvers.reductions.blocks import Blocks, split
 
 _SAME_VALUE = 2e-8
+# Relative to its terms, what a long sum loses to round-off.
+_ROUNDING = 1e-13
 # So many starts without a feasible point, and more are unlikely to find one.
 _FRUITLESS = 8
 
@@ -46,6 +50,8 @@ class Task:
     fewest_starts: int
     most_starts: int
     seed: int
+    # Whether the neighbours solved quite another subproblem.
+    distant: bool = False
 
 
 class Multistart:
@@ -70,6 +76,11 @@ class Multistart:
         program = self.program
         roots = [*self.blocks.objectives, *program.rows]
         return Expressions(program.graph, roots, program.variables, program.parameters)
+
+    @cached_property
+    def weights(self) -> sparse.csr_matrix:
+        """The size of each variable's coefficient in each row."""
+        return abs(linear_rows(self.program)[0][:, : len(self.program.variables)]).tocsr()
 
     def measure(self, point: Vector, parameters: Vector) -> tuple[Vector, Vector]:
         """The objective of each block, and the violation of each row."""
@@ -109,9 +120,19 @@ class _Search:
         return self.task.convex and verdict
 
     def run(self) -> Solution:
+        try:
+            self._try_starts()
+        except Stopped:
+            # A feasible point is worth keeping. The caller's next look at the clock ends the run.
+            if not np.isfinite(self.best).all():
+                raise
+        return self._solution()
+
+    def _try_starts(self) -> None:
         task = self.task
+        warm = "lukewarm" if task.convex and task.distant else "warm"
         for neighbour in task.neighbours:
-            self._attempt(neighbour.point, "warm" if neighbour.duals else "local", neighbour.duals)
+            self._attempt(neighbour.point, warm if neighbour.duals else "local", neighbour.duals)
         if not self.settled and not self._proved_infeasible:
             self._attempt(task.initial, "cold")
         if not (task.convex and (self.settled or self._proved_infeasible)):
@@ -123,7 +144,6 @@ class _Search:
             self._attempt(self.point, "careful")
         elif self.settled and self.duals is None and not self.unbounded:
             self._attempt(self.point, "local")
-        return self._solution()
 
     def _weight(self) -> float:
         """Lifts a nearly flat objective, which IPOPT would take for solved anywhere."""
@@ -153,9 +173,10 @@ class _Search:
         if self._runs_away(attempt, objectives.sum(), violations):
             self.unbounded, self.point = True, attempt.point
             return
-        broken = np.bincount(
-            self.blocks.of_row, violations > owner.local.tolerances, len(objectives)
-        )
+        allowed = owner.local.tolerances
+        if attempt.ending is Ending.SOLVED and (violations > allowed).any():
+            allowed = allowed + _ROUNDING * (owner.weights @ np.abs(attempt.point))
+        broken = np.bincount(self.blocks.of_row, violations > allowed, len(objectives))
         values = np.where((broken > 0) | ~np.isfinite(objectives), np.inf, objectives)
         solved = (attempt.ending is Ending.SOLVED) & np.isfinite(values)
         if solved.any():

@@ -57,22 +57,30 @@ _COMMON = {
     "bound_relax_factor": 0.0,
     "max_iter": 300,
 }
+_WARM = {**_COMMON, "max_iter": 100, "mu_strategy": "adaptive", "warm_start_init_point": "yes"}
+_PUSHES = [
+    f"warm_start_{name}"
+    for name in (
+        "bound_push",
+        "bound_frac",
+        "slack_bound_push",
+        "slack_bound_frac",
+        "mult_bound_push",
+    )
+]
 MODES: dict[str, dict[str, Any]] = {
     "cold": {**_COMMON, "max_iter": 3000},
     # A small barrier leaves the start in its own basin.
     "local": {**_COMMON, "mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4},
     # A proposal is only a guess, and not worth a long struggle.
     "proposal": {**_COMMON, "mu_init": 1e-2, "max_iter": 150, "acceptable_iter": 3},
-    "warm": {
-        **_COMMON,
-        "max_iter": 100,
-        "mu_strategy": "adaptive",
-        "warm_start_init_point": "yes",
-        "warm_start_bound_push": 1e-6,
-        "warm_start_bound_frac": 1e-6,
-        "warm_start_slack_bound_push": 1e-6,
-        "warm_start_slack_bound_frac": 1e-6,
-        "warm_start_mult_bound_push": 1e-6,
+    "warm": {**_WARM, **dict.fromkeys(_PUSHES, 1e-6)},
+    # From a distant solution many bounds must change sides, which predictor-corrector steps speed.
+    "lukewarm": {
+        **_WARM,
+        **dict.fromkeys(_PUSHES, 1e-2),
+        "mu_oracle": "probing",
+        "corrector_type": "affine",
     },
     # For a feasible set without interior, on which the other modes stall.
     "careful": {

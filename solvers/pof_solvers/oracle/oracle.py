@@ -19,6 +19,7 @@ from pof_solvers.reductions.scaling import typical_sizes
 
 _SIGN_PATTERNS = 6
 _TOLERANCE = 1e-8
+_DISTANT = 3e-3
 
 
 @dataclass(frozen=True)
@@ -82,16 +83,17 @@ class Oracle:
         solutions: dict[int, Solution] = {}
         tasks: dict[int, Task] = {}
         for number, parameters in enumerate(batch):
-            nearest, same, vouched = self._memory.recall(parameters[self._relevant])
+            nearest, distance, vouched = self._memory.recall(parameters[self._relevant])
             if not progressive and not self._fixed_violation(self.initial, parameters)[1]:
                 solutions[number] = Solution(Ending.INFEASIBLE, self.initial)
-            elif nearest and same:
+            elif nearest and not distance:
                 solutions[number] = nearest
             else:
                 starts = (
                     (2, 2) if vouched else (self._memory.fewest_starts, self._memory.most_starts)
                 )
-                tasks[number] = self._task(parameters, nearest, *starts)
+                task = self._task(parameters, nearest, *starts)
+                tasks[number] = replace(task, distant=distance > _DISTANT)
         for (number, task), solution in zip(
             tasks.items(), self.dispatch(list(tasks.values())), strict=True
         ):
@@ -121,7 +123,7 @@ class Oracle:
         return replace(response, solution=replace(before, starts=solution.starts))
 
     def start_near(self, parameters: Vector) -> Vector:
-        nearest = self._memory.recall(parameters[self._relevant])[0]
+        nearest = self._memory.recall(parameters[self._relevant]).nearest
         return self.initial if nearest is None else nearest.point
 
     def _task(self, parameters: Vector, nearest: Solution | None, fewest: int, most: int) -> Task:

@@ -111,6 +111,5 @@ class Reach:
         found = self._solve(index, weight, 0 * weight, space.holding_integers(index, *bounds))
         if found is None:
             return None
-        return space.clip(
-            np.where(np.abs(found - index) < 1e-9 * np.minimum(space.scale, 1), index, found)
-        )
+        arrived = np.abs(found - index) < 1e-9 * space.detail(index)
+        return space.clip(np.where(arrived, index, found))

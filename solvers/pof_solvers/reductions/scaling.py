@@ -44,14 +44,15 @@ def _unusual(sizes: Vector) -> Vector:
 
 
 def row_sizes(program: Program, sizes: Vector) -> Vector:
-    """The largest term of each linear row at those sizes of the variables; 1 for other rows."""
+    """The largest term of each linear row, or more if it has very many; 1 for other rows."""
     size_of = dict(zip(program.variables, sizes.tolist(), strict=True))
     largest = np.ones(len(program.rows))
     for number, row in enumerate(program.rows):
         terms, _ = program.graph.linear_form(row, depth=2)
         free = [term for term in terms if term in program.varying]
         if free and all(term in size_of for term in free):
-            largest[number] = max([abs(terms[term]) * size_of[term] for term in free])
+            shares = [abs(terms[term]) * size_of[term] for term in free]
+            largest[number] = max(max(shares), sum(shares) / _ORDINARY)
     return _unusual(largest)
 
 

@@ -80,7 +80,9 @@ class TerraceStep(Step):
     def _check_faces(self, anchor: Trial, hope: _Hope) -> Steps[None]:
         """A face that is square to its coordinate holds on both sides of where it was met."""
         ledger, space, axes = self.ledger, self.space, self._axes
-        faces = np.where(hope.upper - anchor.index < anchor.index - hope.lower, hope.upper, hope.lower)
+        faces = np.where(
+            hope.upper - anchor.index < anchor.index - hope.lower, hope.upper, hope.lower
+        )
         gaps, level = np.abs(faces - anchor.index) / space.scale, self._level(anchor)
         for axis in axes[gaps[axes] < 1e-3]:
             check = level, int(axis), bool(gaps[axis] < 1e-6)
@@ -94,7 +96,9 @@ class TerraceStep(Step):
             points[:, axis] = faces[axis]
             trials = yield from ledger.ask(points, "terrace")
             ledger.curved = any(
-                has_values(trial) and trial.index[axis] == faces[axis] and self._level(trial) == level
+                has_values(trial)
+                and trial.index[axis] == faces[axis]
+                and self._level(trial) == level
                 for trial in trials
             )
 
@@ -164,7 +168,9 @@ class TerraceStep(Step):
         ]
         sketch = sketch_around(ledger, self.barrier.best, others, models, FIRST_RADIUS)
         unlike = (ledger.values[:, self._columns] != anchor.values[self._columns]).any(axis=1)
-        low, high = widest_box(ledger.points[:, axes], unlike, anchor.index[axes], space.scale[axes])
+        low, high = widest_box(
+            ledger.points[:, axes], unlike, anchor.index[axes], space.scale[axes]
+        )
         lower, upper = np.full((2, space.dimension), [[-np.inf], [np.inf]])
         lower[axes], upper[axes] = low, high
         far = _FARTHEST * space.scale
@@ -206,7 +212,9 @@ def widest_box(points: Matrix, unlike: Vector, anchor: Vector, scale: Vector) ->
     order = np.lexsort((gaps.max(axis=1), (gaps > 0).sum(axis=1) > 1))
     outside, gaps = outside[order], gaps[order]
     box = np.full(hull.shape, [[-np.inf], [np.inf]])
-    while (within := ((box[0] < outside) & (outside < box[1])).all(axis=1) & gaps.any(axis=1)).any():
+    while (
+        within := ((box[0] < outside) & (outside < box[1])).all(axis=1) & gaps.any(axis=1)
+    ).any():
         first = int(np.argmax(within))
         axis = int(np.argmax(gaps[first]))
         box[int(outside[first, axis] > hull[1, axis]), axis] = outside[first, axis]
