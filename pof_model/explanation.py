@@ -17,7 +17,7 @@ def explain(model: Any, options: Options) -> str:
     calls = Counter(call.site.blackbox for call in partition.calls)
     blackboxes = [
         f"{box.name}: {_count(count, 'call')}, {_count(box.outputs, 'output')}"
-        + ", marked automatically" * box.builtin
+        + ", built in" * box.builtin
         for box, count in calls.items()
     ]
     index = [

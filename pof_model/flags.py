@@ -74,6 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("subproblem").add_argument
     add("--ipopt", metavar="PATH", help="an IPOPT executable, or 'idaes' (default: CasADi's)")
     add("--ipopt-option", type=_setting, action="append", metavar="NAME=VALUE", help="repeatable")
+    add("--mesh-tolerance", type=float, metavar="ERROR", help="of a trajectory (default: 1e-6)")
 
     add = parser.add_argument_group("slow blackboxes").add_argument
     add("--journal", metavar="FILE", help="record every blackbox call, and resume from it")

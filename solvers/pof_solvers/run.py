@@ -47,6 +47,16 @@ def starting_index(caller: Caller, x0: Any) -> Vector:
     return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds)
 
 
+def _scaled_space(reach: Reach, start: Vector, integer: Vector) -> Space:
+    lower, upper = reach.range(start)
+    space = Space.scaled(lower, upper, integer, np.clip(start, lower, upper))
+    # An endless range is scaled by the start, which says little if the constraints rule it out.
+    moved = reach.nearest(space.clip(start), space) if np.isinf(upper - lower).any() else None
+    if moved is None or space.distance(moved, start) < 1:
+        return space
+    return Space.scaled(lower, upper, integer, moved)
+
+
 class Run:
     def __init__(
         self, partition: Partition, session: Session, *, most_starts: int | None = None
@@ -69,7 +79,7 @@ class Run:
             start = starting_index(self.caller, x0)
             if session.options.method != "cdsm" or not partition.dimension:
                 reach = Reach(self.oracle)
-                space = Space.scaled(*reach.range(start), partition.integer, start)
+                space = _scaled_space(reach, start, partition.integer)
                 evaluator = Evaluator(self.caller, self.oracle, space, session, reach)
             if search and (space.lower < space.upper).any():
                 self._search(evaluator, space, space.clip(start))

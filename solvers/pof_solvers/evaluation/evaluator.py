@@ -1,6 +1,7 @@
 """Turns the probes of a search into trials: blackbox calls, then the oracle."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -43,6 +44,7 @@ class Evaluator:
         # The best few, best first, with their solutions. Large models cannot keep them all.
         self.leaders: list[tuple[Trial, Response]] = []
         self._moved: dict[bytes, Vector | None] = {}
+        self._corners: deque[Vector] = deque(maxlen=30)
         self._failures = 0
 
     @property
@@ -90,12 +92,26 @@ class Evaluator:
         if self._reach is None or probe.reachable or key in self.trials:
             return index
         if key not in self._moved:
-            moved = self._moved[key] = self._reach.nearest(index, self._space)
+            moved = self._reach.nearest(index, self._space)
+            moved = self._moved[key] = None if moved is None else self._merged(moved, index)
             if moved is None or self._space.distance(moved, index) > 1e-6:
                 self._session.unreachable.append(index)
         moved = self._moved[key]
         # Until something is feasible, the least violation there is worth a call.
         return index if moved is None and not self.feasible else moved
+
+    def _merged(self, moved: Vector, asked: Vector) -> Vector:
+        """Many probes are moved onto one corner, and IPOPT's noise must not tell them apart."""
+        space = self._space
+        noise = min(1e-8, 1e-3 * float(space.distance(moved, asked)))
+        if not noise:
+            return moved
+        known = [trial.index for trial, _ in self.leaders] + list(self._corners)
+        for corner in known:
+            if (np.abs(corner - moved) <= noise * space.detail(moved)).all():
+                return corner
+        self._corners.append(moved)
+        return moved
 
     def _run(self, pending: list[tuple[Vector, str]]) -> None:
         progressive = self._reach is not None

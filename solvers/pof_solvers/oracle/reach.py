@@ -73,7 +73,7 @@ class Reach:
         thrown = self._oracle.initial + 0.5 * self._oracle.sizes * np.cos(
             np.arange(len(self._start))
         )
-        for start, mode in ((self._start, "local"), (thrown, "cold"), (self._start, "careful")):
+        for start, mode in ((self._start, "local"), (thrown, "proposal"), (thrown, "careful")):
             attempt = self._solver.solve(parameters, np.append(target, start), mode, bounds=limits)
             if attempt.ending is Ending.SOLVED:
                 self._start = attempt.point[dimension:]
