@@ -81,6 +81,9 @@ class _Rules:
         power = self.graph.number(right)
         if power is None:
             return _UNKNOWN
+        if power > 1 and power % 1 and self.ranges[left][0] < 0:
+            # Defined only where its base is positive, which for a convex base may be in pieces.
+            return _CONVEX if self.curvature[left] == _AFFINE else _UNKNOWN
         if (power > 0 and power % 2 == 0) or self.ranges[left][0] >= 0 or power % 1:
             return _CONCAVE if 0 < power < 1 else _CONVEX
         return _UNKNOWN

@@ -90,7 +90,7 @@ class Graph:
         first, last = numbers[0], numbers[-1]
         if name in ("mul", "div") and first is None and last is None:
             # 3*a*b is read as (3*a)*b, which must still be seen as a multiple of a*b.
-            (left, factor), (right, other_factor) = map(self._as_multiple, operands)
+            (left, factor), (right, other_factor) = map(self.as_multiple, operands)
             if (left, right) != operands:
                 weight = compute(name, factor, other_factor)
                 return self.sum([(self.apply(name, left, right), weight)])
@@ -111,7 +111,7 @@ class Graph:
             return operands[1] if first else operands[2]
         return self._intern(name, operands, None)
 
-    def _as_multiple(self, node: Node) -> tuple[Node, float]:
+    def as_multiple(self, node: Node) -> tuple[Node, float]:
         if self.operators[node] == "sum" and len(self.operands[node]) == 1:
             (weight,), offset = self.data[node]
             if not offset:

@@ -6,6 +6,7 @@ over as a single vector operation, and sums as one sparse product.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -15,7 +16,10 @@ from scipy import sparse
 
 from pof_solvers.algebra.graph import Graph, Node
 from pof_solvers.algebra.operators import SYMBOLIC
-from pof_solvers.arrays import Vector
+from pof_solvers.arrays import Matrix, Vector
+
+# Points that go to CasADi in one call.
+_BATCH = 32
 
 
 class SmoothFunction:
@@ -136,6 +140,20 @@ class Expressions:
             return self._values(variables, parameters)[0]
         except RuntimeError:  # An integrator or root finder gave up here.
             return np.full(self._roots.numel(), np.nan)
+
+    @property
+    def operations(self) -> int:
+        return self._values.function.n_instructions()
+
+    @cached_property
+    def _batched(self) -> Compiled:
+        return Compiled(self._values.function.map(_BATCH, [False, True], [False]))
+
+    def at_each(self, points: Matrix, parameters: Vector) -> Matrix:
+        """A row of values for each row of `points`."""
+        padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH * points.shape[1]))
+        values = np.array([self._batched(batch, parameters)[0] for batch in padded])
+        return values.reshape(-1, self._roots.numel())[: len(points)]
 
     def jacobian(
         self, variables: Vector, parameters: Vector, of_input: int = 0

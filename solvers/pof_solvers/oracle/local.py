@@ -15,6 +15,7 @@ from pof_solvers.clock import Clock
 from pof_solvers.oracle.ipopt import BundledIpopt
 from pof_solvers.oracle.nlp import Attempt, Backend, Instance
 from pof_solvers.reductions.epigraph import rewrite_kinks
+from pof_solvers.reductions.roots import Roots, remove_roots
 from pof_solvers.reductions.scaling import rescale
 from pof_solvers.reductions.subtotals import Subtotals, add_subtotals
 
@@ -54,8 +55,12 @@ class LocalSolver:
         )
 
     @cached_property
+    def roots(self) -> Roots:
+        return remove_roots(self.scaling.program)
+
+    @cached_property
     def subtotals(self) -> Subtotals:
-        return add_subtotals(self.scaling.program)
+        return add_subtotals(self.roots.program)
 
     @cached_property
     def _backend(self) -> Backend:
@@ -92,15 +97,19 @@ class LocalSolver:
         scaled, count = self.subtotals.program, len(start)
         lower, upper = scaled.lower, scaled.upper
         if bounds is not None:
-            lower = np.append(bounds[0] / self.scaling.sizes[:count], lower[count:])
-            upper = np.append(bounds[1] / self.scaling.sizes[:count], upper[count:])
+            lower = np.append(
+                self.roots.lift(bounds[0] / self.scaling.sizes[:count]), lower[count:]
+            )
+            upper = np.append(
+                self.roots.lift(bounds[1] / self.scaling.sizes[:count]), upper[count:]
+            )
         equal = scaled.row_lower == scaled.row_upper
         # IPOPT refuses more equalities than variables. The first are f(y) = x, whose room, unlike
         # that of a long chain of equations, cannot add up to a gain.
         loosen = (np.cumsum(equal) <= equal.sum() - (lower < upper).sum()) | (mode == "careful")
         room = _ROOM * np.minimum(1, 100 / self.scaling.row_sizes)
         room = np.pad(room, (0, len(equal) - len(room))) * (equal & loosen)
-        lifted = self.scaling.lift(self.epigraph.lift(start, parameters))
+        lifted = self.roots.lift(self.scaling.lift(self.epigraph.lift(start, parameters)))
         instance = Instance(
             parameters,
             weight,
@@ -114,7 +123,8 @@ class LocalSolver:
         attempt = self._backend.solve(instance, mode)
         self.engine.clock.check()
         found = self.subtotals.restore(np.clip(attempt.point, lower, upper))
-        point = self.epigraph.restore(self.scaling.restore(found))
+        point = self.epigraph.restore(self.scaling.restore(self.roots.restore(found)))
+        point = np.clip(point, self.program.lower, self.program.upper)
         return replace(attempt, point=point, duals=_times(attempt.duals, 1 / weight))
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.intervals import Interval
+from pof_solvers.algebra.intervals import Interval, intervals
 from pof_solvers.algebra.lowering import Expressions
 from pof_solvers.algebra.program import Program, linear_rows
-from pof_solvers.arrays import Vector, excess
+from pof_solvers.arrays import Matrix, Vector, excess
 from pof_solvers.errors import Stopped
 from pof_solvers.oracle.local import Engine, LocalSolver
+from pof_solvers.oracle.moves.landscape import Landscape, View, can_survey
+from pof_solvers.oracle.moves.schedule import Schedule
 from pof_solvers.oracle.nlp import Attempt, Ending
 from pof_solvers.oracle.starts import Starts
 from pof_solvers.reductions.blocks import Blocks, split
@@ -23,6 +25,10 @@ _SAME_VALUE = 2e-8
 _ROUNDING = 1e-13
 # So many starts without a feasible point, and more are unlikely to find one.
 _FRUITLESS = 8
+# So near a lower bound, a value is the global minimum.
+_AT_FLOOR = 1e-7
+# Rounds of joint moves: at most, and in a row without a gain.
+_ROUNDS, _IDLE_ROUNDS = 12, 2
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,7 @@ class Multistart:
     ) -> None:
         self.program = program
         self.sizes = sizes
+        self._parameter_bounds = parameter_bounds
         self.local = LocalSolver(program, sizes, parameter_bounds, engine)
 
     @cached_property
@@ -81,6 +88,20 @@ class Multistart:
     def weights(self) -> sparse.csr_matrix:
         """The size of each variable's coefficient in each row."""
         return abs(linear_rows(self.program)[0][:, : len(self.program.variables)]).tocsr()
+
+    @cached_property
+    def floors(self) -> Vector:
+        """A lower bound on the objective of each block."""
+        graph, roots = self.program.graph, self.blocks.objectives
+        bounds = {**self.program.bounds, **self._parameter_bounds}
+        ranges = intervals(graph, graph.below(roots), bounds)
+        return np.array([ranges[root][0] for root in roots])
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        if not can_survey(self.program):
+            return None
+        return Schedule(Landscape(self.program, self.blocks, self.sizes))
 
     def measure(self, point: Vector, parameters: Vector) -> tuple[Vector, Vector]:
         """The objective of each block, and the violation of each row."""
@@ -106,6 +127,8 @@ class _Search:
         self.minima: list[Vector] = []
         self.attempts: list[Attempt] = []
         self.duals: tuple[Vector, Vector] | None = None
+        self.prices = np.zeros(len(owner.program.rows))
+        self.random = np.random.default_rng([task.seed, 1])
         self.unbounded = False
         self.weight = self._weight()
 
@@ -118,6 +141,17 @@ class _Search:
         """IPOPT's verdict is global on a convex program, and the oracle double-checks it."""
         verdict = bool(self.attempts) and self.attempts[-1].ending is Ending.INFEASIBLE
         return self.task.convex and verdict
+
+    @property
+    def _open(self) -> Vector:
+        """The blocks that no lower bound proves solved."""
+        allowed = _AT_FLOOR / self.weight / self.blocks.count
+        return ~(self.converged & (self.best <= self.owner.floors + allowed))
+
+    @property
+    def _margins(self) -> Vector:
+        """The least gain in each block that is worth a solve."""
+        return _SAME_VALUE * (1 / self.weight + np.abs(np.nan_to_num(self.best, posinf=0)))
 
     def run(self) -> Solution:
         try:
@@ -136,14 +170,61 @@ class _Search:
         if not self.settled and not self._proved_infeasible:
             self._attempt(task.initial, "cold")
         if not (task.convex and (self.settled or self._proved_infeasible)):
-            for start in self.starts.spread(task.initial, lambda: self.point, self._merit):
-                if self.unbounded or len(self.attempts) >= self._starts_needed():
-                    break
-                self._attempt(start, "local")
+            self._explore()
         if not self.settled and not self._proved_infeasible:
             self._attempt(self.point, "careful")
         elif self.settled and self.duals is None and not self.unbounded:
             self._attempt(self.point, "local")
+
+    def _explore(self) -> None:
+        task = self.task
+        if not task.convex and not self._open.any():
+            return
+        schedule = None if task.convex or task.most_starts <= 2 else self.owner.schedule
+        if schedule:
+            self._sweep(schedule)
+        if schedule and self.settled and schedule.scanned[self._open].all():
+            return
+        starts = self.starts.spread(task.initial, lambda: self.point, self._merit)
+        while not self.unbounded and len(self.attempts) < self._starts_needed():
+            self._attempt(next(starts), "local")
+        if schedule and np.isfinite(self.best).all():
+            self._move_jointly(schedule)
+
+    def _look(self, schedule: Schedule) -> tuple[View, Matrix]:
+        """The view from the best point, and the least and most that each row may change there."""
+        program, parameters = self.owner.program, self.task.parameters
+        self.owner.local.engine.clock.check()
+        rows = self.owner.values(self.point, parameters)[self.blocks.count :]
+        view = View(schedule.landscape, parameters, self.point, self.prices, self.random)
+        return view, np.array([program.row_lower, program.row_upper]) - np.nan_to_num(rows)
+
+    def _sweep(self, schedule: Schedule) -> None:
+        if not self.unbounded:
+            self._follow(schedule.swept(self._look(schedule)[0], self._open, self._margins))
+
+    def _follow(self, start: Vector) -> None:
+        if not self.unbounded and not np.array_equal(start, self.point):
+            self._attempt(start, "close")
+
+    def _move_jointly(self, schedule: Schedule) -> None:
+        """Where starts disagree, the best of them is seldom the best there is."""
+        doubted = (self._distinct_minima() > 1) | ~self.converged
+        idle = 0
+        for _ in range(_ROUNDS):
+            doubted &= self._open
+            if idle >= _IDLE_ROUNDS or self.unbounded or not doubted.any():
+                return
+            before = self.best - self._margins
+            for start in schedule.starts(
+                lambda: self._look(schedule),
+                lambda: np.array([attempt.point for attempt in self.attempts]),
+                doubted,
+                self._margins,
+            ):
+                self._follow(start)
+            self._sweep(schedule)
+            idle = 0 if (self.best < before).any() else idle + 1
 
     def _weight(self) -> float:
         """Lifts a nearly flat objective, which IPOPT would take for solved anywhere."""
@@ -189,6 +270,8 @@ class _Search:
         elif (values < self.best - margin).any():
             self.duals = None
         self.point = self.blocks.merge(self.point, attempt.point, taken)
+        prices = np.nan_to_num(owner.local.row_duals(attempt), posinf=0, neginf=0)
+        self.prices = np.where(taken[self.blocks.of_row], prices, self.prices)
         self.best = np.where(taken, values, self.best)
         self.converged = np.where(taken, solved, self.converged)
 
@@ -227,7 +310,7 @@ class _Search:
         if not self.settled:
             found, fruitless = np.isfinite(self.best).any(), min(_FRUITLESS, 2 * task.most_starts)
             return 4 if task.convex else max(task.most_starts, fruitless) if found else fruitless
-        if task.convex:
+        if task.convex or not self._open.any():
             return 0
         distinct = int(self._distinct_minima().max())
         if distinct == 1:

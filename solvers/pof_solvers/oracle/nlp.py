@@ -72,6 +72,8 @@ MODES: dict[str, dict[str, Any]] = {
     "cold": {**_COMMON, "max_iter": 3000},
     # A small barrier leaves the start in its own basin.
     "local": {**_COMMON, "mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4},
+    # From the bottom of a well, which may be narrow or on a bound.
+    "close": {**_COMMON, "mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 100},
     # A proposal is only a guess, and not worth a long struggle.
     "proposal": {**_COMMON, "mu_init": 1e-2, "max_iter": 150, "acceptable_iter": 3},
     "warm": {**_WARM, **dict.fromkeys(_PUSHES, 1e-6)},

@@ -1,0 +1,1 @@
+"""Better basins, found from many cheap values of the terms and then handed to IPOPT."""

@@ -1,0 +1,176 @@
+"""A program as a sum of terms in few variables each, so that one point tests many moves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pof_solvers.algebra.graph import Node
+from pof_solvers.algebra.lowering import Expressions
+from pof_solvers.algebra.program import Program
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.reductions.blocks import Blocks
+
+# An inequality in so few variables is enforced. Any other row is priced by its multiplier.
+_NARROW = 3
+_LARGEST = 60_000
+# Arithmetic operations that one move may spend.
+_BUDGET = 2e7
+# How far a variable without bounds is followed, in units of its size.
+_NEAR, _FAR = 6.0, 1000.0
+# Stands for infinity where values are added and subtracted.
+FORBIDDEN = 1e100
+
+
+def can_survey(program: Program) -> bool:
+    """Whether values are cheap: an integrator's or a root finder's are not."""
+    graph = program.graph
+    return len(program.order) <= _LARGEST and all(
+        "Interpolant" in graph.data[node].function.class_name()
+        for node in program.order
+        if graph.operators[node] == "function"
+    )
+
+
+class Landscape:
+    """Its factors are the terms of the objective and of the rows, then the narrow inequalities."""
+
+    def __init__(self, program: Program, blocks: Blocks, sizes: Vector) -> None:
+        self.program, self.blocks, self.sizes = program, blocks, sizes
+        terms, weights = _terms(program, [*blocks.objectives, *program.rows])
+        scopes = _scopes(program, [*terms, *program.rows])
+        self.row_scopes = scopes[len(terms) :]
+        equal = program.row_lower == program.row_upper
+        self.enforced = ~equal & (self.row_scopes.getnnz(axis=1) <= _NARROW)
+        self.scopes = scopes[np.append(np.ones(len(terms), dtype=bool), self.enforced)]
+        self.factors_of = self.scopes.T.tocsr()
+        self.block_of_factor = blocks.of_variable[self.scopes.indices[self.scopes.indptr[:-1]]]
+        weights.resize(weights.shape[0], self.scopes.shape[0])
+        self.row_weights = weights[blocks.count :]
+        self.costs = np.asarray(weights[: blocks.count].sum(axis=0)).ravel()
+        self.terms = len(terms)
+        roots = [*terms, *(program.rows[i] for i in np.flatnonzero(self.enforced))]
+        self.values = Expressions(program.graph, roots, program.variables, program.parameters)
+        self.affordable = int(_BUDGET / (self.values.operations + 4 * len(sizes)))
+
+    @cached_property
+    def colours(self) -> list[Vector]:
+        """Groups of variables that share no factor, and so can be moved at once."""
+        used: list[set[int]] = [set() for _ in range(self.scopes.shape[0])]
+        colours = np.zeros(len(self.sizes), dtype=int)
+        for variable, factors in enumerate(self.factors_of.tolil().rows):
+            taken = set().union(*(used[factor] for factor in factors))
+            colours[variable] = colour = min(set(range(len(taken) + 1)) - taken)
+            for factor in factors:
+                used[factor].add(colour)
+        return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
+
+    @cached_property
+    def priced(self) -> Vector:
+        """Which variables are in a row that is not enforced."""
+        return self.row_scopes[~self.enforced].getnnz(axis=0) > 0
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The landscape of one subproblem, seen from a local minimum and its multipliers."""
+
+    landscape: Landscape
+    parameters: Vector
+    point: Vector
+    prices: Vector
+    random: np.random.Generator
+
+    @cached_property
+    def _weights(self) -> Vector:
+        landscape = self.landscape
+        return landscape.costs + landscape.row_weights.T @ (self.prices * ~landscape.enforced)
+
+    def values(self, points: Matrix) -> Matrix:
+        values = self.landscape.values.at_each(points, self.parameters)
+        return np.where(np.abs(values) < FORBIDDEN, values, np.nan)
+
+    def merits(self, values: Matrix) -> Matrix:
+        """Each factor's share of the Lagrangian."""
+        landscape, merits = self.landscape, values * self._weights
+        program, rows = landscape.program, values[:, landscape.terms :]
+        low, high = program.row_lower[landscape.enforced], program.row_upper[landscape.enforced]
+        merits[:, landscape.terms :] = FORBIDDEN * ((rows < low - 1e-7) | (rows > high + 1e-7))
+        merits[np.isnan(values)] = FORBIDDEN
+        return merits
+
+    def moved(self, variables: Vector, positions: Matrix) -> Matrix:
+        """A copy of the point for each row of `positions`."""
+        points = np.tile(self.point, (len(positions), 1))
+        points[:, variables] = positions
+        return points
+
+    @cached_property
+    def box(self) -> tuple[Vector, Vector]:
+        """The bounds, or a neighbourhood of the point where they are far away."""
+        program = self.landscape.program
+        width = _NEAR * np.maximum(self.landscape.sizes, np.abs(self.point) / 2)
+        boxed = program.upper - program.lower <= 20 * width
+        return (
+            np.where(boxed, program.lower, np.maximum(program.lower, self.point - width)),
+            np.where(boxed, program.upper, np.minimum(program.upper, self.point + width)),
+        )
+
+    def grid(self, count: int) -> Matrix:
+        """Even steps across the box, shifted at random, and both its ends."""
+        return self._steps(*self.box, count)
+
+    def wide_grid(self, count: int) -> Matrix:
+        """Also steps that grow with the distance, and steps across wide bounds."""
+        program, sizes = self.landscape.program, self.landscape.sizes
+        # Far from the point a multiplier says nothing.
+        reach = np.where(self.landscape.priced, _NEAR, _FAR) * np.maximum(sizes, np.abs(self.point))
+        low = np.maximum(program.lower, self.point - reach)
+        high = np.minimum(program.upper, self.point + reach)
+        ends = np.arcsinh((np.array([low, high]) - self.point) / sizes)
+        growing = self.point + sizes * np.sinh(self._steps(ends[0], ends[1], count // 2))
+        finite = program.upper - program.lower < 1e12 * sizes
+        low, high = np.where(finite, [program.lower, program.upper], self.box)
+        both = np.vstack([growing, self._steps(low, high, count // 2)])
+        return np.sort(np.clip(both, program.lower, program.upper), axis=0)
+
+    def _steps(self, low: Vector, high: Vector, count: int) -> Matrix:
+        shares = (np.arange(count)[:, None] - self.random.random(len(low))) / (count - 2)
+        return np.minimum(low + (high - low) * np.clip(shares, 0, 1), high)
+
+
+def _terms(program: Program, roots: list[Node]) -> tuple[list[Node], sparse.csr_matrix]:
+    """The varying terms of the roots, and the weight of each in each root."""
+    graph = program.graph
+    varying = graph.depending(graph.below(roots), program.variables)
+    columns: dict[Node, int] = {}
+    weights = {
+        (number, columns.setdefault(term, len(columns))): weight
+        for number, root in enumerate(roots)
+        for term, weight in graph.linear_form(root)[0].items()
+        if term in varying
+    }
+    places = np.array(list(weights), dtype=int).reshape(-1, 2).T
+    shape = (len(roots), len(columns))
+    return list(columns), sparse.csr_matrix((list(weights.values()), places), shape=shape)
+
+
+def _scopes(program: Program, roots: list[Node]) -> sparse.csr_matrix:
+    """Which variables each root depends on."""
+    graph = program.graph
+    bits = {variable: 1 << i for i, variable in enumerate(program.variables)}
+    for node in graph.below(roots):
+        found = bits.get(node, 0)
+        for inner in graph.operands[node]:
+            found |= bits[inner]
+        bits[node] = found
+    columns, ends = [], [0]
+    for root in roots:
+        found = bits[root]
+        while found:
+            columns.append(found.bit_length() - 1)
+            found ^= 1 << columns[-1]
+        ends.append(len(columns))
+    shape = (len(roots), len(program.variables))
+    return sparse.csr_matrix((np.ones(len(columns)), columns, ends), shape=shape)
