@@ -33,16 +33,19 @@ class AutoSearch:
 
     def steps(self, start: Vector) -> Steps[None]:
         ledger, space = self._ledger, self._space
-        yield from ledger.ask([start], "start")
+        yield from ledger.ask_soon(start, "start")
         yield from frozen_leap(ledger)
         yield from opening(ledger, start)
+        if ledger.width > 1:
+            # The start came in one batch with the opening, too late for the leap above.
+            yield from frozen_leap(ledger)
         yield from trend_leap(ledger)
         schedule = Schedule(ledger, ledger.barriers[0], self._search_steps())
         restarts = Restarts(ledger, descend=len(self._free) > 1 and len(space.continuous) > 0)
         radius, telling = _FIRST_RADIUS, 0
         while schedule.ready or restarts.ready or radius >= self._smallest_radius():
             before = ledger.best
-            yield from ledger.ask([ledger.covering.point(before.index)], "covering")
+            yield from ledger.ask_soon(ledger.covering.point(before.index), "covering")
             # A gain by covering alone is a short stride, so the search step runs all the same.
             yield from self._search(schedule, restarts)
             if ledger.gain(before, ledger.best):

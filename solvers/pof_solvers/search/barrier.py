@@ -19,6 +19,8 @@ class Barrier:
         self.stationary: Trial | None = None
         # By how many the poor predictions of those models outnumber the good ones.
         self.misfits = 0
+        # Whether a line search has met something that no parabola fits.
+        self.rough = False
         self._front: list[Trial] = []
         self._threshold = math.inf
 

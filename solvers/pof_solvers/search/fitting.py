@@ -49,7 +49,7 @@ def fit_quadratic(
         growth = np.abs(changes) / (lengths + lengths**2)[:, None]
         usual = 5 * np.quantile(growth[: 2 * dimension], 0.5, axis=0)
         excess = np.divide(growth, usual, out=np.zeros_like(growth), where=usual > 0)
-        weights /= np.maximum(excess.max(axis=1), 1) ** 2
+        weights /= np.clip(excess.max(axis=1), 1, 1e100) ** 2
     rows = [features(steps / radius)[:, 1:] * weights[:, None]]
     targets = [changes * weights[:, None]]
     first, second = monomials(dimension)

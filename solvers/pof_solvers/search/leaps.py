@@ -45,7 +45,7 @@ def frozen_optimum(ledger: Ledger, trial: Trial, integers: Vector | None = None)
 def frozen_leap(ledger: Ledger) -> Steps[None]:
     index = frozen_optimum(ledger, ledger.best)
     if index is not None:
-        yield from ledger.ask([index], "algebra", reachable=True)
+        yield from ledger.ask_soon(index, "algebra", reachable=True)
 
 
 def trend_leap(ledger: Ledger) -> Steps[None]:

@@ -48,11 +48,17 @@ class Ledger:
         outputs = max((group.values.stop for group in structure.groups), default=0)
         self._table = np.empty((_WINDOW, space.dimension + outputs))
         self._seen: set[bytes] = set()
+        self._riders: list[Probe] = []
         self._opening: list[float] = []
 
     @property
     def best(self) -> Trial:
         return self.barriers[0].best
+
+    @property
+    def waiting(self) -> int:
+        """How many points will join the next batch."""
+        return len(self._riders)
 
     @property
     def points(self) -> Matrix:
@@ -90,10 +96,18 @@ class Ledger:
         if not probes:
             return []
         self.asked += len(probes)
-        trials = yield probes + self._companions(probes)
+        riders, self._riders = self._riders, []
+        trials = yield riders + probes + self._companions(probes + riders)
         for trial in trials:
             self._record(trial)
-        return list(trials[: len(probes)])
+        return list(trials[len(riders) : len(riders) + len(probes)])
+
+    def ask_soon(self, point: Vector, step: str, *, reachable: bool = False) -> Steps[None]:
+        """For a point whose answer no step awaits: with workers, it joins the next batch."""
+        if self.width == 1 or len(self._riders) >= self.width // 2:
+            yield from self.ask([point], step, reachable=reachable)
+        else:
+            self._riders.append(Probe(self.space.clip(point), step, reachable))
 
     def _companions(self, probes: list[Probe]) -> list[Probe]:
         """Work for idle workers: points around the first probe, at about the length of its move."""

@@ -70,6 +70,7 @@ class AxisStep(Fallback):
         self._axes = deque(np.flatnonzero(self.space.lower < self.space.upper).tolist())
         self._strides = 0.03 * self.space.scale
         self._fruitless = self._smooth_lines = 0
+        self._ends: dict[int, Trial] = {}
 
     @property
     def surcharge(self) -> float:
@@ -105,3 +106,17 @@ class AxisStep(Fallback):
         if self._fruitless >= len(self._axes):
             self._fruitless = 0
             self.rest()
+        elif first_gain and not settled:
+            self.barrier.rough = True
+            yield from self._follow_valley(axis)
+
+    def _follow_valley(self, axis: int) -> Steps[None]:
+        """Two ends of lines along one coordinate lie on the same crease, and point along it."""
+        ledger, best = self.ledger, self.barrier.best
+        earlier, self._ends[axis] = self._ends.get(axis), best
+        if earlier is None:
+            return
+        stride = (best.index - earlier.index) * ~self.space.integer
+        while ledger.gain(earlier, best):
+            yield from ledger.ask([best.index + stride], "line")
+            earlier, best, stride = best, self.barrier.best, 2 * stride

@@ -12,7 +12,8 @@ _LANDMARKS = 24
 def spread_points(ledger: Ledger, centre: Vector, count: int, reach: float = 1.0) -> Matrix:
     """A Latin hypercube over the range; if endless, within `reach` scales of `centre`."""
     space, random = ledger.space, ledger.random
-    count += -count % ledger.width
+    # The nearest number of full batches.
+    count = max(round((count + ledger.waiting) / ledger.width), 1) * ledger.width - ledger.waiting
     margin = 0.499 * space.integer
     low = np.maximum(space.lower - margin, centre - max(reach, 1) * space.scale)
     high = np.minimum(space.upper + margin, centre + max(reach, 1) * space.scale)

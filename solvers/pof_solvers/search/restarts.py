@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from pof_solvers.arrays import Vector
 from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.cdsm import orthogonal_basis
 from pof_solvers.search.covariance import Evolution
 from pof_solvers.search.leaps import frozen_leap, frozen_optimum, trend_leap
 from pof_solvers.search.ledger import Ledger
@@ -16,6 +17,7 @@ from pof_solvers.search.trials import Steps, Trial
 _SAME_BASIN = 0.03
 _MOST_ROUNDS = 40
 _WIDE = 0.2
+_RIPPLES = np.geomspace(0.1, 1e-4, 7)
 
 
 class Restarts:
@@ -28,12 +30,16 @@ class Restarts:
         self._rounds = self._fruitless = self._evolutions = 0
         self._evolution: Evolution | None = None
         self._leapt_from: Trial | None = None
+        self._scattered_at: Trial | None = None
+        # Scatterings around that incumbent, and those that have ever led to a better one.
+        self._scatters = self._ripples = 0
+        self._sigma = _WIDE
 
     @property
     def _patience(self) -> int:
         ledger = self._ledger
         extra = 3 * (not ledger.best.feasible) + 4 * bool(ledger.space.integer.any())
-        return min(2 * len(self._bottoms), 8) + extra if self._descend else 0
+        return min(2 * (len(self._bottoms) + self._ripples), 8) + extra if self._descend else 0
 
     @property
     def _must_leap(self) -> bool:
@@ -49,7 +55,7 @@ class Restarts:
             if number not in ledger.flat
         )
         runs = min(len(ledger.space.continuous) - 1, 2)
-        return coupled and len(self._bottoms) > 3 and self._evolutions < runs
+        return coupled and len(self._bottoms) + 3 * self._ripples > 3 and self._evolutions < runs
 
     @property
     def ready(self) -> bool:
@@ -74,17 +80,37 @@ class Restarts:
             yield from ledger.ask(
                 [*landmark_points(ledger, before.index), *self._beyond_plateaus()], "restart"
             )
+            yield from self._scatter()
         elif self._fruitless < self._patience and self._rounds < _MOST_ROUNDS:
             yield from self._round()
+            yield from self._scatter()
             improved = ledger.gain(before, ledger.best) > 1e4 * ledger.negligible(before)
             self._fruitless = 0 if improved else self._fruitless + 1
         else:
-            self.evolve(_WIDE)
+            self.evolve(self._sigma)
             self._evolutions += 1
+
+    def _scatter(self) -> Steps[None]:
+        """Where Φ is rough, a ripple of any size may be holding the incumbent."""
+        ledger, before = self._ledger, self._ledger.best
+        if not self._descend or not ledger.barriers[0].rough or ledger.flat:
+            return
+        if self._scattered_at is not before:
+            self._scattered_at, self._scatters = before, 0
+        if self._scatters >= 1 + min(self._ripples, 3) + (ledger.space.dimension < 4):
+            return
+        self._scatters += 1
+        for reach in _RIPPLES * ledger.random.uniform(0.5, 1.5):
+            moves = orthogonal_basis(ledger.space.dimension, ledger.random)[:3]
+            moves = reach * ledger.space.scale * np.vstack([moves, -moves])
+            yield from ledger.ask(before.index + moves, "restart")
+            if ledger.gain(before, ledger.best) > 1e4 * ledger.negligible(before):
+                self._ripples, self._sigma = self._ripples + 1, min(5 * reach, _WIDE)
+                return
 
     def _is_retracing(self, evolution: Evolution) -> bool:
         """A wide population has contracted into a basin that the local steps can finish."""
-        return evolution.sigma >= _WIDE and evolution.width < _SAME_BASIN / 6
+        return evolution.sigma >= self._sigma and evolution.width < evolution.sigma / 40
 
     def _plateaus(self) -> list[Piece]:
         """The blackboxes of several coordinates that are flat around the incumbent."""
