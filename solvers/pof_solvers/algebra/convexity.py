@@ -53,6 +53,8 @@ class _Rules:
         return self._convex_sum({term: side * weight for term, weight in terms.items()})
 
     def _compose(self, node: Node) -> int:
+        if self._is_entropy(node):
+            return _CONVEX
         result = self._shape(node)
         if result == _CONCAVE and self._is_norm(node):
             return _CONVEX
@@ -87,6 +89,16 @@ class _Rules:
         if (power > 0 and power % 2 == 0) or self.ranges[left][0] >= 0 or power % 1:
             return _CONCAVE if 0 < power < 1 else _CONVEX
         return _UNKNOWN
+
+    def _is_entropy(self, node: Node) -> bool:
+        """a × log(a), with an affine a."""
+        graph, operands = self.graph, self.graph.operands[node]
+        return (
+            graph.operators[node] == "mul"
+            and graph.operators[operands[1]] == "log"
+            and graph.operands[operands[1]] == operands[:1]
+            and self.curvature[operands[0]] == _AFFINE
+        )
 
     def _is_norm(self, node: Node) -> bool:
         """A square root of positively weighted squares of affine expressions."""

@@ -4,6 +4,7 @@ One Python call per node is too slow for large models, so all nodes of one depth
 over as a single vector operation, and sums as one sparse product.
 """
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -151,9 +152,12 @@ class Expressions:
 
     def at_each(self, points: Matrix, parameters: Vector) -> Matrix:
         """A row of values for each row of `points`."""
-        padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH * points.shape[1]))
-        values = np.array([self._batched(batch, parameters)[0] for batch in padded])
-        return values.reshape(-1, self._roots.numel())[: len(points)]
+        if len(points) >= _BATCH:
+            padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH * points.shape[1]))
+            with contextlib.suppress(RuntimeError):
+                values = np.array([self._batched(batch, parameters)[0] for batch in padded])
+                return values.reshape(-1, self._roots.numel())[: len(points)]
+        return np.array([self(point, parameters) for point in points])
 
     def jacobian(
         self, variables: Vector, parameters: Vector, of_input: int = 0

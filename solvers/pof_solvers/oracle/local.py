@@ -18,6 +18,7 @@ from pof_solvers.reductions.epigraph import rewrite_kinks
 from pof_solvers.reductions.roots import Roots, remove_roots
 from pof_solvers.reductions.scaling import rescale
 from pof_solvers.reductions.subtotals import Subtotals, add_subtotals
+from pof_solvers.reductions.tables import open_tables
 
 # Equalities get this much room when they are, or seem, linearly dependent.
 _ROOM = 1e-9
@@ -49,7 +50,7 @@ class LocalSolver:
     ) -> None:
         self.program = program
         self.engine = engine
-        self.epigraph = rewrite_kinks(program, parameter_bounds)
+        self.epigraph = rewrite_kinks(open_tables(program, parameter_bounds), parameter_bounds)
         self.scaling = rescale(
             self.epigraph.program, np.append(sizes, np.ones(len(self.epigraph.kinks)))
         )

@@ -12,6 +12,8 @@ _STORED_NUMBERS = 2_000_000
 _STARTED_NUMBERS = 60_000
 # Within this relative distance of a thorough solve, its basin is taken to be still the best.
 _VICINITY = 1e-4
+# After so many starts without a second minimum, the same holds much further.
+_UNANIMOUS, _WIDE_VICINITY = 100, 2e-2
 
 
 class Recollection(NamedTuple):
@@ -46,13 +48,20 @@ class Memory:
         distances = self._distances(key)
         # Of equally near solutions the latest has seen the most starts.
         nearest = len(distances) - 1 - int(np.argmin(distances[::-1]))
-        vouched = any(self._entries[i][2] for i in np.flatnonzero(distances < _VICINITY))
+        vicinity = _WIDE_VICINITY if self.unanimous else _VICINITY
+        vouched = any(self._entries[i][2] for i in np.flatnonzero(distances < vicinity))
         return Recollection(self._entries[nearest][1], float(distances[nearest]), vouched)
 
     @property
-    def fewest_starts(self) -> int:
-        patience = 3 if self._disagreed else 1
-        return 8 if self._agreeing < 16 * patience else 5 if self._agreeing < 60 * patience else 3
+    def unanimous(self) -> bool:
+        return not self._disagreed and self._agreeing >= _UNANIMOUS
+
+    def starts(self, vouched: bool) -> tuple[int, int]:
+        """The fewest and the most to spend on the next subproblem."""
+        if vouched:
+            return 1 if self.unanimous else 2, 2
+        agreeing = self._agreeing / (3 if self._disagreed else 1)
+        return 8 if agreeing < 16 else 5 if agreeing < 60 else 3, self.most_starts
 
     def store(self, key: Vector, solution: Solution, thorough: bool) -> None:
         self._entries.append((key, solution, thorough))

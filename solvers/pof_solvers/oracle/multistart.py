@@ -29,6 +29,8 @@ _FRUITLESS = 8
 _AT_FLOOR = 1e-7
 # Rounds of joint moves: at most, and in a row without a gain.
 _ROUNDS, _IDLE_ROUNDS = 12, 2
+# A step across a flat spot, in units of the variables' sizes.
+_STRIDE = 0.02
 
 
 @dataclass(frozen=True)
@@ -185,11 +187,28 @@ class _Search:
             self._sweep(schedule)
         if schedule and self.settled and schedule.scanned[self._open].all():
             return
-        starts = self.starts.spread(task.initial, lambda: self.point, self._merit)
+        starts = self.starts.spread(task.initial, lambda: self.point, self._merits)
         while not self.unbounded and len(self.attempts) < self._starts_needed():
             self._attempt(next(starts), "local")
         if schedule and np.isfinite(self.best).all():
             self._move_jointly(schedule)
+        if task.most_starts > 2 and not task.convex:
+            self._cross_flats()
+
+    def _cross_flats(self) -> None:
+        """IPOPT halts before an inflection, such as that of y**3, each time at a slightly other
+        point. The gap between two such points is the direction in which to step across."""
+        scale = np.maximum(self.owner.sizes, np.abs(self.point))
+        direction, blocks = np.zeros(len(scale)), self.blocks
+        for attempt in self.attempts:
+            gaps, widths = attempt.point - self.point, np.zeros(blocks.count)
+            np.maximum.at(widths, blocks.of_variable, np.nan_to_num(np.abs(gaps) / scale, nan=1))
+            flat = (widths > 1e-6) & (widths < 1e-3) & self._open
+            if attempt.ending is Ending.SOLVED:
+                unit = gaps / np.where(flat, widths, 1)[blocks.of_variable]
+                direction = blocks.merge(direction, unit, flat)
+        self._follow(self.point + _STRIDE * direction)
+        self._follow(self.point - _STRIDE * direction)
 
     def _look(self, schedule: Schedule) -> tuple[View, Matrix]:
         """The view from the best point, and the least and most that each row may change there."""
@@ -206,10 +225,15 @@ class _Search:
     def _follow(self, start: Vector) -> None:
         if not self.unbounded and not np.array_equal(start, self.point):
             self._attempt(start, "close")
+            if self.attempts[-1].ending is not Ending.SOLVED and not self.unbounded:
+                # On a kink IPOPT may wander off from a start that was the answer.
+                self._judge(Attempt(Ending.FAILED, start, None, self.attempts[-1].report))
 
     def _move_jointly(self, schedule: Schedule) -> None:
         """Where starts disagree, the best of them is seldom the best there is."""
-        doubted = (self._distinct_minima() > 1) | ~self.converged
+        # In a few variables, two minima that all starts share out are likely all there are.
+        expected = np.where(np.bincount(self.blocks.of_variable) > 3, 1, 2)
+        doubted = (self._distinct_minima() > expected) | ~self.converged
         idle = 0
         for _ in range(_ROUNDS):
             doubted &= self._open
@@ -240,9 +264,15 @@ class _Search:
         slope = 10 * np.max(changes / members, initial=0.0, where=np.isfinite(changes))
         return 10.0 ** np.floor(-np.log10(slope)) if 1e-14 < slope < 0.1 else 1.0
 
-    def _merit(self, point: Vector) -> Vector:
-        objectives, violations = self.owner.measure(point, self.task.parameters)
-        return objectives + np.bincount(self.blocks.of_row, violations, self.blocks.count)
+    def _merits(self, points: Matrix) -> Matrix:
+        """For each point and block, the objective plus the violation."""
+        program, count = self.owner.program, self.blocks.count
+        values = self.owner.values.at_each(points, self.task.parameters)
+        merits, rows = values[:, :count], values[:, count:]
+        with np.errstate(invalid="ignore", over="ignore"):
+            violations = excess(rows, program.row_lower, program.row_upper)
+            np.add.at(merits.T, self.blocks.of_row, violations.T)
+        return np.where(np.isnan(merits), np.inf, merits)
 
     def _attempt(
         self, start: Vector, mode: str, duals: tuple[Vector, Vector] | None = None
@@ -250,6 +280,11 @@ class _Search:
         owner, parameters = self.owner, self.task.parameters
         attempt = owner.local.solve(parameters, start, mode, weight=self.weight, duals=duals)
         self.attempts.append(attempt)
+        self._judge(attempt)
+
+    def _judge(self, attempt: Attempt) -> None:
+        """Keep each block of the attempt that is feasible and the best so far."""
+        owner, parameters = self.owner, self.task.parameters
         objectives, violations = owner.measure(attempt.point, parameters)
         if self._runs_away(attempt, objectives.sum(), violations):
             self.unbounded, self.point = True, attempt.point

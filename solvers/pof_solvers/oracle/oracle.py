@@ -59,7 +59,7 @@ class Oracle:
     @cached_property
     def convex(self) -> bool:
         """Proved convex whatever the blackboxes return."""
-        return is_convex(self.program, self.partition.parameter_bounds)
+        return is_convex(self.multistart.local.epigraph.original, self.partition.parameter_bounds)
 
     @cached_property
     def _relevant(self) -> Vector:
@@ -89,9 +89,7 @@ class Oracle:
             elif nearest and not distance:
                 solutions[number] = nearest
             else:
-                starts = (
-                    (2, 2) if vouched else (self._memory.fewest_starts, self._memory.most_starts)
-                )
+                starts = self._memory.starts(vouched)
                 task = self._task(parameters, nearest, *starts)
                 tasks[number] = replace(task, distant=distance > _DISTANT)
         for (number, task), solution in zip(
@@ -146,7 +144,7 @@ class Oracle:
                 for symbol, above in zip(self.partition.value_symbols, positive, strict=True)
             }
             bounds = {**self.partition.parameter_bounds, **signs}
-            self._convex_by_signs[key] = is_convex(self.program, bounds)
+            self._convex_by_signs[key] = is_convex(self.multistart.local.epigraph.original, bounds)
         return self._convex_by_signs.get(key, False)
 
     def _remember(self, task: Task, solution: Solution) -> None:

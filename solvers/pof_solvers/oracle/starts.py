@@ -34,7 +34,7 @@ class Starts:
         return low + (high - low) * (strata + self._random.random(strata.shape)) / number
 
     def spread(
-        self, initial: Vector, best: Callable[[], Vector], merit: Callable[[Vector], Vector]
+        self, initial: Vector, best: Callable[[], Vector], merit: Callable[[Matrix], Matrix]
     ) -> Iterator[Vector]:
         """Starts of three kinds in turn: screened, plain, and near the `best()` so far."""
         plain: list[Vector] = []
@@ -48,10 +48,10 @@ class Starts:
                 yield plain.pop()
             yield self._shaken(best(), reach)
 
-    def _screened(self, centre: Vector, reach: float, merit: Callable[[Vector], Vector]) -> Vector:
+    def _screened(self, centre: Vector, reach: float, merit: Callable[[Matrix], Matrix]) -> Vector:
         """The best of many cheap samples, block by block."""
         samples = self.sample(centre, reach, int(np.clip(_SCREENED_VALUES / len(centre), 4, 96)))
-        winners = np.argmin([merit(sample) for sample in samples], axis=0)
+        winners = np.argmin(merit(samples), axis=0)
         return samples[winners[self._blocks.of_variable], np.arange(len(centre))]
 
     def _shaken(self, best: Vector, reach: float) -> Vector:

@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.intervals import Interval, intervals, sign, trend
+from pof_solvers.algebra.intervals import Interval, intervals, sign
 from pof_solvers.algebra.lowering import Expressions
 from pof_solvers.algebra.operators import KINKS
+from pof_solvers.algebra.pressure import DOWN, UP, pressures
 from pof_solvers.algebra.program import Bounded, Program
 from pof_solvers.arrays import Vector
-
-# Which way the objective and the rows press on a node.
-_DOWN, _UP, _BOTH = 1, 2, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +50,13 @@ class Kinks:
         if not kinks:
             return
         self.ranges = intervals(graph, program.order, {**program.bounds, **parameter_bounds})
-        pressure = self._pressure(program, graph.depending(program.order, kinks))
+        pressure = pressures(program, kinks, self.ranges)
         for node in kinks:
             name, operands = graph.operators[node], graph.operands[node]
             winner = self._winner(name, [self.ranges[inner] for inner in operands])
             if winner:
                 self.idle[node] = winner
-            elif pressure.get(node, 0) in (0, _UP if name == "min" else _DOWN):
+            elif pressure.get(node, 0) in (0, UP if name == "min" else DOWN):
                 self.convex.add(node)
             else:
                 self.stubborn.append(node)
@@ -73,21 +71,6 @@ class Kinks:
         best = max(range(len(ranges)), key=ranges.__getitem__)
         beaten = all(high <= ranges[best][0] for i, (_, high) in enumerate(ranges) if i != best)
         return (best, 1) if beaten else None
-
-    def _pressure(self, program: Program, above: set[Node]) -> dict[Node, int]:
-        graph = program.graph
-        pressure = {program.objective: _DOWN}
-        for row, low, high in zip(program.rows, program.row_lower, program.row_upper, strict=True):
-            pressed = _DOWN * bool(high < np.inf) | _UP * bool(low > -np.inf)
-            pressure[row] = pressure.get(row, 0) | pressed
-        for node in sorted(above, reverse=True):
-            own = pressure.get(node, 0)
-            for position, operand in enumerate(graph.operands[node]):
-                if own and operand in above:
-                    slope = trend(graph, node, position, self.ranges)
-                    passed = _BOTH if not slope or own == _BOTH else own if slope > 0 else 3 - own
-                    pressure[operand] = pressure.get(operand, 0) | passed
-        return pressure
 
 
 def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) -> Epigraph:
