@@ -30,14 +30,18 @@ def features(steps: Matrix) -> Matrix:
 
 
 def fit_quadratic(
-    steps: Matrix, changes: Matrix, radius: float, slopes: Sequence[tuple[Vector, Matrix]] = ()
+    steps: Matrix,
+    changes: Matrix,
+    radius: float,
+    slopes: Sequence[tuple[Vector, Matrix]] = (),
+    expected: Matrix | None = None,
 ) -> Matrix:
     """Coefficients in `steps / radius`, one row per column of `changes`, with no constant term.
 
     A sample counts as exact up to a cubic error, so near ones rule and far ones only fill in
-    curvature that is still unknown; the curvature left over is the least. `steps` come nearest
-    first, in units of the range.
-    `slopes` are (step, derivatives per output) where the user supplied them.
+    curvature that is still unknown; what is left over is that of the coefficients `expected`, or
+    none. `steps` come nearest first, in units of the range. `slopes` are (step, derivatives per
+    output) where the user supplied them.
     """
     dimension = steps.shape[1]
     lengths = np.maximum(np.linalg.norm(steps, axis=1) / radius, 0.1)
@@ -65,6 +69,8 @@ def fit_quadratic(
     )
     rows.append(np.diag(prior))
     targets.append(np.zeros((len(prior), changes.shape[1])))
+    if expected is not None:
+        targets[-1][dimension:] = (prior[dimension:] * expected[:, 1 + dimension :]).T
     orthogonal, triangle = np.linalg.qr(np.vstack(rows))
     solved = np.linalg.solve(triangle, orthogonal.T @ np.vstack(targets))
     return np.hstack([np.zeros((changes.shape[1], 1)), solved.T])

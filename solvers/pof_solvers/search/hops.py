@@ -112,7 +112,7 @@ class HopStep(Step):
     def _hop(self, stepped: dict[int, list[int]], pieces: list[Piece]) -> Vector | None:
         ledger, best = self.ledger, self.barrier.best
         others = [p for n, p in enumerate(pieces) if not any(n in own for own in stepped.values())]
-        models = [piece.model(FIRST_RADIUS, []) for piece in pieces]
+        models = [piece.model(FIRST_RADIUS) for piece in pieces]
         base = sketch_around(ledger, best, others, models, FIRST_RADIUS)
         tied = [axis for piece in others for axis in piece.moving]
         free = np.setdiff1d(self.space.continuous, tied)

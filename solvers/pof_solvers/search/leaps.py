@@ -53,7 +53,7 @@ def trend_leap(ledger: Ledger) -> Steps[None]:
     space, best = ledger.space, ledger.best
     if not has_values(best) or not len(space.continuous):
         return
-    models = [Piece(ledger, group, best).model(1.0, []) for group in ledger.structure.groups]
+    models = [Piece(ledger, group, best).model(1.0) for group in ledger.structure.groups]
     box = space.holding_integers(best.index, *_wide_box(ledger, best.index, 3))
     sketch = Sketch(best.index, space.scale, models, *box)
     others = [trial for trial in ledger.recent if has_values(trial)]

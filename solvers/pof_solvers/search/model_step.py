@@ -7,6 +7,7 @@ import numpy as np
 
 from pof_solvers.arrays import Matrix, Vector
 from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.curvature import Curvature
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.pieces import Piece
 from pof_solvers.search.step import Step
@@ -54,6 +55,7 @@ class ModelStep(Step):
         self._price = 0.0
         # A low price must not lure the centre far beyond the violation that it began with.
         self._funnel = 3 * barrier.best.violation if barrier.best.violation > 1e-2 else math.inf
+        self._memories = [Curvature(group) for group in ledger.structure.groups]
         self._surveyed = math.inf
         self._misses = self._followed_edge = 0
         self._gradients: deque[tuple[Trial, list[Matrix | None]]] = deque(maxlen=6)
@@ -118,7 +120,8 @@ class ModelStep(Step):
             self._recentre()
             return False
         models = [
-            piece.model(self._radius, self._slopes(number)) for number, piece in enumerate(pieces)
+            self._memories[number].model(piece, self._radius, self._slopes(number))
+            for number, piece in enumerate(pieces)
         ]
         sketch = sketch_around(ledger, centre, pieces, models, self._radius)
         self._on_edge = sketch.edge is not None
@@ -136,6 +139,9 @@ class ModelStep(Step):
             return (yield from self._look_closer(pieces, proposal is not None))
         fresh = not ledger.has_seen(index)
         (trial,) = yield from ledger.ask([index], "model", reachable=True)
+        if fresh and has_values(trial):
+            for memory in self._memories:
+                memory.judge((trial.index - sketch.centre) / sketch.width, trial)
         crossed = fresh and self._crossed(pieces, trial, sketch)
         achieved = self._merit(centre) - self._merit(trial)
         if not crossed and not sketch.edge:

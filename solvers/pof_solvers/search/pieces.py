@@ -1,5 +1,6 @@
 """What the calls so far say about one blackbox around a trial: flat or smooth, and up to where."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -121,7 +122,12 @@ class Piece:
             count = len(chosen) * 2 // 3
         return None
 
-    def model(self, radius: float, gradients: list[tuple[Vector, Matrix]]) -> Matrix:
+    def model(
+        self,
+        radius: float,
+        gradients: Sequence[tuple[Vector, Matrix]] = (),
+        expected: Matrix | None = None,
+    ) -> Matrix:
         """Coefficients in steps of `radius`. `gradients` are (index, derivatives) by the user."""
         model = constant_model(self.group, self.own)
         if self.flat:
@@ -135,7 +141,9 @@ class Piece:
             for index, derivatives in gradients
         ]
         if used.sum() == features(np.zeros((1, len(self.moving)))).shape[1]:
-            model[:, used] += fit_quadratic(steps[nearest], changes[nearest], radius, slopes)
+            expected = None if expected is None else expected[:, used]
+            fitted = fit_quadratic(steps[nearest], changes[nearest], radius, slopes, expected)
+            model[:, used] += fitted
         return model
 
     def blind_spots(self, radius: float, reach: float = _LOCAL) -> Matrix:

@@ -163,7 +163,7 @@ class TerraceStep(Step):
         models = [
             constant_model(piece.group, anchor.values[piece.group.values])
             if number in self._flat
-            else piece.model(FIRST_RADIUS, [])
+            else piece.model(FIRST_RADIUS)
             for number, piece in enumerate(pieces)
         ]
         sketch = sketch_around(ledger, self.barrier.best, others, models, FIRST_RADIUS)
