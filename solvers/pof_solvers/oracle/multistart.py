@@ -14,8 +14,8 @@ from pof_solvers.algebra.program import Program, linear_rows
 from pof_solvers.arrays import Matrix, Vector, excess
 from pof_solvers.errors import Stopped
 from pof_solvers.oracle.local import Engine, LocalSolver
-from pof_solvers.oracle.moves.landscape import Landscape, View, can_survey
-from pof_solvers.oracle.moves.schedule import Schedule
+from pof_solvers.oracle.moves.landscape import can_survey
+from pof_solvers.oracle.moves.schedule import Schedule, Standing
 from pof_solvers.oracle.nlp import Attempt, Ending
 from pof_solvers.oracle.starts import Starts
 from pof_solvers.reductions.blocks import Blocks, split
@@ -103,7 +103,7 @@ class Multistart:
     def schedule(self) -> Schedule | None:
         if not can_survey(self.program):
             return None
-        return Schedule(Landscape(self.program, self.blocks, self.sizes))
+        return Schedule(self.program, self.blocks, self.sizes)
 
     def measure(self, point: Vector, parameters: Vector) -> tuple[Vector, Vector]:
         """The objective of each block, and the violation of each row."""
@@ -210,24 +210,23 @@ class _Search:
         self._follow(self.point + _STRIDE * direction)
         self._follow(self.point - _STRIDE * direction)
 
-    def _look(self, schedule: Schedule) -> tuple[View, Matrix]:
-        """The view from the best point, and the least and most that each row may change there."""
-        program, parameters = self.owner.program, self.task.parameters
+    def _standing(self) -> Standing:
         self.owner.local.engine.clock.check()
-        rows = self.owner.values(self.point, parameters)[self.blocks.count :]
-        view = View(schedule.landscape, parameters, self.point, self.prices, self.random)
-        return view, np.array([program.row_lower, program.row_upper]) - np.nan_to_num(rows)
+        minima = [attempt.point for attempt in self.attempts if attempt.ending is Ending.SOLVED]
+        parameters = self.task.parameters
+        return Standing(parameters, self.point, self.prices, self._margins, minima, self.random)
 
     def _sweep(self, schedule: Schedule) -> None:
-        if not self.unbounded:
-            self._follow(schedule.swept(self._look(schedule)[0], self._open, self._margins))
+        for start in schedule.single(self._standing(), self._open):
+            self._follow(start)
 
     def _follow(self, start: Vector) -> None:
         if not self.unbounded and not np.array_equal(start, self.point):
             self._attempt(start, "close")
             if self.attempts[-1].ending is not Ending.SOLVED and not self.unbounded:
                 # On a kink IPOPT may wander off from a start that was the answer.
-                self._judge(Attempt(Ending.FAILED, start, None, self.attempts[-1].report))
+                inside = np.clip(start, self.owner.program.lower, self.owner.program.upper)
+                self._judge(Attempt(Ending.FAILED, inside, None, self.attempts[-1].report))
 
     def _move_jointly(self, schedule: Schedule) -> None:
         """Where starts disagree, the best of them is seldom the best there is."""
@@ -240,12 +239,7 @@ class _Search:
             if idle >= _IDLE_ROUNDS or self.unbounded or not doubted.any():
                 return
             before = self.best - self._margins
-            for start in schedule.starts(
-                lambda: self._look(schedule),
-                lambda: np.array([attempt.point for attempt in self.attempts]),
-                doubted,
-                self._margins,
-            ):
+            for start in schedule.joint(self._standing, doubted):
                 self._follow(start)
             self._sweep(schedule)
             idle = 0 if (self.best < before).any() else idle + 1

@@ -13,10 +13,10 @@ from pof_solvers.arrays import Matrix, Vector
 from pof_solvers.reductions.blocks import Blocks
 
 # An inequality in so few variables is enforced. Any other row is priced by its multiplier.
-_NARROW = 3
-_LARGEST = 60_000
-# Arithmetic operations that one move may spend.
-_BUDGET = 2e7
+NARROW = 3
+_MOST_VARIABLES, _MOST_NODES = 6000, 100_000
+# Arithmetic operations that one move may spend: about the time of a few IPOPT solves.
+_BUDGET, _BUDGET_PER_VARIABLE = 2e7, 5e4
 # How far a variable without bounds is followed, in units of its size.
 _NEAR, _FAR = 6.0, 1000.0
 # Stands for infinity where values are added and subtracted.
@@ -26,7 +26,8 @@ FORBIDDEN = 1e100
 def can_survey(program: Program) -> bool:
     """Whether values are cheap: an integrator's or a root finder's are not."""
     graph = program.graph
-    return len(program.order) <= _LARGEST and all(
+    small = len(program.variables) <= _MOST_VARIABLES and len(program.order) <= _MOST_NODES
+    return small and all(
         "Interpolant" in graph.data[node].function.class_name()
         for node in program.order
         if graph.operators[node] == "function"
@@ -42,7 +43,8 @@ class Landscape:
         scopes = _scopes(program, [*terms, *program.rows])
         self.row_scopes = scopes[len(terms) :]
         equal = program.row_lower == program.row_upper
-        self.enforced = ~equal & (self.row_scopes.getnnz(axis=1) <= _NARROW)
+        widths = self.row_scopes.getnnz(axis=1)
+        self.enforced = ~equal & (widths > 0) & (widths <= NARROW)
         self.scopes = scopes[np.append(np.ones(len(terms), dtype=bool), self.enforced)]
         self.factors_of = self.scopes.T.tocsr()
         self.block_of_factor = blocks.of_variable[self.scopes.indices[self.scopes.indptr[:-1]]]
@@ -52,7 +54,8 @@ class Landscape:
         self.terms = len(terms)
         roots = [*terms, *(program.rows[i] for i in np.flatnonzero(self.enforced))]
         self.values = Expressions(program.graph, roots, program.variables, program.parameters)
-        self.affordable = int(_BUDGET / (self.values.operations + 4 * len(sizes)))
+        budget = _BUDGET + _BUDGET_PER_VARIABLE * len(sizes)
+        self.affordable = int(budget / (self.values.operations + 4 * len(sizes)))
 
     @cached_property
     def colours(self) -> list[Vector]:
@@ -156,15 +159,19 @@ def _terms(program: Program, roots: list[Node]) -> tuple[list[Node], sparse.csr_
     return list(columns), sparse.csr_matrix((list(weights.values()), places), shape=shape)
 
 
-def _scopes(program: Program, roots: list[Node]) -> sparse.csr_matrix:
-    """Which variables each root depends on."""
-    graph = program.graph
+def scope_bits(program: Program, order: list[Node]) -> dict[Node, int]:
+    """For each node of `order` (operands first), a bit for each variable that it depends on."""
     bits = {variable: 1 << i for i, variable in enumerate(program.variables)}
-    for node in graph.below(roots):
+    for node in order:
         found = bits.get(node, 0)
-        for inner in graph.operands[node]:
+        for inner in program.graph.operands[node]:
             found |= bits[inner]
         bits[node] = found
+    return bits
+
+
+def _scopes(program: Program, roots: list[Node]) -> sparse.csr_matrix:
+    bits = scope_bits(program, program.graph.below(roots))
     columns, ends = [], [0]
     for root in roots:
         found = bits[root]

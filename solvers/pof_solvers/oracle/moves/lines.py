@@ -10,7 +10,7 @@ from pof_solvers.oracle.moves.landscape import View
 FINEST = 512
 _COARSEST = 48
 _MOST_COLOURS = 32
-_ZOOMS = 6
+_ZOOMS = 8
 _OFFSETS = np.array([0, -1, 1, -2, 2, -3, 3, -4]) / 4
 _SWEEPS = 4
 

@@ -1,72 +1,95 @@
-"""Which moves suit which block, and when to stop making them."""
+"""Which moves suit which block."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.algebra.program import Program
+from pof_solvers.arrays import Vector
 from pof_solvers.oracle.moves.exchange import MOST_ROWS, exchanges
 from pof_solvers.oracle.moves.forest import best_combination
 from pof_solvers.oracle.moves.landscape import Landscape, View
 from pof_solvers.oracle.moves.lines import FINEST, resolution, sweep
+from pof_solvers.oracle.moves.recast import Recast
 from pof_solvers.oracle.moves.swarm import best_walker
+from pof_solvers.reductions.blocks import Blocks
 
 _LARGEST_SWARM = 8
 _FOREST_GRID = 64
 _FEWEST_POINTS = 1000
 
 
+class Standing(NamedTuple):
+    """How far the search for one subproblem's minimum has come."""
+
+    parameters: Vector
+    point: Vector
+    prices: Vector
+    # The least gain in each block that is worth a solve.
+    margins: Vector
+    minima: list[Vector]
+    random: np.random.Generator
+
+
 class Schedule:
-    """Its masks are over the blocks."""
+    """Proposes starts. Its masks are over the blocks."""
 
-    def __init__(self, landscape: Landscape) -> None:
-        self.landscape = landscape
-        blocks = landscape.blocks
-        self._members = np.bincount(blocks.of_variable)
-        self._priced = np.bincount(blocks.of_row, ~landscape.enforced, blocks.count)
-        joint = landscape.scopes.getnnz(axis=1) > 1
-        self._joint = np.bincount(landscape.block_of_factor, joint, blocks.count) > 0
+    def __init__(self, program: Program, blocks: Blocks, sizes: Vector) -> None:
+        self._recast = recast = Recast(program, blocks, sizes)
+        self._landscape = landscape = Landscape(recast.program, recast.blocks, recast.sizes)
+        self._of_variable, of_row = recast.blocks.of_variable, recast.blocks.of_row
+        members = np.bincount(self._of_variable)
+        priced = np.bincount(of_row, ~landscape.enforced, blocks.count)
+        shared = landscape.scopes.getnnz(axis=1) > 1
+        self._joint = np.bincount(landscape.block_of_factor, shared, blocks.count) > 0
+        self._small = self._joint & (priced == 0) & (members <= _LARGEST_SWARM)
+        self._tied = (priced > 0) & (priced <= MOST_ROWS)
+        alone = (members == 1) & (np.bincount(of_row, minlength=blocks.count) == 0)
+        # Where a sweep sees all there is, and spread starts add nothing.
+        self.scanned = alone & (resolution(landscape.affordable, 1) == FINEST)
 
-    @cached_property
-    def scanned(self) -> Vector:
-        """Where a sweep sees all there is, and spread starts add nothing."""
-        blocks = self.landscape.blocks
-        alone = (self._members == 1) & (np.bincount(blocks.of_row, minlength=blocks.count) == 0)
-        return alone & (resolution(self.landscape.affordable, 1) == FINEST)
+    def single(self, standing: Standing, doubted: Vector) -> Iterator[Vector]:
+        """Moves of one variable at a time, where no multiplier is needed to judge them."""
+        return self._swept(standing, doubted[self._of_variable] & ~self._landscape.priced)
 
-    def swept(self, view: View, doubted: Vector, margins: Vector) -> Vector:
-        """The point after single moves, where no multiplier is needed to judge them."""
-        of_variable = self.landscape.blocks.of_variable
-        free = doubted[of_variable] & ~self.landscape.priced
-        return sweep(view, free, margins[of_variable]) if free.any() else view.point
-
-    def starts(
-        self,
-        look: Callable[[], tuple[View, Matrix]],
-        found: Callable[[], Matrix],
-        doubted: Vector,
-        margins: Vector,
-    ) -> Iterator[Vector]:
-        """One round of joint moves, each from the best point at its time.
-
-        `look()` gives that point's view and its rows' slack; `found()`, earlier local minima.
-        """
-        of_variable, affordable = self.landscape.blocks.of_variable, self.landscape.affordable
-        if affordable < _FEWEST_POINTS:
+    def joint(self, standing: Callable[[], Standing], doubted: Vector) -> Iterator[Vector]:
+        """One round of moves of several variables, each from the best point at its time."""
+        if self._landscape.affordable < _FEWEST_POINTS:
             return
-        joint = doubted & self._joint
-        small = joint & (self._priced == 0) & (self._members <= _LARGEST_SWARM)
-        tied = doubted & (self._priced > 0) & (self._priced <= MOST_ROWS)
+        small, joint, tied = (
+            (doubted & kind)[self._of_variable] for kind in (self._small, self._joint, self._tied)
+        )
+        yield from self._swept(standing(), doubted[self._of_variable] & self._landscape.priced)
         if small.any():
-            yield best_walker(look()[0], small[of_variable])
+            view = self._view(standing())
+            yield from self._starts(view, [best_walker(view, small)])
         if joint.any():
-            view, count = look()[0], min(_FOREST_GRID, int(affordable**0.5))
-            yield best_combination(view, joint[of_variable], view.grid(count))
+            count = min(_FOREST_GRID, int(self._landscape.affordable**0.5))
+            view = self._view(standing())
+            yield from self._starts(view, [best_combination(view, joint, view.grid(count))])
             # A grid blurs near ties, which the minima found so far settle exactly.
-            view = look()[0]
-            choices = np.vstack([view.point, found()[1 - count :]])
-            yield best_combination(view, joint[of_variable], choices)
+            view, minima = self._view(standing()), standing().minima[1 - count :]
+            choices = [view.point, *(self._recast.lift(one, view.parameters) for one in minima)]
+            yield from self._starts(view, [best_combination(view, joint, np.array(choices))])
         for coarse in (True, False) if tied.any() else ():
-            view, slack = look()
-            yield from exchanges(view, tied[of_variable], slack, margins, coarse)
+            view, program = self._view(standing()), self._recast.program
+            rows = np.nan_to_num(self._recast.values(view.point, view.parameters)[1:])
+            slack = np.array([program.row_lower, program.row_upper]) - rows
+            yield from self._starts(view, exchanges(view, tied, slack, standing().margins, coarse))
+
+    def _swept(self, standing: Standing, free: Vector) -> Iterator[Vector]:
+        if free.any():
+            view = self._view(standing)
+            yield from self._starts(view, [sweep(view, free, standing.margins[self._of_variable])])
+
+    def _view(self, standing: Standing) -> View:
+        parameters = standing.parameters
+        point = self._recast.lift(standing.point, parameters)
+        prices = self._recast.prices(standing.prices, point, parameters)
+        return View(self._landscape, parameters, point, prices, standing.random)
+
+    def _starts(self, view: View, points: Iterable[Vector]) -> Iterator[Vector]:
+        for point in points:
+            if not np.array_equal(point, view.point):
+                yield self._recast.restore(point, view.parameters)
