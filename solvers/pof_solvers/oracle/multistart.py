@@ -233,7 +233,7 @@ class _Search:
         # In a few variables, two minima that all starts share out are likely all there are.
         expected = np.where(np.bincount(self.blocks.of_variable) > 3, 1, 2)
         doubted = (self._distinct_minima() > expected) | ~self.converged
-        idle = 0
+        idle = _IDLE_ROUNDS - 1 if self._often_found else 0
         for _ in range(_ROUNDS):
             doubted &= self._open
             if idle >= _IDLE_ROUNDS or self.unbounded or not doubted.any():
@@ -334,6 +334,13 @@ class _Search:
         gaps = np.diff(values, axis=0) > 5 * _SAME_VALUE * (1 / self.weight + np.abs(values[1:]))
         return 1 + gaps.sum(axis=0)
 
+    @property
+    def _often_found(self) -> bool:
+        """Whether most starts reached the best minimum, in every block."""
+        minima = np.reshape(self.minima, (-1, self.blocks.count))
+        hits = (minima <= self.best + 1e-7 * (1 + np.abs(self.best))).sum(axis=0)
+        return bool(hits.min() >= max(6, self.task.fewest_starts, len(minima) / 2))
+
     def _starts_needed(self) -> int:
         task = self.task
         if not self.settled:
@@ -345,8 +352,7 @@ class _Search:
         if distinct == 1:
             wasted = len(self.attempts) - len(self.minima)
             return min(task.fewest_starts + wasted, task.most_starts)
-        hits = (np.array(self.minima) <= self.best + 1e-7 * (1 + np.abs(self.best))).sum(axis=0)
-        if hits.min() >= max(6, task.fewest_starts, len(self.minima) / 2):
+        if self._often_found:
             return 0
         # Boender and Rinnooy Kan's rule: stop when under half an unseen minimum is expected.
         return min(max(2 * distinct**2 + 3 * distinct + 3, task.fewest_starts), task.most_starts)

@@ -89,7 +89,7 @@ def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) 
         if node not in kinks.convex:
             return rebuilt
         bound = graph.symbol(name)
-        side = -1 if name == "min" else 1.0
+        side = -1 if name == "min" else 1
         pieces = [(inner, side) for inner in operands]
         if name == "abs":
             pieces.append((operands[0], -1))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.oracle.moves.annealing import annealed
 from pof_solvers.oracle.moves.exchange import MOST_ROWS, exchanges
 from pof_solvers.oracle.moves.forest import best_combination
 from pof_solvers.oracle.moves.landscape import Landscape, View
@@ -16,6 +17,7 @@ from pof_solvers.oracle.moves.swarm import best_walker
 from pof_solvers.reductions.blocks import Blocks
 
 _LARGEST_SWARM = 8
+_LARGEST_ANNEALED, _MOST_ANNEALED = 100, 4
 _FOREST_GRID = 64
 _FEWEST_POINTS = 1000
 
@@ -45,6 +47,8 @@ class Schedule:
         self._joint = np.bincount(landscape.block_of_factor, shared, blocks.count) > 0
         self._small = self._joint & (priced == 0) & (members <= _LARGEST_SWARM)
         self._tied = (priced > 0) & (priced <= MOST_ROWS)
+        self._tangled = self._joint & (members > 3) & (members <= _LARGEST_ANNEALED)
+        self._tangled &= self._tied | ((priced == 0) & ~landscape.trees)
         alone = (members == 1) & (np.bincount(of_row, minlength=blocks.count) == 0)
         # Where a sweep sees all there is, and spread starts add nothing.
         self.scanned = alone & (resolution(landscape.affordable, 1) == FINEST)
@@ -69,14 +73,24 @@ class Schedule:
             view = self._view(standing())
             yield from self._starts(view, [best_combination(view, joint, view.grid(count))])
             # A grid blurs near ties, which the minima found so far settle exactly.
-            view, minima = self._view(standing()), standing().minima[1 - count :]
-            choices = [view.point, *(self._recast.lift(one, view.parameters) for one in minima)]
-            yield from self._starts(view, [best_combination(view, joint, np.array(choices))])
+            view, minima = self._view(standing()), self._minima(standing())[-count:]
+            yield from self._starts(view, [best_combination(view, joint, minima)])
         for coarse in (True, False) if tied.any() else ():
-            view, program = self._view(standing()), self._recast.program
-            rows = np.nan_to_num(self._recast.values(view.point, view.parameters)[1:])
-            slack = np.array([program.row_lower, program.row_upper]) - rows
-            yield from self._starts(view, exchanges(view, tied, slack, standing().margins, coarse))
+            view, margins = self._view(standing()), standing().margins
+            yield from self._starts(view, exchanges(view, tied, self._slack(view), margins, coarse))
+        tangled = standing().random.permutation(np.flatnonzero(doubted & self._tangled))
+        for block in tangled[:_MOST_ANNEALED]:
+            view, minima = self._view(standing()), self._minima(standing())
+            yield from self._starts(view, annealed(view, block, minima, self._slack(view)))
+
+    def _minima(self, standing: Standing) -> Matrix:
+        points = [*standing.minima, standing.point]
+        return np.array([self._recast.lift(point, standing.parameters) for point in points])
+
+    def _slack(self, view: View) -> Matrix:
+        """The least and the most that each row may change."""
+        program, rows = self._recast.program, self._recast.values(view.point, view.parameters)[1:]
+        return np.array([program.row_lower, program.row_upper]) - np.nan_to_num(rows)
 
     def _swept(self, standing: Standing, free: Vector) -> Iterator[Vector]:
         if free.any():
