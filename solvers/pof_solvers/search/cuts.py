@@ -14,7 +14,7 @@ from pof_solvers.search.structure import Sketch
 from pof_solvers.search.trials import Steps, Trial
 
 # In units of the radius. Proposals land on kinks, where a difference quotient is no tangent.
-_JITTER, _DIFFERENCE = 1e-3, 1e-5
+_JITTER, _DIFFERENCE = 3e-3, 3e-6
 _KINKED = 5
 
 
@@ -34,6 +34,7 @@ class CutStep(Fallback):
         self._tangents: deque[tuple[Trial, Matrix]] = deque(maxlen=6 * len(self._moving) + 4)
         self._radius = 0.02
         self._misses = 0
+        self._began = barrier.best
         # By how many the smooth bends between tangents outnumber the others.
         self._smoothness = 0
 
@@ -52,6 +53,8 @@ class CutStep(Fallback):
         floor = (self.space.resolution(best.index, 1e3 * ledger.tolerance) / self.space.scale).min()
         if not weights.any() or self._radius < floor or self._misses > 4 * len(self._moving):
             self._radius, self._misses = max(self._radius, 100 * floor), 0
+            if self._deserves_second_look():
+                return True
             self.barrier.misfits = 0
             self.rest()
             return False
@@ -86,6 +89,16 @@ class CutStep(Fallback):
         # A miss still adds a facet, and a corner has about one per coordinate.
         return self._misses <= len(self._moving) and not smooth
 
+    def _deserves_second_look(self) -> bool:
+        """One quotient across a kink can block the way down, so a fruitful bundle starts afresh."""
+        ledger, began, best = self.ledger, self._began, self.barrier.best
+        self._began = best
+        if len(self._tangents) <= len(self._moving) or self._smoothness:
+            return False
+        self._tangents.clear()
+        self._radius = max(self._radius, 1e-4)
+        return ledger.gain(began, best) > 1e4 * ledger.negligible(best)
+
     def _bends_smoothly(self, weights: Vector) -> bool:
         """Whether the trapezoid rule joins the last two tangents, as it would on a parabola."""
         if len(self._tangents) < 2:
@@ -95,7 +108,10 @@ class CutStep(Fallback):
         step = (second.index - first.index) / self.space.scale
         error = (second.values - first.values - step @ (before + after) / 2) @ weights
         bend = abs(step @ (after - before) @ weights)
-        return bool(abs(error) < 0.05 * bend and bend > 1e-3 * abs(step @ after @ weights))
+        # Planes do well on a cone, whose slope turns without growing, and badly in a valley.
+        slopes = np.linalg.norm([before @ weights, after @ weights] / self.space.scale, axis=1)
+        allowed = 0.05 if slopes.max() > 1.1 * slopes.min() else 0.002
+        return bool(abs(error) < allowed * bend and bend > 1e-3 * abs(step @ after @ weights))
 
     def _add_tangent(self, near: Vector) -> Steps[Trial]:
         space, ledger, moving = self.space, self.ledger, self._moving

@@ -35,18 +35,20 @@ def fit_quadratic(
     radius: float,
     slopes: Sequence[tuple[Vector, Matrix]] = (),
     expected: Matrix | None = None,
+    roughness: float = 0.0,
 ) -> Matrix:
     """Coefficients in `steps / radius`, one row per column of `changes`, with no constant term.
 
     A sample counts as exact up to a cubic error, so near ones rule and far ones only fill in
     curvature that is still unknown; what is left over is that of the coefficients `expected`, or
     none. `steps` come nearest first, in units of the range. `slopes` are (step, derivatives per
-    output) where the user supplied them.
+    output) where the user supplied them. `roughness` is the least share by which the curvature is
+    presumed to change within one radius.
     """
     dimension = steps.shape[1]
     lengths = np.maximum(np.linalg.norm(steps, axis=1) / radius, 0.1)
     # In these units the curvature is of order one, and the error is length³ × cubic.
-    cubic = max(min(radius, 1.0) / _SMOOTH_LENGTH, 1e-7)
+    cubic = max(min(radius, 1.0) / _SMOOTH_LENGTH, 1e-7, roughness)
     weights = 1 / (cubic * lengths**3)
     if len(steps) > dimension:
         # A value far beyond what nearer ones suggest, as of an exponential, must not sway them.

@@ -7,7 +7,7 @@ import numpy as np
 
 from pof_solvers.arrays import Matrix, Vector
 from pof_solvers.search.barrier import Barrier
-from pof_solvers.search.curvature import Curvature
+from pof_solvers.search.contest import Contest
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.pieces import Piece
 from pof_solvers.search.step import Step
@@ -55,7 +55,7 @@ class ModelStep(Step):
         self._price = 0.0
         # A low price must not lure the centre far beyond the violation that it began with.
         self._funnel = 3 * barrier.best.violation if barrier.best.violation > 1e-2 else math.inf
-        self._memories = [Curvature(group) for group in ledger.structure.groups]
+        self._contests = [Contest(group) for group in ledger.structure.groups]
         self._surveyed = math.inf
         self._misses = self._followed_edge = 0
         self._gradients: deque[tuple[Trial, list[Matrix | None]]] = deque(maxlen=6)
@@ -120,7 +120,7 @@ class ModelStep(Step):
             self._recentre()
             return False
         models = [
-            self._memories[number].model(piece, self._radius, self._slopes(number))
+            self._contests[number].model(piece, self._radius, self._slopes(number))
             for number, piece in enumerate(pieces)
         ]
         sketch = sketch_around(ledger, centre, pieces, models, self._radius)
@@ -140,8 +140,8 @@ class ModelStep(Step):
         fresh = not ledger.has_seen(index)
         (trial,) = yield from ledger.ask([index], "model", reachable=True)
         if fresh and has_values(trial):
-            for memory in self._memories:
-                memory.judge((trial.index - sketch.centre) / sketch.width, trial)
+            for contest in self._contests:
+                contest.judge((trial.index - sketch.centre) / sketch.width, trial)
         crossed = fresh and self._crossed(pieces, trial, sketch)
         achieved = self._merit(centre) - self._merit(trial)
         if not crossed and not sketch.edge:

@@ -127,6 +127,7 @@ class Piece:
         radius: float,
         gradients: Sequence[tuple[Vector, Matrix]] = (),
         expected: Matrix | None = None,
+        roughness: float = 0.0,
     ) -> Matrix:
         """Coefficients in steps of `radius`. `gradients` are (index, derivatives) by the user."""
         model = constant_model(self.group, self.own)
@@ -142,8 +143,9 @@ class Piece:
         ]
         if used.sum() == features(np.zeros((1, len(self.moving)))).shape[1]:
             expected = None if expected is None else expected[:, used]
-            fitted = fit_quadratic(steps[nearest], changes[nearest], radius, slopes, expected)
-            model[:, used] += fitted
+            model[:, used] += fit_quadratic(
+                steps[nearest], changes[nearest], radius, slopes, expected, roughness
+            )
         return model
 
     def blind_spots(self, radius: float, reach: float = _LOCAL) -> Matrix:

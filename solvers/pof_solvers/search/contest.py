@@ -1,0 +1,51 @@
+"""Several ways to model one blackbox, of which the best recent predictor is used."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.search.fitting import features
+from pof_solvers.search.pieces import Piece
+from pof_solvers.search.structure import Group
+from pof_solvers.search.trials import Trial
+
+# Each is a presumed roughness, and whether curvature is carried over from the last model. Near
+# samples alone never fix the cross terms of an ill-conditioned function, and on a far from
+# quadratic one a close fit to far samples spoils the slope.
+_ENTRANTS = ((0.0, True), (0.0, False), (0.03, True), (0.5, True))
+_FADING = 0.85
+
+
+class Contest:
+    def __init__(self, group: Group) -> None:
+        self._group, self._radius = group, 1.0
+        self._models: list[Matrix] = []
+        # The logarithms of each entrant's errors, the older ones faded.
+        self._errors = np.zeros(len(_ENTRANTS))
+
+    def model(
+        self, piece: Piece, radius: float, gradients: Sequence[tuple[Vector, Matrix]]
+    ) -> Matrix:
+        if len(piece.moving) < 2:
+            return piece.model(radius, gradients)
+        leader, models = int(np.argmin(self._errors)), []
+        for number, (roughness, remembers) in enumerate(_ENTRANTS):
+            expected = None
+            if remembers and self._models:
+                # One that has fallen far behind holds stale curvature, and takes the leader's.
+                stale = self._errors[number] > self._errors[leader] + 3
+                expected = self._models[leader if stale else number] * (radius / self._radius) ** 2
+            models.append(piece.model(radius, gradients, expected, roughness))
+        self._models, self._radius = models, radius
+        return models[leader]
+
+    def judge(self, step: Vector, trial: Trial) -> None:
+        """Compare the models with a trial that lies `step` radii from their centre."""
+        assert trial.values is not None
+        if self._models:
+            basis = features(step[None, self._group.coordinates])[0]
+            errors = np.abs(np.array(self._models) @ basis - trial.values[self._group.values])
+            logs = np.log(errors + 1e-300)
+            shares = np.clip(logs - np.median(logs, axis=0), -1.5, 1.5).mean(axis=1)
+            self._errors = _FADING * self._errors + shares
