@@ -45,6 +45,8 @@ class Solution:
     # False if the point is feasible but no solve converged there.
     converged: bool = True
     report: str = ""
+    # Whether the value meets a lower bound, which proves it the global minimum.
+    at_floor: bool = False
 
 
 @dataclass(frozen=True)
@@ -307,7 +309,7 @@ class _Search:
     def _runs_away(self, attempt: Attempt, objective: float, violations: Vector) -> bool:
         owner, point = self.owner, attempt.point
         huge = np.abs(point) > 1e6 * owner.sizes
-        if not huge.any() or not objective < np.inf:
+        if not huge.any() or not objective < np.inf or np.isfinite(owner.floors).all():
             return False
         if attempt.ending is Ending.UNBOUNDED:
             return objective < -1e8 and self._holds_far_out(point, violations)
@@ -374,4 +376,5 @@ class _Search:
             bool(self._distinct_minima().max() == 1),
             self.settled,
             self.attempts[-1].report,
+            ending is Ending.SOLVED and not self.task.convex and not self._open.any(),
         )
