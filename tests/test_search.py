@@ -116,6 +116,42 @@ def test_rings_around_a_target():
     check(model, best, 800)
 
 
+def test_a_jump_along_a_sphere_in_a_smooth_blackbox():
+    model, y = within(3, -4, 4, 0)
+    model.minimize(pof.blackbox(lambda x: np.sum((x - [2, 1, 2]) ** 2) + 7 * (x @ x > 1.69))(y))
+    assert "against a jump" in check(model, 1.7**2, 600).message
+
+
+def test_a_kinked_blackbox_in_a_constraint():
+    model, y = within(3, -3, 3, 2)
+    model.subject_to(pof.blackbox(lambda x: np.abs(x - 0.2).sum())(y) <= 1)
+    model.minimize(ca.sumsqr(y - ca.DM([2, 1.5, 0.3])))
+    check(model, 2 * 1.05**2 + 0.01, 400)
+
+
+def test_a_step_in_an_equality():
+    model, y = within(2, 0, 10, 0)
+    model.subject_to(pof.blackbox(lambda total: math.ceil(total / 1.7))(y[0] + y[1]) == 4)
+    model.minimize(ca.sumsqr(y - ca.DM([6, 5])))
+    check(model, (11 - 6.8) ** 2 / 2, 100)
+
+
+def test_an_ill_conditioned_quadratic_in_ten_coordinates():
+    random, (model, y) = np.random.default_rng(1), within(10, -9, 9, 5)
+    mixing, centre = np.eye(10) + 0.6 * random.normal(size=(10, 10)), random.uniform(-2, 2, 10)
+    model.minimize(pof.blackbox(lambda x: np.sum((mixing @ (x - centre)) ** 2))(y))
+    check(model, 0, 250, 1e-5, target=1e-5)
+
+
+@pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.parametrize("function", [float, math.floor])
+def test_an_endless_descent_through_a_blackbox_is_unbounded(function, size):
+    model = ca.Opti()
+    y = model.variable(size)
+    model.minimize(sum(pof.blackbox(function)(y[i]) for i in range(size)))
+    assert pof.solve(model).status == "unbounded"
+
+
 def test_many_basins():
     model, y = within(2, -5, 5, 4)
     ripples = pof.blackbox(lambda x: np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x)))

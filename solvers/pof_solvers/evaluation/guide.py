@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.algebra.lowering import Expressions
+from pof_solvers.algebra.program import Program
 from pof_solvers.arrays import Matrix, Vector
 from pof_solvers.evaluation.caller import Caller
 from pof_solvers.oracle.oracle import Oracle
@@ -12,6 +13,8 @@ from pof_solvers.oracle.surrogate import Surrogate
 from pof_solvers.search.space import Space
 from pof_solvers.search.structure import Group, Proposal, Sketch
 from pof_solvers.search.trials import Trial
+
+_TIGHT = 0.02
 
 
 class Guide:
@@ -41,18 +44,23 @@ class Guide:
         return self._caller.gradient(_parameters(trial), group)
 
     @cached_property
-    def _objective(self) -> Expressions:
-        program = self._oracle.program
-        return Expressions(
-            program.graph, [program.objective], program.variables, program.parameters
+    def _opaque(self) -> tuple[Program, Expressions]:
+        """The objective, then the rows that hold a blackbox."""
+        partition = self._oracle.partition
+        program = partition.subproblem.keeping_rows(
+            partition.subproblem.rows_among(partition.opaque)
         )
+        roots = [program.objective, *program.rows]
+        return program, Expressions(program.graph, roots, program.variables, program.parameters)
 
-    def sensitivity(self, trial: Trial) -> Vector:
-        parameters = _parameters(trial)
-        slopes = self._objective.jacobian(
-            self._oracle.start_near(parameters), parameters, of_input=1
-        )
-        return np.nan_to_num(slopes.toarray()[0, len(trial.index) :])
+    def sensitivity(self, trial: Trial) -> tuple[Vector, Vector]:
+        (program, expressions), parameters = self._opaque, _parameters(trial)
+        point = self._oracle.start_near(parameters)
+        rows = expressions(point, parameters)[1:]
+        slopes = expressions.jacobian(point, parameters, of_input=1)[:, len(trial.index) :]
+        room = _TIGHT * (1 + np.abs(rows))
+        sides = 1.0 * (rows > program.row_upper - room) - (rows < program.row_lower + room)
+        return np.nan_to_num(slopes[0].toarray()[0]), np.nan_to_num(slopes[1:].T @ sides)
 
 
 def _parameters(trial: Trial) -> Vector:

@@ -33,8 +33,9 @@ class Surrogate:
                 partition.symbols, centre, width, steps, strict=True
             )
         }
+        lift = graph.symbol("cut")
         for call in partition.calls:
-            basis = _basis(graph, [steps[i] for i in call.coordinates])
+            basis = _basis(graph, [steps[i] for i in call.coordinates]) + [lift] * bool(cuts)
             for symbol in partition.value_symbols[call.values]:
                 models[symbol] = self._combination(graph, basis)
 
@@ -51,9 +52,8 @@ class Surrogate:
             side = self._combination(graph, _basis(graph, [steps[i] for i in edge]))
             program = program.adding(rows=[(side, -np.inf, 0.0)])
         if cuts:
-            lift, basis = graph.symbol("cut"), [graph.constant(1), *steps]
+            basis = [graph.constant(1), *steps]
             planes = [graph.difference(lift, self._combination(graph, basis)) for _ in range(cuts)]
-            program = replace(program, objective=graph.sum([(program.objective, 1.0), (lift, 1.0)]))
             program = program.adding([(lift, -np.inf, np.inf)], [(p, 0.0, np.inf) for p in planes])
         self._soft = np.append(soft, np.zeros(len(program.rows) - len(soft), dtype=bool))
         self._hard = replace(program, parameters=list(self._parameters))
@@ -84,7 +84,11 @@ class Surrogate:
 
     def solve(self, sketch: Sketch, index: Vector, point: Vector, size: float) -> Proposal | None:
         """Start from `index` and the subproblem's `point`. `size` is the objective's."""
-        parts = [sketch.centre, sketch.width, *(model.ravel() for model in sketch.models)]
+        models = sketch.models
+        if sketch.lifted is not None:
+            shares = np.split(sketch.lifted, np.cumsum([len(model) for model in models])[:-1])
+            models = [np.column_stack(pair) for pair in zip(models, shares, strict=True)]
+        parts = [sketch.centre, sketch.width, *(model.ravel() for model in models)]
         if sketch.edge is not None:
             parts.append(sketch.edge.coefficients)
         if sketch.cuts is not None:

@@ -8,7 +8,7 @@ from pof_solvers.search.cuts import CutStep
 from pof_solvers.search.hops import HopStep
 from pof_solvers.search.integers import IntegerStep
 from pof_solvers.search.interval import IntervalStep
-from pof_solvers.search.leaps import frozen_leap, trend_leap
+from pof_solvers.search.leaps import frozen_leap, onward_leaps, trend_leap
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.lines import AxisStep
 from pof_solvers.search.model_step import ModelStep
@@ -48,6 +48,8 @@ class AutoSearch:
             yield from ledger.ask_soon(ledger.covering.point(before.index), "covering")
             # A gain by covering alone is a short stride, so the search step runs all the same.
             yield from self._search(schedule, restarts)
+            if ledger.gain(before, ledger.best):
+                yield from onward_leaps(ledger, start)
             if ledger.gain(before, ledger.best):
                 moved = float(space.distance(ledger.best.index, before.index))
                 radius = min(max(moved, 1e3 * self._smallest_radius()), _FIRST_RADIUS)

@@ -1,6 +1,7 @@
 """Cutting planes for blackboxes whose kinks run across several coordinates."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from pof_solvers.search.trials import Steps, Trial
 # In units of the radius. Proposals land on kinks, where a difference quotient is no tangent.
 _JITTER, _DIFFERENCE = 3e-3, 3e-6
 _KINKED = 5
+_MARGIN = 0.15
 
 
 class CutStep(Fallback):
-    """A bundle method on the blackboxes' share of the objective, with difference quotients."""
+    """A bundle method on the blackboxes' share of the Lagrangian, with difference quotients."""
 
     handicap = 6.0
 
@@ -34,7 +36,7 @@ class CutStep(Fallback):
         self._tangents: deque[tuple[Trial, Matrix]] = deque(maxlen=6 * len(self._moving) + 4)
         self._radius = 0.02
         self._misses = 0
-        self._began = barrier.best
+        self._began, self._price = barrier.best, 1.0
         # By how many the smooth bends between tangents outnumber the others.
         self._smoothness = 0
 
@@ -45,11 +47,11 @@ class CutStep(Fallback):
 
     def run(self) -> Steps[bool]:
         ledger, best = self.ledger, self.barrier.best
-        weights = (
-            ledger.structure.sensitivity(best)
-            if best.feasible and has_values(best)
-            else np.zeros(0)
-        )
+        weights, constrained = np.zeros(0), False
+        if best.feasible and has_values(best):
+            direct, through_rows = ledger.structure.sensitivity(best)
+            self._price = ledger.price or self._price
+            weights, constrained = direct + self._price * through_rows, bool(through_rows.any())
         floor = (self.space.resolution(best.index, 1e3 * ledger.tolerance) / self.space.scale).min()
         if not weights.any() or self._radius < floor or self._misses > 4 * len(self._moving):
             self._radius, self._misses = max(self._radius, 100 * floor), 0
@@ -67,11 +69,17 @@ class CutStep(Fallback):
                 self.rest()
             self._misses += 1
             return True
-        proposal = ledger.structure.propose(self._sketch(best, weights), best, ledger.spread)
+        sketch = self._sketch(best, weights)
+        proposal = ledger.structure.propose(sketch, best, ledger.spread)
         promised = 0.0 if proposal is None else best.objective - proposal.objective
         if proposal is None or promised < 10 * ledger.negligible(best):
             self._radius /= 100
             return False
+        if constrained and sketch.cuts is not None:
+            # Planes lie below a convex constraint, so their optimum needs a margin to be feasible.
+            margin = np.eye(sketch.cuts.shape[1])[0] * _MARGIN * promised
+            safer = replace(sketch, cuts=sketch.cuts + margin)
+            proposal = ledger.structure.propose(safer, best, ledger.spread) or proposal
         length = float(self.space.distance(proposal.index, best.index))
         self._radius = min(self._radius, max(4 * length, self._radius / 10))
         trial = yield from self._add_tangent(proposal.index)
@@ -157,6 +165,6 @@ class CutStep(Fallback):
             np.minimum(space.upper, best.index + width),
         )
         padded = np.resize(cuts, (self._tangents.maxlen or 0, space.dimension + 1))
-        return Sketch(
-            best.index, width, models, *space.holding_integers(best.index, *box), cuts=padded
-        )
+        box = space.holding_integers(best.index, *box)
+        lifted = weights / (weights @ weights)
+        return Sketch(best.index, width, models, *box, cuts=padded, lifted=lifted)

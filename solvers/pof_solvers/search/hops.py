@@ -16,7 +16,7 @@ from pof_solvers.search.structure import Proposal
 from pof_solvers.search.trials import Steps
 
 _ENUMERATED = 250
-_PATIENCE = 40
+_PATIENCE = 200
 
 
 @dataclass(frozen=True)

@@ -64,3 +64,18 @@ def trend_leap(ledger: Ledger) -> Steps[None]:
     chosen = min(proposals, key=lambda p: (max(p.violation, 1e-6), p.objective), default=None)
     if chosen is not None:
         yield from ledger.ask([chosen.index], "trend", reachable=True)
+
+
+def onward_leaps(ledger: Ledger, start: Vector) -> Steps[None]:
+    """An incumbent that has run far down an endless range may be on a slope that never ends."""
+    space, factor = ledger.space, 1.0
+    while True:
+        before = ledger.best
+        way = before.index - start
+        endless = np.isinf(np.where(way > 0, space.upper, space.lower))
+        if not (endless & (np.abs(way) > _FARTHEST * space.scale)).any() or factor > 1e6:
+            return
+        yield from ledger.ask([before.index + factor * way * endless], "restart")
+        if not ledger.gain(before, ledger.best):
+            return
+        factor *= 3

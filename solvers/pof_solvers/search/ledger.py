@@ -10,7 +10,7 @@ from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.cdsm import poll_points
 from pof_solvers.search.covering import Covering
 from pof_solvers.search.space import Space
-from pof_solvers.search.structure import Structure
+from pof_solvers.search.structure import Group, Structure
 from pof_solvers.search.trials import Probe, Steps, Trial
 
 # Steps see this many recent trials, so that their cost does not grow with the run.
@@ -42,6 +42,8 @@ class Ledger:
         self.price = 0.0
         # The groups that have been seen flat. A new incumbent is often alone on its level.
         self.flat: set[int] = set()
+        # For each group of several coordinates, the least jump seen in each of its values.
+        self.heights: dict[Group, Vector] = {}
         # Whether some plateau is known to have an edge that no coordinate is normal to.
         self.curved = False
         self.recent: list[Trial] = []

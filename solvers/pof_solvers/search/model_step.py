@@ -192,10 +192,8 @@ class ModelStep(Step):
         at_jump = (
             (trial.index == sketch.lower) & (sketch.lower > np.maximum(box[0], self.space.lower))
         ) | ((trial.index == sketch.upper) & (sketch.upper < np.minimum(box[1], self.space.upper)))
-        changed = [
-            piece.flat and (trial.values[piece.group.values] != piece.own).any() for piece in pieces
-        ]
-        return bool(at_jump.any() or any(changed) or not has_values(trial))
+        changed = any(piece.excludes(trial) for piece in pieces)
+        return bool(at_jump.any() or changed or not has_values(trial))
 
     def _look_closer(self, pieces: list[Piece], solved: bool) -> Steps[bool]:
         """The models promise nothing. Believe them only if they hold in a small region."""

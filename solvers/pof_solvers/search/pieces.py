@@ -7,6 +7,7 @@ import numpy as np
 
 from pof_solvers.arrays import Matrix, Vector
 from pof_solvers.search.bracket import split
+from pof_solvers.search.cliffs import jump_heights, sides
 from pof_solvers.search.edges import sample_edge
 from pof_solvers.search.fitting import features, fit_quadratic, missing_directions
 from pof_solvers.search.ledger import Ledger
@@ -45,6 +46,33 @@ class Piece:
         self._here = int(np.flatnonzero(kept == 0)[0])
         self._failed = np.isnan(self.values).any(axis=1)
         self._same = (self.values == self.own).all(axis=1)
+        # The heights of jumps nearby, beyond which the samples count as failed.
+        self._heights = np.full(len(self.own), np.inf)
+        if len(self.moving) > 1 and not self.flat and (~self._failed).sum() > 8:
+            self._cut_off_at_jumps()
+
+    def _cut_off_at_jumps(self) -> None:
+        valued = ~self._failed
+        distances = np.maximum(np.linalg.norm(self.steps, axis=1), 1e-300)
+        changes = np.nan_to_num(np.abs(self.values - self.own))
+        heights = np.minimum(
+            self._ledger.heights.get(self.group, self._heights),
+            jump_heights(distances[valued], changes[valued]),
+        )
+        if np.isinf(heights).all():
+            return
+        self._ledger.heights[self.group] = heights
+        near, jumped = sides(distances, changes, heights)
+        if (near & jumped).any():
+            self._heights, self._failed = heights, (self._failed | jumped)[near]
+            self.points, self.steps = self.points[near], self.steps[near]
+            self.values, self._same = self.values[near], self._same[near]
+
+    def excludes(self, trial: Trial) -> bool:
+        """Whether a new trial's values show that it lies beyond a jump."""
+        assert trial.values is not None
+        changes = np.abs(trial.values[self.group.values] - self.own)
+        return bool((changes > (0 if self.flat else self._heights / 2)).any())
 
     @cached_property
     def flat(self) -> bool:

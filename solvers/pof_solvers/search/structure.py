@@ -40,8 +40,9 @@ class Sketch:
     lower: Vector
     upper: Vector
     edge: Edge | None = None
-    # Affine functions, one per row, the largest of which is added to the objective.
+    # Affine functions, one per row, the largest of which times `lifted` is added to the values.
     cuts: Matrix | None = None
+    lifted: Vector | None = None
     # False if only the predicted value matters, not the last digits of the index.
     exact: bool = True
 
@@ -67,5 +68,5 @@ class Structure(Protocol):
     def gradient(self, trial: Trial, group: int) -> Matrix | None:
         """The derivative of a group's values in its coordinates, if the user supplies one."""
 
-    def sensitivity(self, trial: Trial) -> Vector:
-        """The derivative of the objective in each blackbox value."""
+    def sensitivity(self, trial: Trial) -> tuple[Vector, Vector]:
+        """In each blackbox value, the derivative of the objective and of the tight inequalities."""
