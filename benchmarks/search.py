@@ -22,7 +22,7 @@ from scipy.optimize import minimize
 
 import pof_model as pof
 import variants
-from comparison import solvers
+from comparison import overhead, solvers
 from comparison.output import print_table
 from comparison.runs import capped
 from paper import PAPER, least_one_norm, random_indices
@@ -120,56 +120,12 @@ def other_blackboxes(flags):
     print_table("dim10 with other blackboxes", headings, rows)
 
 
-def overhead(flags):
-    """On a blackbox so rough that no search is done with it after 10,000 evaluations."""
-    outside, stamps, began = [0.0], [], time.perf_counter()
-
-    def rough(x):
-        shifted = x - variants.CENTRE
-        return variants.kinked(x) + float(np.sum(1 - np.cos(7 * shifted)))
-
-    def timed(x):
-        entered = time.perf_counter()
-        value = least_one_norm(x) + rough(x)
-        outside[0] += time.perf_counter() - entered
-        return value
-
-    def nomad(meter):
-        endless = np.full(10, math.inf)
-
-        def function(x):
-            value = timed(x)
-            stamps.append(time.perf_counter() - began - outside[0])
-            if len(stamps) == 1100:
-                meter.end("finished", (stamps[-1] - stamps[0]) / len(stamps))
-            return value
-
-        solvers.nomad(function, PAPER["dim10"].starts[0], -endless, endless, 1)
-
-    # The public interface does not tell where the time went while the run is on.
-    from pof_model.solving import prepare
-    from pof_solvers.options import Options
-    from pof_solvers.run import Run
-    from pof_solvers.session import Session
-
-    def note(evaluation):
-        stamps.append(session.clock.spent["search"])
-
-    peer = capped(nomad, 10 * flags.seconds).returned
-    options = Options(max_evaluations=10_500, callback=note)
-    with Session.open(options) as session:
-        _, partition = prepare(dim10.create_model(pof.blackbox(rough)), options)
-        Run(partition, session).execute(PAPER["dim10"].starts[0])
-    first, early = stamps[1099] / 1100, (stamps[1499] - stamps[499]) / 1000
-    late = (stamps[-1] - stamps[-1001]) / 1000
-    print(f"\nSearch time per evaluation, first 1,100: {1e3 * first:.2f} ms")
-    print(f"  over NOMAD's: {first / peer:.2f} (target under 0.5)")
-    print(
-        f"  near evaluation {len(stamps) - 500:,} over near 1,000: {late / early:.2f} (at most 2)"
-    )
-
-
-SECTIONS = {"oracle": oracle, "table": table, "variants": other_blackboxes, "overhead": overhead}
+SECTIONS = {
+    "oracle": oracle,
+    "table": table,
+    "variants": other_blackboxes,
+    "overhead": lambda flags: overhead.compare(flags.seconds),
+}
 
 
 def main():

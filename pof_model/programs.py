@@ -19,7 +19,7 @@ _SHELL_OPERATORS = {"|", "||", "&&", "&", ";", "<", ">", ">>", "2>", "2>&1"}
 
 
 def external(
-    command: Word | Sequence[Word], outputs: int | None = None, timeout: float | None = None
+    command: Word | Sequence[Word], *, outputs: int | None = None, timeout: float | None = None
 ) -> Callable[..., Any]:
     """A blackbox that runs `command FILE`, in the batch protocol of NOMAD.
 
