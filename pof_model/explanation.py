@@ -39,6 +39,10 @@ def explain(model: Any, options: Options) -> str:
             partition.indexed_kinks,
             f"index: {_count(partition.indexed_kinks, 'kink')} with no smooth form",
         ),
+        (
+            roots := len(local.roots.positions),
+            f"roots: {_count(roots, 'variable')} taken out of one",
+        ),
         (blocks > 1, f"blocks: {blocks} independent blocks"),
         (parts := len(local.subtotals.sums), f"subtotals: long constraints cut into {parts} parts"),
         (scaled, f"scaling: {scaled} variables and constraints"),

@@ -40,9 +40,9 @@ def _trust(answer: Answer) -> list[str]:
     elif solution.convex:
         told.append(f"{subject} is proved convex.")
     else:
-        told.append(
-            f"{subject} is not known to be convex: this is the best of {solution.starts} starts."
-        )
+        starts = f"{solution.starts} start{'s' * (solution.starts != 1)}"
+        floor = ", and it meets a lower bound" * solution.at_floor
+        told.append(f"{subject} is not known to be convex: this is the best of {starts}{floor}.")
     if not solution.converged:
         told.append(
             f"IPOPT did not converge there ({solution.report}): "

@@ -220,8 +220,8 @@ def _objective_notes(objective: Any, program: Program) -> list[str]:
 def _roughness_notes(graph: Graph) -> list[str]:
     called = {data.name: data for data in graph.data if isinstance(data, SmoothFunction)}
     return [
-        f"The CasADi function '{name}' has steps or kinks, which IPOPT took for smooth. If it "
-        "converges badly, use a 'bspline' interpolant, pof.lookup or a blackbox there."
+        f"The CasADi function '{name}' has steps or kinks, on which IPOPT can stall. If it "
+        "does, use a 'bspline' interpolant, pof.lookup or a blackbox there."
         for name, smooth in called.items()
         if hides_steps(smooth.function)
     ]

@@ -59,6 +59,8 @@ class Translator:
         self.symbols: list[Node] = []
         # The fixed variables met so far.
         self.fixed: list[Any] = []
+        # The `Expression` components met so far.
+        self.labels: dict[Node, Any] = {}
         self._nodes: dict[int, Node] = {}
         self._kinds: dict[type, str] = {}
         # Identities are unique only among live objects.
@@ -196,6 +198,8 @@ class Translator:
             if kind == "select" and len(operands) == 1 and graph.number(operands[0]) is not None:
                 return (yield arguments[1 if graph.number(operands[0]) else 2])
         if kind == "named":
+            if graph.operands[operands[0]] and hasattr(expression, "parent_block"):
+                self.labels.setdefault(operands[0], expression)
             return operands[0]
         if kind == "external":
             return graph.apply(

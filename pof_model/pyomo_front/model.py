@@ -74,6 +74,7 @@ class PyomoModel:
             evaluate=self._evaluate,
             extra_index=extra,
             notes=notes + suffix_notes(self.model),
+            labels=translator.labels,
         )
 
     def _rows(self, constraint: Any) -> Iterator[Row]:

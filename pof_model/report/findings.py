@@ -68,7 +68,9 @@ class Findings:
     def gaps(self) -> Vector:
         """How much worse each of `values` is than the best of them."""
         signed = self.sense * self.values
-        return signed - np.fmin.reduce(signed, initial=np.inf)
+        gaps = signed - np.fmin.reduce(signed, initial=np.inf)
+        # Round-off must not pass for a late gain.
+        return np.where(gaps < 1e-12 * np.abs(signed), 0.0, gaps)
 
     @property
     def has_values(self) -> bool:

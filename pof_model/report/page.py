@@ -22,6 +22,7 @@ _HEADLINES = {
 }
 _FAILURES = {
     "infeasible": "No feasible point was found",
+    "budget": "Time ran out before any feasible point",
     "unbounded": "The model is unbounded",
     "interrupted": "Interrupted before any feasible point",
 }

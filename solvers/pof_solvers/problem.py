@@ -1,6 +1,6 @@
 """What a front end hands over: the model on the graph, and the user's own way to evaluate it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,3 +30,5 @@ class Problem:
     # Quantities that the user added to the index.
     extra_index: Sequence[Node] = ()
     notes: list[str] = field(default_factory=list)
+    # Objects whose `str` is the user's own name for an expression.
+    labels: Mapping[Node, Any] = field(default_factory=dict)

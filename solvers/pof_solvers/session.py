@@ -12,8 +12,8 @@ from pof_solvers.evaluation.gateway import Gateway
 from pof_solvers.evaluation.history import Evaluation
 from pof_solvers.options import Options
 from pof_solvers.oracle.local import Engine
-from pof_solvers.oracle.multistart import Solution, Task
 from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.oracle.tasks import Solution, Task
 from pof_solvers.signals import stopping_on_signals
 
 

@@ -90,7 +90,9 @@ def conclude(
         index = response.parameters[: partition.dimension]
         status = "converged" if status == "infeasible" else status
         return Answer(status, reason, caller, session, index, response, landing, True, against_jump)
-    status = status if status in ("interrupted", "unbounded") else "infeasible"
+    # A run that timed out before it learnt anything is no sign of infeasibility.
+    if status not in ("interrupted", "unbounded") and (trials or not session.clock.over):
+        status = "infeasible"
     if not evaluator.leaders:
         return Answer(status, reason, caller, session, start)
     trial, response = evaluator.leaders[0]

@@ -25,9 +25,9 @@ def jump_sides(best: Trial, trials: Sequence[Trial], space: Space) -> Vector | N
     spread = np.zeros(len(best.values))
     if far.any():
         spread = np.median(np.nan_to_num(changes[far]), axis=0)
-    # A value that stays put elsewhere jumps by any change. Others must outrun even a cusp.
+    # A value that stays put elsewhere must outrun a steep slope, and any other even a cusp.
     stepped = (changes[distances > 0] == 0).any(axis=0)
-    gradual = np.where(stepped, 0.0, 30 * np.sqrt(distances)[:, None] * spread)
+    gradual = np.where(stepped, 300 * distances[:, None], 30 * np.sqrt(distances)[:, None]) * spread
     sudden = ~(changes <= gradual + 1e-7 * np.abs(best.values)).all(axis=1)
     worse = np.array([t.value for t in others]) > best.value + 1e-7 * (1 + abs(best.value))
     across = sudden & worse & (distances > 0) & (distances < _BESIDE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pof_solvers.arrays import Vector
-from pof_solvers.oracle.multistart import Solution
+from pof_solvers.oracle.tasks import Solution
 
 _STORED_NUMBERS = 2_000_000
 _STARTED_NUMBERS = 60_000

@@ -1,7 +1,6 @@
 """The best solution of a program that our own check accepts, from as many starts as it needs."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -17,51 +16,17 @@ from pof_solvers.oracle.local import Engine, LocalSolver
 from pof_solvers.oracle.moves.landscape import can_survey
 from pof_solvers.oracle.moves.schedule import Schedule, Standing
 from pof_solvers.oracle.nlp import Attempt, Ending
+from pof_solvers.oracle.record import Record
 from pof_solvers.oracle.starts import Starts
+from pof_solvers.oracle.tasks import Solution, Task
 from pof_solvers.reductions.blocks import Blocks, split
 
-_SAME_VALUE = 2e-8
-# Relative to its terms, what a long sum loses to round-off.
-_ROUNDING = 1e-13
 # So many starts without a feasible point, and more are unlikely to find one.
 _FRUITLESS = 8
-# So near a lower bound, a value is the global minimum.
-_AT_FLOOR = 1e-7
 # Rounds of joint moves: at most, and in a row without a gain.
 _ROUNDS, _IDLE_ROUNDS = 12, 2
 # A step across a flat spot, in units of the variables' sizes.
 _STRIDE = 0.02
-
-
-@dataclass(frozen=True)
-class Solution:
-    ending: Ending
-    point: Vector
-    duals: tuple[Vector, Vector] | None = None
-    convex: bool = False
-    starts: int = 0
-    # Whether all starts reached the same value.
-    agreed: bool = True
-    # False if the point is feasible but no solve converged there.
-    converged: bool = True
-    report: str = ""
-    # Whether the value meets a lower bound, which proves it the global minimum.
-    at_floor: bool = False
-
-
-@dataclass(frozen=True)
-class Task:
-    """One solve. It depends on nothing else, so it gives the same result in any process."""
-
-    parameters: Vector
-    initial: Vector
-    neighbours: Sequence[Solution]
-    convex: bool
-    fewest_starts: int
-    most_starts: int
-    seed: int
-    # Whether the neighbours solved quite another subproblem.
-    distant: bool = False
 
 
 class Multistart:
@@ -119,43 +84,13 @@ class Multistart:
         return _Search(self, task).run()
 
 
-class _Search:
-    """The starts of one task, and the best point of each block so far."""
+class _Search(Record):
+    """Chooses the starts."""
 
     def __init__(self, owner: Multistart, task: Task) -> None:
-        self.owner, self.task, self.blocks = owner, task, owner.blocks
+        super().__init__(owner, task)
         self.starts = Starts(owner.program, self.blocks, owner.sizes, task.seed)
-        self.point = task.neighbours[0].point if task.neighbours else task.initial
-        self.best = np.full(self.blocks.count, np.inf)
-        self.converged = np.zeros(self.blocks.count, dtype=bool)
-        self.minima: list[Vector] = []
-        self.attempts: list[Attempt] = []
-        self.duals: tuple[Vector, Vector] | None = None
-        self.prices = np.zeros(len(owner.program.rows))
         self.random = np.random.default_rng([task.seed, 1])
-        self.unbounded = False
-        self.weight = self._weight()
-
-    @property
-    def settled(self) -> bool:
-        return self.unbounded or bool(self.converged.all())
-
-    @property
-    def _proved_infeasible(self) -> bool:
-        """IPOPT's verdict is global on a convex program, and the oracle double-checks it."""
-        verdict = bool(self.attempts) and self.attempts[-1].ending is Ending.INFEASIBLE
-        return self.task.convex and verdict
-
-    @property
-    def _open(self) -> Vector:
-        """The blocks that no lower bound proves solved."""
-        allowed = _AT_FLOOR / self.weight / self.blocks.count
-        return ~(self.converged & (self.best <= self.owner.floors + allowed))
-
-    @property
-    def _margins(self) -> Vector:
-        """The least gain in each block that is worth a solve."""
-        return _SAME_VALUE * (1 / self.weight + np.abs(np.nan_to_num(self.best, posinf=0)))
 
     def run(self) -> Solution:
         try:
@@ -246,20 +181,6 @@ class _Search:
             self._sweep(schedule)
             idle = 0 if (self.best < before).any() else idle + 1
 
-    def _weight(self) -> float:
-        """Lifts a nearly flat objective, which IPOPT would take for solved anywhere."""
-        program, scale = self.owner.program, np.maximum(self.owner.sizes, np.abs(self.point))
-        wobble = 0.1 * scale * np.random.default_rng(0).choice([-1, 1], len(scale))
-        points = np.clip(
-            [self.point, self.point + wobble, self.point - wobble], program.lower, program.upper
-        )
-        here, *around = (self.owner.measure(point, self.task.parameters)[0] for point in points)
-        with np.errstate(invalid="ignore"):
-            changes = np.abs(np.array(around) - here)
-        members = np.sqrt(np.bincount(self.blocks.of_variable))
-        slope = 10 * np.max(changes / members, initial=0.0, where=np.isfinite(changes))
-        return 10.0 ** np.floor(-np.log10(slope)) if 1e-14 < slope < 0.1 else 1.0
-
     def _merits(self, points: Matrix) -> Matrix:
         """For each point and block, the objective plus the violation."""
         program, count = self.owner.program, self.blocks.count
@@ -269,72 +190,6 @@ class _Search:
             violations = excess(rows, program.row_lower, program.row_upper)
             np.add.at(merits.T, self.blocks.of_row, violations.T)
         return np.where(np.isnan(merits), np.inf, merits)
-
-    def _attempt(
-        self, start: Vector, mode: str, duals: tuple[Vector, Vector] | None = None
-    ) -> None:
-        owner, parameters = self.owner, self.task.parameters
-        attempt = owner.local.solve(parameters, start, mode, weight=self.weight, duals=duals)
-        self.attempts.append(attempt)
-        self._judge(attempt)
-
-    def _judge(self, attempt: Attempt) -> None:
-        """Keep each block of the attempt that is feasible and the best so far."""
-        owner, parameters = self.owner, self.task.parameters
-        objectives, violations = owner.measure(attempt.point, parameters)
-        if self._runs_away(attempt, objectives.sum(), violations):
-            self.unbounded, self.point = True, attempt.point
-            return
-        allowed = owner.local.tolerances
-        if attempt.ending is Ending.SOLVED and (violations > allowed).any():
-            allowed = allowed + _ROUNDING * (owner.weights @ np.abs(attempt.point))
-        broken = np.bincount(self.blocks.of_row, violations > allowed, len(objectives))
-        values = np.where((broken > 0) | ~np.isfinite(objectives), np.inf, objectives)
-        solved = (attempt.ending is Ending.SOLVED) & np.isfinite(values)
-        if solved.any():
-            self.minima.append(np.where(solved, values, np.nan))
-        margin = _SAME_VALUE * (1 / self.weight + np.abs(np.where(values < np.inf, values, 0)))
-        # A converged point displaces an unconverged one of the same value, and not the reverse.
-        taken = values < self.best + margin * (solved.astype(float) - self.converged)
-        if solved.all() and (values <= self.best + margin).all():
-            self.duals = attempt.duals or (np.empty(0), np.empty(0))
-        elif (values < self.best - margin).any():
-            self.duals = None
-        self.point = self.blocks.merge(self.point, attempt.point, taken)
-        prices = np.nan_to_num(owner.local.row_duals(attempt), posinf=0, neginf=0)
-        self.prices = np.where(taken[self.blocks.of_row], prices, self.prices)
-        self.best = np.where(taken, values, self.best)
-        self.converged = np.where(taken, solved, self.converged)
-
-    def _runs_away(self, attempt: Attempt, objective: float, violations: Vector) -> bool:
-        owner, point = self.owner, attempt.point
-        huge = np.abs(point) > 1e6 * owner.sizes
-        if not huge.any() or not objective < np.inf or np.isfinite(owner.floors).all():
-            return False
-        if attempt.ending is Ending.UNBOUNDED:
-            return objective < -1e8 and self._holds_far_out(point, violations)
-        # IPOPT also stops where an endless descent, such as -log(y), has become flat enough.
-        farther = np.clip(
-            np.where(huge, 1e3 * point, point), owner.program.lower, owner.program.upper
-        )
-        objectives, violations = owner.measure(farther, self.task.parameters)
-        falls = objectives.sum() < objective - 1e-3 * (1 + abs(objective))
-        free = np.abs(farther).max() > 999 * np.abs(point).max()
-        return bool(free and falls) and self._holds_far_out(farther, violations)
-
-    def _holds_far_out(self, point: Vector, violations: Vector) -> bool:
-        """Each row is allowed the round-off of its own terms, however huge, and no more."""
-        owner = self.owner
-        slopes = owner.values.jacobian(point, self.task.parameters)[self.blocks.count :]
-        rounding = 1e-10 * np.nan_to_num(abs(slopes) @ np.abs(point), posinf=0)
-        return bool((violations <= owner.local.tolerances + rounding).all())
-
-    def _distinct_minima(self) -> Vector:
-        if len(self.minima) < 2:
-            return np.ones(self.blocks.count)
-        values = np.sort(self.minima, axis=0)
-        gaps = np.diff(values, axis=0) > 5 * _SAME_VALUE * (1 / self.weight + np.abs(values[1:]))
-        return 1 + gaps.sum(axis=0)
 
     @property
     def _often_found(self) -> bool:
@@ -358,23 +213,3 @@ class _Search:
             return 0
         # Boender and Rinnooy Kan's rule: stop when under half an unseen minimum is expected.
         return min(max(2 * distinct**2 + 3 * distinct + 3, task.fewest_starts), task.most_starts)
-
-    def _solution(self) -> Solution:
-        endings = {attempt.ending for attempt in self.attempts}
-        if self.unbounded:
-            ending = Ending.UNBOUNDED
-        elif np.isfinite(self.best).all():
-            ending = Ending.SOLVED
-        else:
-            ending = Ending.INFEASIBLE if Ending.INFEASIBLE in endings else Ending.FAILED
-        return Solution(
-            ending,
-            self.point,
-            self.duals if self.duals and len(self.duals[0]) else None,
-            self.task.convex,
-            len(self.attempts),
-            bool(self._distinct_minima().max() == 1),
-            self.settled,
-            self.attempts[-1].report,
-            ending is Ending.SOLVED and not self.task.convex and not self._open.any(),
-        )

@@ -12,8 +12,9 @@ from pof_solvers.arrays import Vector, excess
 from pof_solvers.oracle.elastic import make_elastic
 from pof_solvers.oracle.local import Engine, LocalSolver
 from pof_solvers.oracle.memory import Memory
-from pof_solvers.oracle.multistart import Multistart, Solution, Task
+from pof_solvers.oracle.multistart import Multistart
 from pof_solvers.oracle.nlp import Ending
+from pof_solvers.oracle.tasks import Solution, Task
 from pof_solvers.partition.partition import Partition
 from pof_solvers.reductions.scaling import typical_sizes
 

@@ -1,5 +1,6 @@
 """Where the explicit constraints let the index go. Costs no blackbox call."""
 
+from collections import deque
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,7 +24,8 @@ class Reach:
         partition = oracle.partition
         full, self._dimension = partition.subproblem, partition.dimension
         self._explicit = ~full.rows_among(partition.opaque)
-        self._start = oracle.initial
+        # Recent solutions: a non-convex problem is best started from the one nearest its target.
+        self._reached: deque[Vector] = deque(maxlen=24)
         stated = partition.substitution.sources >= self._dimension
         # Until a constraint or an infeasible evaluation says otherwise, all of the range is.
         self.limited = bool((self._explicit & stated).any())
@@ -71,12 +73,21 @@ class Reach:
             np.append(bounds[1], program.upper[dimension:]),
         )
         thrown = self._oracle.initial + 0.5 * self._oracle.sizes * np.cos(
-            np.arange(len(self._start))
+            np.arange(len(self._oracle.initial))
         )
-        for start, mode in ((self._start, "local"), (thrown, "proposal"), (thrown, "careful")):
+        known = min(
+            self._reached,
+            key=lambda point: np.abs(weight * (point[:dimension] - target)).sum(),
+            default=np.append(target, self._oracle.initial),
+        )
+        for start, mode in (
+            (known[dimension:], "local"),
+            (thrown, "proposal"),
+            (thrown, "careful"),
+        ):
             attempt = self._solver.solve(parameters, np.append(target, start), mode, bounds=limits)
             if attempt.ending is Ending.SOLVED:
-                self._start = attempt.point[dimension:]
+                self._reached.append(attempt.point)
                 return attempt.point[:dimension]
             if attempt.ending is Ending.UNBOUNDED or pull.any():
                 break

@@ -123,7 +123,10 @@ class Partition:
 
     @cached_property
     def names(self) -> list[str]:
-        return [describe(self.graph, entry.expression) for entry in self.index]
+        labels, nodes = self.problem.labels, [entry.expression for entry in self.index]
+        return [
+            str(labels[node]) if node in labels else describe(self.graph, node) for node in nodes
+        ]
 
 
 def partition(problem: Problem) -> Partition:

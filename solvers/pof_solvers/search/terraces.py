@@ -106,7 +106,7 @@ class TerraceStep(Step):
         return np.asarray(trial.values)[self._columns].tobytes()
 
     def _next(self) -> Vector | None:
-        ledger, best, hopes = self.ledger, self.barrier.best, self._hopes
+        ledger, hopes = self.ledger, self._hopes
         anchors = self._anchors()
         # An old hope is seldom too low, so only the most tempting is renewed.
         while anchors:

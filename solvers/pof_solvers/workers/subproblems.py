@@ -13,8 +13,9 @@ from typing import Any
 from pof_solvers.algebra.graph import Graph
 from pof_solvers.clock import Clock
 from pof_solvers.errors import ModelError
-from pof_solvers.oracle.multistart import Multistart, Solution, Task
+from pof_solvers.oracle.multistart import Multistart
 from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.oracle.tasks import Solution, Task
 from pof_solvers.workers.jobs import Job, Parcel
 from pof_solvers.workers.pool import Pool
 
