@@ -42,6 +42,17 @@ class Clock:
         """Move the deadline to so many seconds from now."""
         self._limit = self.elapsed + seconds
 
+    @contextmanager
+    def reprieve(self, seconds: float) -> Iterator[None]:
+        """Let a run that is over go on for so long."""
+        interruption, limit = self._interruption, self._limit
+        self._interruption = None
+        self.allow(seconds)
+        try:
+            yield
+        finally:
+            self._interruption, self._limit = interruption or self._interruption, limit
+
     def interrupt(self, reason: str) -> None:
         """Ask the run to stop. Safe in a signal handler."""
         self._interruption = reason

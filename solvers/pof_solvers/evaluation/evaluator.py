@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from pof_solvers.search.trials import Probe, Trial
 from pof_solvers.session import Session
 
 _KEPT_RESPONSES = 6
+_REPRIEVE_SECONDS = 1.0
 _STATUSES = {
     Ending.SOLVED: "feasible",
     Ending.INFEASIBLE: "infeasible",
@@ -114,8 +116,29 @@ class Evaluator:
         return moved
 
     def _run(self, pending: list[tuple[Vector, str]]) -> None:
+        try:
+            batch = self._caller.call([index for index, _ in pending], clip=self._reach is not None)
+        except Stopped:
+            if self._session.clock.over:
+                self._salvage(pending)
+            raise
+        self._solve(batch, pending)
+
+    def _salvage(self, pending: list[tuple[Vector, str]]) -> None:
+        """Calls that finished before their batch was cut short are paid for, and may be the best."""
+        finished = []
+        for entry in pending:
+            with suppress(Stopped):
+                finished.append(
+                    (self._caller.call([entry[0]], clip=self._reach is not None), entry)
+                )
+        self._oracle.dispatch = self._oracle.solve_here
+        with self._session.clock.reprieve(_REPRIEVE_SECONDS), suppress(Stopped):
+            for batch, entry in finished:
+                self._solve(batch, [entry])
+
+    def _solve(self, batch: list[Called], pending: list[tuple[Vector, str]]) -> None:
         progressive = self._reach is not None
-        batch = self._caller.call([index for index, _ in pending], clip=progressive)
         answered = [called for called in batch if not called.failure and not called.outside]
         parameters = [called.parameters for called in answered]
         try:

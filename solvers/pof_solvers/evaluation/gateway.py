@@ -82,7 +82,6 @@ class Gateway:
         if request in self._outcomes:
             return True
         if request.site.blackbox.builtin:
-            self._clock.check()
             self._finish(request, perform(request.site, request.arguments))
         elif self._journal is not None and (outcome := self._journal.replay(request)) is not None:
             self._outcomes[request] = outcome

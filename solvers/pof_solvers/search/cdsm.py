@@ -52,7 +52,7 @@ def cdsm(
     yield from improve([start], "start")
     radius, reach = 1.0, 1.0
     while radius >= tolerance:
-        improved = yield from improve([covering.point(incumbent.index)], "covering")
+        improved = yield from improve(covering.points(incumbent.index), "covering")
         if not improved:
             length = radius if incumbent.feasible else reach
             improved = yield from improve(

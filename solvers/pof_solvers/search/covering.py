@@ -31,7 +31,7 @@ class Covering:
                 points = np.vstack([self._trees.pop().data, points])
             self._trees.append(cKDTree(points, balanced_tree=False))
 
-    def farthest(self, candidates: Matrix) -> Vector:
+    def _distances(self, candidates: Matrix) -> Vector:
         scaled = candidates / self._space.scale
         distances = np.full(len(candidates), np.inf)
         if self._recent:
@@ -39,14 +39,22 @@ class Covering:
         for tree in self._trees:
             # Distances within a factor of two keep the guarantee, and are much quicker to find.
             distances = np.minimum(distances, tree.query(scaled, eps=1.0)[0])
-        return candidates[np.argmax(distances)]
+        return distances
 
     def point(self, incumbent: Vector) -> Vector:
+        return self.points(incumbent)[0]
+
+    def points(self, incumbent: Vector) -> Matrix:
+        """The farthest point, and a second that ties with it, as both ends of an interval may."""
         dimension = len(incumbent)
         directions = self._random.standard_normal((_CANDIDATES, dimension))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        directions[1] = -directions[0]
         lengths = self._random.random((_CANDIDATES, 1)) ** (1 / dimension)
         # The farthest point is most often on the sphere.
         lengths[: _CANDIDATES // 8] = 1
         moves = self._radius * self._space.scale * lengths * directions
-        return self.farthest(self._space.clip(incumbent + moves))
+        candidates = self._space.clip(incumbent + moves)
+        distances = self._distances(candidates)
+        tied = candidates[distances >= (1 - 1e-9) * distances.max()]
+        return np.vstack([tied[:1], tied[(tied != tied[0]).any(axis=1)][:1]])
