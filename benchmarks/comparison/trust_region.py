@@ -1,9 +1,9 @@
 """Pyomo's trust-region solver and pof on the former's two examples, each run to its own end."""
 
 import os
-import sysconfig
 from collections.abc import Callable
 from functools import partial
+from importlib.resources import files
 from types import ModuleType
 from typing import Any
 
@@ -22,7 +22,8 @@ EXAMPLES = {
 
 
 def _trust_region(example: ModuleType, model: Any) -> None:
-    os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")
+    # The binary itself: the command of that name is a script that takes a second to start it.
+    os.environ["PATH"] = str(files("pounce") / "bin") + os.pathsep + os.environ["PATH"]
     solver = pyo.SolverFactory("trustregion")
     solved = solver.solve(
         model, *EXAMPLES[example][1](model), solver="pounce", maximum_iterations=100
