@@ -32,7 +32,8 @@ class Result:
         self.objective = math.nan if landing is None else landing.objective
         if answer.status == "unbounded":
             self.objective = -answer.partition.problem.sense * math.inf
-        self.x = answer.index.copy()
+        # A copy, in which -0.0 is 0.0.
+        self.x = answer.index + 0.0
         self.violation = math.inf if landing is None else landing.violation
         self.history = History(answer.session.history, len(self.x))
         self.evaluations = len(self.history)

@@ -402,3 +402,56 @@ def test_a_model_with_a_table_pickles():
     model.y = pyo.Var(bounds=(0, 10))
     model.cost = pyo.Objective(expr=(model.y - 4.3) ** 2 + table(model.y))
     solved(pickle.loads(pickle.dumps(model)), 10.69)
+
+
+@pytest.mark.parametrize("domain", [pyo.Integers, pyo.Reals])
+@pytest.mark.parametrize(
+    "limit",
+    [lambda k: 0.1 * k <= 0.3, lambda k: 0.1 * k == 0.3, lambda k: k + 1021.1 <= 1024.1],
+)
+def test_round_off_in_a_limit_does_not_cost_a_whole_step(domain, limit):
+    model = pyo.ConcreteModel()
+    model.k = pyo.Var(domain=domain, bounds=(0, 9))
+    model.limit = pyo.Constraint(expr=limit(model.k))
+    model.gain = pyo.Objective(expr=pyo.floor(model.k), sense=pyo.maximize)
+    solved(model, 3)
+
+
+def test_round_off_in_the_bound_of_an_integer_does_not_cost_a_value():
+    model = pyo.ConcreteModel()
+    model.k = pyo.Var(domain=pyo.Integers, bounds=(0, 0.3 / 0.1))
+    model.limit = pyo.Constraint(expr=model.k <= 0.3 / 0.1)
+    model.gain = pyo.Objective(expr=model.k, sense=pyo.maximize)
+    solved(model, 3)
+
+
+def test_a_constraint_that_no_integer_meets_is_named():
+    model = pyo.ConcreteModel()
+    model.k = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
+    model.odd = pyo.Constraint(expr=2 * model.k == 5)
+    model.cost = pyo.Objective(expr=model.k)
+    result = pof.solve(model)
+    assert result.status == "infeasible"
+    assert "odd (by 1)" in result.message
+
+
+def test_a_blackbox_that_reads_a_variable_for_itself_gets_a_warning():
+    model = small()
+    model.z = pyo.Var(range(2), bounds=(0, 1), initialize=0)
+    model.rate = pyo.Param(initialize=2, mutable=True)
+
+    class Plant:
+        def cost(self, y):
+            return y + self.model.z[0].value
+
+    plant = Plant()
+    plant.model = model
+    for function, hidden in (
+        (lambda y: y + pyo.value(model.z[1]), True),
+        (lambda y: y + sum(model.z[i].value for i in range(2)), True),
+        (plant.cost, True),
+        (lambda y: y * pyo.value(model.rate) / model.y.ub, False),
+    ):
+        model.cost.expr = pof.blackbox(function)(model.y) + model.z[0]
+        message = pof.solve(model, max_evaluations=1).message
+        assert ("seems to read the variable" in message) == hidden

@@ -14,6 +14,7 @@ from pof_model.libraries import is_casadi, is_pyomo, is_pyomo_model
 from pof_model.pyomo_front.checks import check_components, suffix_notes, the_objective
 from pof_model.pyomo_front.evaluation import Evaluation
 from pof_model.pyomo_front.expressions import Translator, Untranslatable
+from pof_model.pyomo_front.reads import hidden_read_notes
 from pof_model.pyomo_front.variables import check_fixed, read_variables
 from pof_model.rows import Row, check_defined, split_bounds
 from pof_solvers.algebra.graph import Node
@@ -65,6 +66,7 @@ class PyomoModel:
         bare = not is_pyomo(goal.expr) or goal.expr.is_constant()
         literal = graph.number(objective) if bare else None
         notes = constancy_notes(program, f"Objective '{goal.name}'", literal=literal)
+        notes += hidden_read_notes(program, set(map(id, self._variables)))
         return Problem(
             program,
             sense,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pof_model.rows import CROSSING
-from pof_solvers.arrays import Vector
+from pof_solvers.arrays import Vector, whole_if_near
 from pof_solvers.errors import ModelError
 
 _ROUND_OFF = 1e-8
@@ -24,6 +24,7 @@ def read_variables(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Ve
             f"bound {upper[i]:g}. Correct its bounds."
         )
     integer = np.array([_is_integer(variable) for variable in variables], dtype=bool)
+    lower, upper = (np.where(integer, whole_if_near(ends), ends) for ends in (lower, upper))
     for i in np.flatnonzero(integer & (np.ceil(lower) > np.floor(upper))).tolist():
         raise ModelError(
             f"Variable '{variables[i].name}' is an integer, and none lies between its bounds "

@@ -37,3 +37,9 @@ def tidy(value: float, noise: float) -> float:
     near = roundest(value - noise, value + noise)
     # Any interval holds some roundest number; only one far rounder than chance is meant.
     return near if near == roundest(value - 1e3 * noise, value + 1e3 * noise) else value
+
+
+def whole_if_near(bounds: Vector | float) -> Vector:
+    """Bounds of integers, rid of the round-off that would cost them a whole value."""
+    nearest = np.round(bounds)
+    return np.where(np.isclose(bounds, nearest, rtol=1e-14, atol=1e-9), nearest, bounds)

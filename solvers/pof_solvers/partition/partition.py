@@ -130,7 +130,7 @@ class Partition:
 
 
 def partition(problem: Problem) -> Partition:
-    program = rows_to_bounds(problem.program)
+    program = rows_to_bounds(problem.program, problem.integer)
     indexed_kinks = 0
     while True:
         result, stubborn = _fix_blackboxes(problem, program)

@@ -1,13 +1,16 @@
 """Turns rows on a single variable into bounds, as `casadi.Opti` states all of its bounds."""
 
+import math
+import sys
 from dataclasses import replace
 
 import numpy as np
 
 from pof_solvers.algebra.program import Program
+from pof_solvers.arrays import Vector, whole_if_near
 
 
-def rows_to_bounds(program: Program) -> Program:
+def rows_to_bounds(program: Program, integer: Vector | None = None) -> Program:
     """The variables stay as they are, so a solution maps back unchanged."""
     graph = program.graph
     position = {variable: i for i, variable in enumerate(program.variables)}
@@ -20,13 +23,28 @@ def rows_to_bounds(program: Program) -> Program:
         variable, weight = next(iter(terms.items()), (-1, 0.0))
         if variable in position:
             i = position[variable]
-            ends = [
-                (end[number] - offset) / weight for end in (program.row_lower, program.row_upper)
-            ]
-            low, high = max(lower[i], min(ends)), min(upper[i], max(ends))
+            ends = (program.row_lower[number], program.row_upper[number])
+            low, high = sorted(_solved(float(end), offset, weight) for end in ends)
+            if integer is not None and integer[i]:
+                low, high = np.ceil(whole_if_near(low)), np.floor(whole_if_near(high))
+            low, high = max(lower[i], low), min(upper[i], high)
             # A row that contradicts the bounds stays, to be named as the violated one.
             if low <= high and program.row_lower[number] <= program.row_upper[number]:
                 lower[i], upper[i], kept[number] = low, high, False
     if kept.all():
         return program
     return replace(program, lower=lower, upper=upper).keeping_rows(kept)
+
+
+def _solved(end: float, offset: float, weight: float) -> float:
+    """The y at which weight y + offset = end.
+
+    0.3 / 0.1 falls short of 3, which would put the far side of a jump at 3 out of reach. So a round
+    number is preferred where the arithmetic cannot tell it from the quotient.
+    """
+    value = (end - offset) / weight
+    if not math.isfinite(value) or (abs(weight) == 1 and not (end and offset)):
+        return value
+    error = 2 * sys.float_info.epsilon * (abs(end) + abs(offset)) / abs(weight)
+    rounded = (float(round(value)), float(f"{value:.10g}"))
+    return next((near for near in rounded if abs(near - value) <= error), value)
