@@ -39,6 +39,10 @@ _REMEDIES = (
         f"function (pyo.floor, pyo.exp, casadi.floor and so on), or {_MARK}",
     ),
     (
+        r"^ModuleNotFoundError: No module named '(?:cantera|CoolProp|sklearn)'",
+        "Install that package. pof's extra `examples` brings Cantera, CoolProp and scikit-learn.",
+    ),
+    (
         r"No executable found for solver|unavailable solver|Opti::solve|^SystemExit",
         'Put what the file does after building its model under `if __name__ == "__main__":`.',
     ),

@@ -25,7 +25,9 @@ def lookup(points: Any, values: Any, *, kind: str = "step", data: Any = None) ->
     if kind not in _KINDS:
         raise ModelError(f"pof.lookup has no kind {kind!r}. {suggestion(str(kind), _KINDS)}")
     label = values if data is not None else getattr(values, "name", None)
-    xs, ys = _column(points, data, "points"), _column(values, data, "values")
+    if data is not None:
+        points, values = _named(points, data), _named(values, data)
+    xs, ys = _column(points, "points"), _column(_aligned(values, points), "values")
     if len(xs) != len(ys) or not len(xs):
         raise ModelError(
             f"pof.lookup was given {len(xs)} points and {len(ys)} values. Give one value per "
@@ -53,13 +55,24 @@ def lookup(points: Any, values: Any, *, kind: str = "step", data: Any = None) ->
     return Lookup(Blackbox(_Table(xs, ys, kind), name, builtin=True, landmarks=landmarks))
 
 
-def _column(given: Any, data: Any, role: str) -> Vector:
-    if data is not None:
-        if given not in data:
-            known = suggestion(str(given), map(str, data))
-            raise ModelError(f"pof.lookup: the data has no column {given!r}. {known}")
-        given = data[given]
-    elif isinstance(given, str):
+def _named(column: Any, data: Any) -> Any:
+    if column not in data:
+        known = suggestion(str(column), map(str, data))
+        raise ModelError(f"pof.lookup: the data has no column {column!r}. {known}")
+    return data[column]
+
+
+def _aligned(values: Any, points: Any) -> Any:
+    """Two columns with the same keys are paired by key, whatever their order."""
+    if not (hasattr(values, "keys") and hasattr(points, "keys")):
+        return values
+    keys, own = list(points.keys()), list(values.keys())
+    same = set(keys) == set(own) and len(keys) == len(own) == len(set(keys))
+    return [values[key] for key in keys] if same and keys != own else values
+
+
+def _column(given: Any, role: str) -> Vector:
+    if isinstance(given, str):
         raise ModelError(f"pof.lookup: to use the column '{given}', pass its frame as data=.")
     try:
         entries = list(given.values() if isinstance(given, dict) or is_pyomo(given) else given)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import psutil
 import pytest
 
@@ -33,6 +34,8 @@ def diverge():
         (lambda: math.nan, "NaN"),
         (lambda: -math.inf, "infinity"),
         (lambda: None, "None"),
+        (lambda: np.ma.masked, "None"),
+        (lambda: np.ma.array([-999.0], mask=True), "None"),
         (lambda: sys.exit(3), "sys.exit(3)"),
     ],
 )

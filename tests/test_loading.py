@@ -66,6 +66,7 @@ def test_the_model_is_found(write, source):
         ("def build_model(size): ...", "'size'.*Give each argument a default"),
         ("model = (", r"model\.py, line 2:\n.*\nSyntaxError"),
         ("import absent_package", r"line 2:\n    import absent_package\nModuleNotFoundError"),
+        ("raise ModuleNotFoundError(\"No module named 'cantera'\")", "extra `examples`"),
         ("import sys; sys.exit(3)", r"(?s)line 2.*__main__"),
         ("import pyomo.environ as p; p.SolverFactory('cplex').solve(New())", "__main__"),
     ],
@@ -126,6 +127,7 @@ def test_each_file_gets_its_own_neighbours(write):
         assert pof.load(write(source, f"{folder}/model.py")).name == folder
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_an_abstract_model_reads_its_data_however_it_was_saved(write, encoding, newline):
@@ -142,6 +144,7 @@ def test_an_abstract_model_reads_its_data_however_it_was_saved(write, encoding, 
         (ABSTRACT, "set sites := a b", "Cannot read the data file"),
         (ABSTRACT, "set sites := a;", r"(?s)line 6.*goal.*Check the data in 'data\.dat'"),
         (ABSTRACT, "", "data.dat"),
+        (ABSTRACT, f"{DATA}param y := Nord 3;", "values to the variable 'y'"),
         (PYOMO, DATA, "is for a Pyomo AbstractModel"),
     ],
 )
@@ -163,3 +166,23 @@ def test_missing_and_swapped_files_are_explained(write):
         pof.load(model, data.with_name("absent.dat"))
     with pytest.raises(ModelError, match="not a Python file"):
         pof.load(data, model)
+
+
+def test_a_doubtful_encoding_is_never_guessed_silently(write):
+    model, data = write(ABSTRACT), write(f"{DATA}# é", "data.dat", "cp1252")
+    with pytest.warns(UserWarning, match="Line 3 .* Windows-1252"):
+        pof.load(model, data)
+    data.write_bytes("# Île\n".encode() + data.read_bytes())
+    with pytest.raises(ModelError, match=r"Line 4 .* not UTF-8"):
+        pof.load(model, data)
+
+
+def test_data_that_the_system_cannot_encode_is_explained(write, monkeypatch):
+    monkeypatch.setattr("locale.getpreferredencoding", lambda _: "ascii")
+    with pytest.raises(ModelError, match="PYTHONUTF8=1"):
+        pof.load(write(ABSTRACT), write(DATA.replace("Sud", "'Île'"), "data.dat"))
+
+
+def test_a_mistyped_set_in_the_data_gets_a_warning(write):
+    with pytest.warns(UserWarning, match="'site'.*Did you mean 'sites'"):
+        pof.load(write(ABSTRACT), write(f"{DATA}set site := Est;", "data.dat"))

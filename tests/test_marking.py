@@ -276,3 +276,9 @@ def test_a_table_works_on_each_element():
 def test_a_faulty_table_is_explained(points, values, options, message):
     with pytest.raises(ModelError, match=message):
         pof.lookup(points, values, **options)
+
+
+@pytest.mark.parametrize("column", [dict, pd.Series])
+def test_keyed_columns_of_a_table_are_paired_by_key(column):
+    table = pof.lookup(column({"small": 1, "large": 2}), column({"large": 20, "small": 10}))
+    assert table([1, 2]).tolist() == [10, 20]

@@ -156,6 +156,8 @@ def _flatten(returned: Any) -> list[Any]:
         return [returned]
     if hasattr(returned, "full"):  # casadi.DM
         returned = returned.full()
+    if isinstance(returned, np.ma.MaskedArray):  # A masked entry becomes None.
+        return list(returned.ravel().tolist())
     if hasattr(returned, "__array__"):
         return list(np.asarray(returned).ravel().tolist())
     return [returned]
