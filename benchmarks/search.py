@@ -16,6 +16,7 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 sys.path += [str(Path(__file__).parents[1] / folder) for folder in ("tests", "problems")]
 
+import casadi as ca
 import dim10
 import numpy as np
 from scipy.optimize import minimize
@@ -37,6 +38,7 @@ VARIANTS = {
     variants.largest: (1e-4, 1000),
     variants.kinked: (1e-4, 1000),
 }
+SHIFT = 1 / math.e
 PEERS = {"NOMAD": solvers.nomad, "CMA-ES": solvers.cma_es, "COBYQA": solvers.cobyqa}
 
 
@@ -104,6 +106,24 @@ def table(flags):
     print_table("Runs solved, median (most) evaluations to the tolerance", headings, rows)
 
 
+def without_help(flags):
+    """All of Φ as one blackbox, so that neither the algebra nor a round number gives it away."""
+    rows = []
+    for name in ("mono", "radial", "nonlinear", "dim2"):
+        paper, model = PAPER[name], ca.Opti()
+
+        def shifted(x, paper=paper):
+            return paper.reduced(np.atleast_1d(x) - SHIFT)
+
+        model.minimize(pof.blackbox(shifted)(model.variable(len(paper.starts[0]))))
+        starts = [start + SHIFT for start in paper.starts]
+        run = partial(cell, starts=starts, target=paper.tolerance, seconds=flags.seconds)
+        cells = [run(partial(theirs, p, shifted), seeds=1) for p in PEERS.values() if flags.peers]
+        rows.append([name, *cells, run(partial(ours, model, shifted), seeds=flags.seeds)])
+    headings = ["problem", *(PEERS if flags.peers else []), "pof"]
+    print_table(f"Φ as one blackbox, shifted by {SHIFT:.4f}", headings, rows)
+
+
 def other_blackboxes(flags):
     rows, starts = [], PAPER["dim10"].starts[: flags.seeds]
     for blackbox, (accuracy, allowed) in VARIANTS.items():
@@ -123,6 +143,7 @@ def other_blackboxes(flags):
 SECTIONS = {
     "oracle": oracle,
     "table": table,
+    "shifted": without_help,
     "variants": other_blackboxes,
     "overhead": lambda flags: overhead.compare(flags.seconds),
 }
