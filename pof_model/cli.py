@@ -29,10 +29,14 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("pof-solve: interrupted before there was a result", file=sys.stderr)
         return INTERRUPTED
+
+
+def _show(text: object) -> None:
+    try:
+        print(text, flush=True)
     except BrokenPipeError:
         # The reader has gone, as `head` does; Python would complain again when it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return SOLVED
 
 
 def _run(flags: argparse.Namespace) -> int:
@@ -45,15 +49,21 @@ def _run(flags: argparse.Namespace) -> int:
 
     from pof_model.cluster import connected
     from pof_model.explanation import explain
+    from pof_model.frontend import is_control
     from pof_model.loading import load_with_names
     from pof_model.outputs import check_outputs, write_outputs
     from pof_model.solving import solve
 
     outputs = check_outputs(flags)
     model, names = load_with_names(Path(flags.model), flags.data)
+    if flags.trajectories and not is_control(model):
+        raise ModelError(
+            "--trajectories is for a Pyomo.DAE model or a pof.OptimalControl, and this is neither. "
+            "Use --json for the variables."
+        )
     given["index"] = [_expression(text, model, names) for text in flags.index or ()] or None
     if flags.explain:
-        print(explain(model, Options.parse(given)))
+        _show(explain(model, Options.parse(given)))
         return SOLVED
     with connected(flags.scheduler) as client:
         result = solve(model, **{**given, "executor": client})
@@ -62,7 +72,7 @@ def _run(flags: argparse.Namespace) -> int:
             try:
                 write_outputs(result, outputs)
             finally:
-                print(result, flush=True)
+                _show(result)
     if result.status == "interrupted":
         return INTERRUPTED
     return SOLVED if result.feasible else NO_SOLUTION

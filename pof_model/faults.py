@@ -34,7 +34,8 @@ _REMEDIES = (
     (
         r"Implicit conversion of Pyomo|to_(?:double|int)'? not defined|a CasADi symbol to a number"
         rf"|{_SYMBOL} doesn't define __|non-Integral \(type [MS]X|argument \d of type {_SYMBOL}"
-        rf"|operand type\(s\) for (?:%|//|divmod).*'{_SYMBOL}|Cannot cast .*dtype\('O'\)",
+        rf"|operand type\(s\) for (?:%|//|divmod).*'{_SYMBOL}|Cannot cast .*dtype\('O'\)"
+        rf"|(?:int|float)\(\) argument must be .* not '{_SYMBOL}",
         "This needs a number, and a variable has none yet. Use the modelling library's own "
         f"function (pyo.floor, pyo.exp, casadi.floor and so on), or {_MARK}",
     ),

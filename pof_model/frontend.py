@@ -28,6 +28,10 @@ def is_model(value: Any) -> bool:
     return is_pyomo_model(value) or is_opti(value) or _is_optimal_control(value)
 
 
+def is_control(value: Any) -> bool:
+    return _is_optimal_control(value) or _is_dae(value)
+
+
 def _is_optimal_control(value: Any) -> bool:
     statement = sys.modules.get("pof_model.control.statement")
     return statement is not None and isinstance(value, statement.OptimalControl)

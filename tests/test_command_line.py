@@ -55,6 +55,13 @@ def test_no_solution_is_exit_code_1(abstract, capsys):
     assert "least (by 8)" in capsys.readouterr().out
 
 
+def test_a_reader_that_leaves_does_not_change_the_exit_code(abstract):
+    command = [sys.executable, "-m", "pof_model", *abstract(20), "--max-evaluations", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+        run.stdout.close()
+        assert (run.stderr.read(), run.wait()) == (b"", 1)
+
+
 def test_a_fault_is_exit_code_2_with_the_line_and_no_traceback(tmp_path):
     (tmp_path / "model.py").write_text(ABSTRACT.replace("fee(m.y)", "math.ceil(m.y)"))
     (tmp_path / "data.dat").write_text("param goal := 1;")
@@ -73,6 +80,7 @@ def test_a_fault_is_exit_code_2_with_the_line_and_no_traceback(tmp_path):
         (["--x0", "-1.5,2"], "x0 has 2 value"),
         (["--json", "absent/out.json"], "cannot write"),
         (["--index", "nothing"], "NameError"),
+        (["--trajectories", "states.csv"], "this is neither"),
     ],
 )
 def test_a_wrong_command_line_is_exit_code_2(words, message, capsys):
