@@ -52,6 +52,15 @@ def test_the_reference_lists_every_name_option_and_flag():
     assert [text for text in wanted if text not in reference] == []
 
 
+def test_the_reference_lists_every_public_attribute():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    model = pof.load(PROBLEMS / "freight.py")
+    phi = pof.reformulate(model)
+    for thing in (pof.solve(model, max_evaluations=1), phi, phi.oracle([1]), pof.lookup([0], [0])):
+        public = [name for name in dir(thing) if not name.startswith("_")]
+        assert [name for name in public if not re.search(rf"`(phi\.)?{name}[`(]", reference)] == []
+
+
 def test_continuous_integration_runs_the_readmes_test_command():
     (command,) = [block for block in blocks(PAGES[0], "sh") if "pytest" in block]
     assert command.strip() in (ROOT / ".ci" / "run").read_text()
