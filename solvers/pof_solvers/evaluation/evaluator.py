@@ -125,7 +125,7 @@ class Evaluator:
         self._solve(batch, pending)
 
     def _salvage(self, pending: list[tuple[Vector, str]]) -> None:
-        """Calls that finished before their batch was cut short are paid for, and may be the best."""
+        """Calls that finished before their batch was cut short are paid for, and may be best."""
         finished = []
         for entry in pending:
             with suppress(Stopped):

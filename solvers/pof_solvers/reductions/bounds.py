@@ -26,7 +26,7 @@ def rows_to_bounds(program: Program, integer: Vector | None = None) -> Program:
             ends = (program.row_lower[number], program.row_upper[number])
             low, high = sorted(_solved(float(end), offset, weight) for end in ends)
             if integer is not None and integer[i]:
-                low, high = np.ceil(whole_if_near(low)), np.floor(whole_if_near(high))
+                low, high = np.ceil(whole_if_near(low)).item(), np.floor(whole_if_near(high)).item()
             low, high = max(lower[i], low), min(upper[i], high)
             # A row that contradicts the bounds stays, to be named as the violated one.
             if low <= high and program.row_lower[number] <= program.row_upper[number]:
