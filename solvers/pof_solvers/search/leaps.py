@@ -79,3 +79,23 @@ def onward_leaps(ledger: Ledger, start: Vector) -> Steps[None]:
         if not ledger.gain(before, ledger.best):
             return
         factor *= 3
+
+
+def beyond_plateaus(ledger: Ledger) -> list[Vector]:
+    """A better step hides in the middle of a ring, or further against the algebra's pull."""
+    best, points = ledger.best, []
+    for group in ledger.structure.groups if has_values(best) else ():
+        piece = Piece(ledger, group, best)
+        if len(piece.moving) < 2 or not piece.flat:
+            continue
+        levels, level_of = np.unique(piece.values, axis=0, return_inverse=True)
+        for level in np.argsort(np.abs(levels - piece.own).sum(axis=1))[:3]:
+            members = piece.points[level_of.ravel() == level]
+            points.append(best.index.copy())
+            points[-1][piece.moving] = (members.min(axis=0) + members.max(axis=0)) / 2
+    wish = frozen_optimum(ledger, best) if points else None
+    distance = 0.0 if wish is None else ledger.space.distance(wish, best.index)
+    if wish is not None and distance:
+        away = (best.index - wish) / distance
+        points += [best.index + length * away for length in 0.02 * 1.5 ** np.arange(9)]
+    return points

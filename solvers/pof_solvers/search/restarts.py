@@ -3,21 +3,17 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pof_solvers.arrays import Vector
 from pof_solvers.search.barrier import Barrier
-from pof_solvers.search.cdsm import orthogonal_basis
 from pof_solvers.search.covariance import Evolution
-from pof_solvers.search.leaps import frozen_leap, frozen_optimum, trend_leap
+from pof_solvers.search.leaps import beyond_plateaus, frozen_leap, trend_leap
 from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.model_step import ModelStep, has_values
+from pof_solvers.search.model_step import ModelStep
 from pof_solvers.search.opening import landmark_points, spread_points
-from pof_solvers.search.pieces import Piece
+from pof_solvers.search.ripples import Ripples
 from pof_solvers.search.trials import Steps, Trial
 
 _SAME_BASIN = 0.03
 _MOST_ROUNDS = 40
-_WIDE = 0.2
-_RIPPLES = np.geomspace(0.1, 1e-4, 7)
 
 
 class Restarts:
@@ -30,16 +26,15 @@ class Restarts:
         self._rounds = self._fruitless = self._evolutions = 0
         self._evolution: Evolution | None = None
         self._leapt_from: Trial | None = None
-        self._scattered_at: Trial | None = None
-        # Scatterings around that incumbent, and those that have ever led to a better one.
-        self._scatters = self._ripples = 0
-        self._sigma = _WIDE
+        self._ripples = Ripples(ledger)
 
     @property
     def _patience(self) -> int:
         ledger = self._ledger
         extra = 3 * (not ledger.best.feasible) + 4 * bool(ledger.space.integer.any())
-        return min(2 * (len(self._bottoms) + self._ripples), 8) + extra if self._descend else 0
+        return (
+            min(2 * (len(self._bottoms) + self._ripples.escapes), 8) + extra if self._descend else 0
+        )
 
     @property
     def _must_leap(self) -> bool:
@@ -55,7 +50,11 @@ class Restarts:
             if number not in ledger.flat
         )
         runs = min(len(ledger.space.continuous) - 1, 2)
-        return coupled and len(self._bottoms) + 3 * self._ripples > 3 and self._evolutions < runs
+        return (
+            coupled
+            and len(self._bottoms) + 3 * self._ripples.escapes > 3
+            and self._evolutions < runs
+        )
 
     @property
     def ready(self) -> bool:
@@ -78,62 +77,22 @@ class Restarts:
             self._note_bottom(before)
             yield from frozen_leap(ledger)
             yield from ledger.ask(
-                [*landmark_points(ledger, before.index), *self._beyond_plateaus()], "restart"
+                [*landmark_points(ledger, before.index), *beyond_plateaus(ledger)], "restart"
             )
-            yield from self._scatter()
+            if self._descend:
+                yield from self._ripples.scatter()
         elif self._fruitless < self._patience and self._rounds < _MOST_ROUNDS:
             yield from self._round()
-            yield from self._scatter()
+            yield from self._ripples.scatter()
             improved = ledger.gain(before, ledger.best) > 1e4 * ledger.negligible(before)
             self._fruitless = 0 if improved else self._fruitless + 1
         else:
-            self.evolve(self._sigma)
+            self.evolve(self._ripples.size)
             self._evolutions += 1
-
-    def _scatter(self) -> Steps[None]:
-        """Where Φ is rough, a ripple of any size may be holding the incumbent."""
-        ledger, before = self._ledger, self._ledger.best
-        if not self._descend or not ledger.barriers[0].rough or ledger.flat:
-            return
-        if self._scattered_at is not before:
-            self._scattered_at, self._scatters = before, 0
-        if self._scatters >= 1 + min(self._ripples, 3) + (ledger.space.dimension < 4):
-            return
-        self._scatters += 1
-        for reach in _RIPPLES * ledger.random.uniform(0.5, 1.5):
-            moves = orthogonal_basis(ledger.space.dimension, ledger.random)[:3]
-            moves = reach * ledger.space.scale * np.vstack([moves, -moves])
-            yield from ledger.ask(before.index + moves, "restart")
-            if ledger.gain(before, ledger.best) > 1e4 * ledger.negligible(before):
-                self._ripples, self._sigma = self._ripples + 1, min(5 * reach, _WIDE)
-                return
 
     def _is_retracing(self, evolution: Evolution) -> bool:
         """A wide population has contracted into a basin that the local steps can finish."""
-        return evolution.sigma >= self._sigma and evolution.width < evolution.sigma / 40
-
-    def _plateaus(self) -> list[Piece]:
-        """The blackboxes of several coordinates that are flat around the incumbent."""
-        ledger = self._ledger
-        groups = ledger.structure.groups if has_values(ledger.best) else ()
-        pieces = [Piece(ledger, group, ledger.best) for group in groups]
-        return [piece for piece in pieces if len(piece.moving) > 1 and piece.flat]
-
-    def _beyond_plateaus(self) -> list[Vector]:
-        """A better step hides in the middle of a ring, or further against the algebra's pull."""
-        ledger, points = self._ledger, []
-        best = ledger.best.index
-        for piece in self._plateaus():
-            levels, level_of = np.unique(piece.values, axis=0, return_inverse=True)
-            for level in np.argsort(np.abs(levels - piece.own).sum(axis=1))[:3]:
-                members = piece.points[level_of.ravel() == level]
-                points.append(best.copy())
-                points[-1][piece.moving] = (members.min(axis=0) + members.max(axis=0)) / 2
-        wish = frozen_optimum(ledger, ledger.best) if points else None
-        if wish is not None:
-            away = (best - wish) / ledger.space.distance(wish, best)
-            points += [best + length * away for length in 0.02 * 1.5 ** np.arange(9)]
-        return points
+        return evolution.sigma >= self._ripples.size and evolution.width < evolution.sigma / 40
 
     def _other_plateau(self) -> Trial | None:
         """The best trial on a level whose curved edge has not been followed yet."""
