@@ -117,6 +117,14 @@ def test_an_index_of_the_users_splits_an_almost_separable_model():
     assert "40 independent blocks" in explained
 
 
+def test_a_jump_at_the_limit_that_another_variables_bound_sets():
+    model = pyo.ConcreteModel()
+    model.y, model.z = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 0.3))
+    model.link = pyo.Constraint(expr=0.1 * model.y == model.z)
+    model.cost = pyo.Objective(expr=-pyo.floor(model.y))
+    assert pof.solve(model).objective == -3
+
+
 def test_an_infeasible_model_with_a_free_direction_is_not_called_unbounded():
     model = ca.Opti()
     y = model.variable(3)

@@ -20,7 +20,7 @@ def nomad(function: Function, start: Vector, lower: Vector, upper: Vector, seed:
     def blackbox(point: PyNomad.PyNomadEvalPoint) -> int:
         value = function(np.array([point.get_coord(i) for i in range(point.size())]))
         # The second output is the extreme barrier.
-        point.setBBO(f"{min(value, _BARRIER)!r} {int(value == math.inf)}".encode())
+        point.setBBO(f"{float(min(value, _BARRIER))!r} {int(value == math.inf)}".encode())
         return 1
 
     parameters = [f"DIMENSION {len(start)}", "BB_OUTPUT_TYPE OBJ EB", "DISPLAY_DEGREE 0"]

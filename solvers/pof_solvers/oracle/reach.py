@@ -27,6 +27,8 @@ class Reach:
         # Recent solutions: a non-convex problem is best started from the one nearest its target.
         self._reached: deque[Vector] = deque(maxlen=24)
         stated = partition.substitution.sources >= self._dimension
+        # The bounds of a substituted variable limit the index too, unless it is a coordinate.
+        stated |= (partition.substitution.sources < 0) & ~full.rows_among(set(partition.symbols))
         # Until a constraint or an infeasible evaluation says otherwise, all of the range is.
         self.limited = bool((self._explicit & stated).any())
         self._exact = False
