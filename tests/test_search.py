@@ -172,6 +172,13 @@ def test_integers_beside_a_continuous_coordinate():
     check(model, min(cost(k, (0.7 * k[1] + 6.2) / 1.7) for k in choices), 500)
 
 
+def test_a_long_flight_of_steps_is_not_walked_one_by_one():
+    model = ca.Opti()
+    y = model.variable()
+    model.minimize(ca.ceil(y) + y**2 / 300)
+    check(model, -75, 400)
+
+
 def test_a_far_optimum_on_an_endless_range():
     model = ca.Opti()
     y = model.variable(2)

@@ -41,7 +41,8 @@ def bobyqa(function: Function, start: Vector, lower: Vector, upper: Vector, seed
         bounds=(np.maximum(lower / scale, -_FAR), np.minimum(upper / scale, _FAR)),
         rhobeg=0.1,
         rhoend=1e-12,
-        maxfun=10**9,
+        # It allocates an array of this length.
+        maxfun=10**5,
         do_logging=False,
     )
 

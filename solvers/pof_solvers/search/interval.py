@@ -46,6 +46,8 @@ class IntervalStep(Step):
         samples = line.samples()
         i = int(np.searchsorted(samples.positions, best.index[self._axis]))
         exploring = self._explored < _MOST_EXPLORED
+        if (outpost := self._outpost(samples, i)) is not None:
+            return outpost
         position = self._overlooked(samples, i) if exploring else None
         if position is None:
             position = line.refine(samples, i, 0.1 * self._scale)
@@ -66,6 +68,16 @@ class IntervalStep(Step):
         yield overlooked
         yield self._rival(samples, i)
         yield self._uncovered(samples, i)
+
+    def _outpost(self, samples: Samples, i: int) -> float | None:
+        """Far ahead of a descent down an endless range, which may be a long flight of steps."""
+        here, way = float(samples.positions[i]), float(samples.positions[i]) - self._origin
+        bound, outermost = (samples.upper, -1) if way > 0 else (samples.lower, 0)
+        ahead = abs(samples.positions[outermost] - here)
+        if math.isfinite(bound) or abs(way) < 2 * self._scale or ahead > abs(way) / 4:
+            return None
+        position = float(round(here + way)) if self.space.integer[self._axis] else here + way
+        return None if position in self._line.trials else position
 
     def _overlooked(self, samples: Samples, i: int) -> float | None:
         """A gap much wider than its distance from the best point, where Φ is rough.
