@@ -34,7 +34,7 @@ def explain(model: Any, options: Options) -> str:
             fixed := len(partition.substitution.fixed),
             f"substitution: {_count(fixed, 'variable')} fixed",
         ),
-        (kinks := len(local.epigraph.kinks), f"epigraph: {_count(kinks, 'kink')} made smooth"),
+        (kinks := len(local.epigraph.added), f"epigraph: {_count(kinks, 'kink')} made smooth"),
         (
             partition.indexed_kinks,
             f"index: {_count(partition.indexed_kinks, 'kink')} with no smooth form",
@@ -44,7 +44,10 @@ def explain(model: Any, options: Options) -> str:
             f"roots: {_count(roots, 'variable')} taken out of one",
         ),
         (blocks > 1, f"blocks: {blocks} independent blocks"),
-        (parts := len(local.subtotals.sums), f"subtotals: long constraints cut into {parts} parts"),
+        (
+            parts := len(local.subtotals.added),
+            f"subtotals: long constraints cut into {parts} parts",
+        ),
         (scaled, f"scaling: {scaled} variables and constraints"),
     ]
     shape = (

@@ -15,9 +15,10 @@ from pof_solvers.clock import Clock
 from pof_solvers.oracle.ipopt import BundledIpopt
 from pof_solvers.oracle.nlp import Attempt, Backend, Instance
 from pof_solvers.reductions.epigraph import rewrite_kinks
+from pof_solvers.reductions.extension import Extension
 from pof_solvers.reductions.roots import Roots, remove_roots
 from pof_solvers.reductions.scaling import rescale
-from pof_solvers.reductions.subtotals import Subtotals, add_subtotals
+from pof_solvers.reductions.subtotals import add_subtotals
 from pof_solvers.reductions.tables import open_tables
 
 # Equalities get this much room when they are, or seem, linearly dependent.
@@ -52,7 +53,7 @@ class LocalSolver:
         self.engine = engine
         self.epigraph = rewrite_kinks(open_tables(program, parameter_bounds), parameter_bounds)
         self.scaling = rescale(
-            self.epigraph.program, np.append(sizes, np.ones(len(self.epigraph.kinks)))
+            self.epigraph.program, np.append(sizes, np.ones(len(self.epigraph.added)))
         )
 
     @cached_property
@@ -60,7 +61,7 @@ class LocalSolver:
         return remove_roots(self.scaling.program)
 
     @cached_property
-    def subtotals(self) -> Subtotals:
+    def subtotals(self) -> Extension:
         return add_subtotals(self.roots.program)
 
     @cached_property

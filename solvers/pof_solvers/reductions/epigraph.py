@@ -1,39 +1,15 @@
 """Smooth forms of `abs`, `max` and `min`, wherever the program presses against them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pof_solvers.algebra.graph import Node
 from pof_solvers.algebra.intervals import Interval, intervals, sign
-from pof_solvers.algebra.lowering import Expressions
 from pof_solvers.algebra.operators import KINKS
 from pof_solvers.algebra.pressure import DOWN, UP, pressures
 from pof_solvers.algebra.program import Bounded, Program
-from pof_solvers.arrays import Vector
-
-
-@dataclass(frozen=True, eq=False)
-class Epigraph:
-    original: Program
-    program: Program
-    # The kinks that the added variables stand for, in their order.
-    kinks: list[Node]
-
-    @cached_property
-    def _values(self) -> Expressions:
-        original = self.original
-        return Expressions(original.graph, self.kinks, original.variables, original.parameters)
-
-    def lift(self, point: Vector, parameters: Vector) -> Vector:
-        if not self.kinks:
-            return point
-        return np.append(point, np.nan_to_num(self._values(point, parameters)))
-
-    def restore(self, point: Vector) -> Vector:
-        return point[: len(self.original.variables)]
+from pof_solvers.reductions.extension import Extension
 
 
 class Kinks:
@@ -73,10 +49,10 @@ class Kinks:
         return (best, 1) if beaten else None
 
 
-def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) -> Epigraph:
+def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) -> Extension:
     graph, kinks = original.graph, Kinks(original, parameter_bounds)
     if not kinks.idle and not kinks.convex:
-        return Epigraph(original, original, [])
+        return Extension(original, original, [])
     replaced: list[Node] = []
     variables: list[Bounded] = []
     rows: list[Bounded] = []
@@ -104,4 +80,4 @@ def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) 
         return bound
 
     roots = graph.transform([original.objective, *original.rows], rule)
-    return Epigraph(original, original.with_roots(roots).adding(variables, rows), replaced)
+    return Extension(original, original.with_roots(roots).adding(variables, rows), replaced)

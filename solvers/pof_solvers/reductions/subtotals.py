@@ -1,42 +1,16 @@
 """Breaks long rows into subtotals: ordering a matrix with a dense row takes quadratic time."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.lowering import Expressions
 from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
+from pof_solvers.reductions.extension import Extension
 
 _LONG_ROW = 2000
 _TERMS = 500
 
 
-@dataclass(frozen=True, eq=False)
-class Subtotals:
-    """The added variables and rows come after the original ones."""
-
-    original: Program
-    program: Program
-    sums: list[Node]
-
-    @cached_property
-    def _values(self) -> Expressions:
-        original = self.original
-        return Expressions(original.graph, self.sums, original.variables, original.parameters)
-
-    def lift(self, point: Vector, parameters: Vector) -> Vector:
-        if not self.sums:
-            return point
-        return np.append(point, np.nan_to_num(self._values(point, parameters)))
-
-    def restore(self, point: Vector) -> Vector:
-        return point[: len(self.original.variables)]
-
-
-def add_subtotals(original: Program, longest: int = _LONG_ROW) -> Subtotals:
+def add_subtotals(original: Program, longest: int = _LONG_ROW) -> Extension:
     graph, rows = original.graph, list(original.rows)
     sums: dict[Node, Node] = {}
     for number, row in enumerate(rows if len(original.variables) > longest else ()):
@@ -53,4 +27,4 @@ def add_subtotals(original: Program, longest: int = _LONG_ROW) -> Subtotals:
         [(symbol, -np.inf, np.inf) for symbol in sums],
         [(graph.difference(part, symbol), 0.0, 0.0) for symbol, part in sums.items()],
     )
-    return Subtotals(original, program, list(sums.values()))
+    return Extension(original, program, list(sums.values()))

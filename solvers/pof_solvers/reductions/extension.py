@@ -1,0 +1,32 @@
+"""A program with further variables after its own, each of which stands for an expression."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pof_solvers.algebra.graph import Node
+from pof_solvers.algebra.lowering import Expressions
+from pof_solvers.algebra.program import Program
+from pof_solvers.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Extension:
+    original: Program
+    program: Program
+    # The expressions that the added variables stand for, in their order.
+    added: list[Node]
+
+    @cached_property
+    def _values(self) -> Expressions:
+        original = self.original
+        return Expressions(original.graph, self.added, original.variables, original.parameters)
+
+    def lift(self, point: Vector, parameters: Vector) -> Vector:
+        if not self.added:
+            return point
+        return np.append(point, np.nan_to_num(self._values(point, parameters)))
+
+    def restore(self, point: Vector) -> Vector:
+        return point[: len(self.original.variables)]
