@@ -7,7 +7,7 @@ the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pof_model.registration import register_with_pyomo
+from pof_model.factory.registration import register_with_pyomo
 
 if TYPE_CHECKING:
     from pof_model.control.statement import OptimalControl
@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from pof_model.marking import blackbox
     from pof_model.programs import external
     from pof_model.reformulation import reformulate
-    from pof_model.result import Result
+    from pof_model.results.result import Result
     from pof_model.scipy_method import cdsm
     from pof_model.solving import solve
     from pof_model.tables import lookup
-    from pof_solvers.errors import ModelError
+    from pof_solvers.core.errors import ModelError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,8 +39,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "ModelError": "pof_solvers.errors",
-    "Result": "pof_model.result",
+    "ModelError": "pof_solvers.core.errors",
+    "Result": "pof_model.results.result",
     "blackbox": "pof_model.marking",
     "OptimalControl": "pof_model.control.statement",
     "cdsm": "pof_model.scipy_method",

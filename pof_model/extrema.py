@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.libraries import is_casadi, is_pyomo
-from pof_solvers.errors import ModelError
+from pof_model.frontends.libraries import is_casadi, is_pyomo
+from pof_solvers.core.errors import ModelError
 
 
 def maximum(*terms: Any) -> Any:
@@ -53,7 +53,7 @@ def _extreme(name: str, given: tuple[Any, ...]) -> Any:
     if any(map(is_pyomo, terms)):
         from pyomo.core.expr import numeric_expr
 
-        from pof_model.pyomo_front.calls import may_vary
+        from pof_model.frontends.pyomo.calls import may_vary
 
         prefix = "" if any(map(may_vary, terms)) else "NPV_"
         return getattr(numeric_expr, f"{prefix}{name.title()}Expression")(tuple(terms))

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pof_solvers.errors import ModelError
+from pof_solvers.core.errors import ModelError
 
 _OWN_FOLDERS = (Path(__file__).parent, Path(sys.modules["pof_solvers"].__path__[0]))
 _SYMBOL = r"\w*(?:MX|SX|Var|VarData|Expression|ExpressionData)\b"

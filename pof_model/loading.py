@@ -16,10 +16,10 @@ from typing import Any
 
 import cloudpickle
 
+from pof_model.control.kinds import is_model
 from pof_model.faults import explain_fault, faults_exposed
-from pof_model.frontend import is_model
-from pof_model.libraries import is_opti, is_pyomo_model
-from pof_solvers.errors import ModelError
+from pof_model.frontends.libraries import is_opti, is_pyomo_model
+from pof_solvers.core.errors import ModelError
 
 _BUILDERS = ("create_model", "build_model")
 _NUMBERS = itertools.count(1)
@@ -60,7 +60,7 @@ def load_with_names(path: Path, data: str | os.PathLike[str] | None) -> tuple[An
     except (Exception, SystemExit) as error:
         raise ModelError(explain_fault(error, path.parent)) from error
     if is_opti(model):
-        from pof_model.casadi_front.names import name_variables
+        from pof_model.frontends.casadi.names import name_variables
 
         name_variables(model, vars(module))
     return model, vars(module)
@@ -147,6 +147,6 @@ def _instantiate(model: Any, data: Path | None) -> Any:
                 f"The data file '{data.name}' is for a Pyomo AbstractModel, and this is not one."
             )
         return model
-    from pof_model.pyomo_front.instances import instance_of
+    from pof_model.frontends.pyomo.instances import instance_of
 
     return instance_of(model, data)

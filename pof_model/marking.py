@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.libraries import is_casadi, is_pyomo, is_pyomo_slice
-from pof_solvers.errors import ModelError
-from pof_solvers.evaluation.blackbox import Blackbox, Constant, Site, Varying
+from pof_model.frontends.libraries import is_casadi, is_pyomo, is_pyomo_slice
+from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
+from pof_solvers.core.errors import ModelError
 
 # Iterators that are handed over as they are, since they have no end or belong to the function.
 _STREAMS = (io.IOBase, itertools.count, itertools.cycle, itertools.repeat)
@@ -74,7 +74,7 @@ def apply(
     ]
     site = Site(marked, tuple(slots[:count]), tuple(zip(keywords, slots[count:], strict=True)))
     if not any(map(is_casadi, entries)):
-        from pof_model.pyomo_front.calls import output_expressions
+        from pof_model.frontends.pyomo.calls import output_expressions
 
         expressions = output_expressions(site, entries)
         return expressions if several else expressions[0]
@@ -83,7 +83,7 @@ def apply(
             f"Blackbox '{marked.name}' was given both Pyomo and CasADi expressions. Write the "
             "model in one library."
         )
-    from pof_model.casadi_front.calls import call_site
+    from pof_model.frontends.casadi.calls import call_site
 
     return call_site(site, entries, unpackable=several)
 
@@ -91,7 +91,7 @@ def apply(
 def _opened(value: Any, name: str) -> Any:
     """The argument with every container of expressions as a list, and Pyomo's data as Python's."""
     if is_pyomo(value):
-        from pof_model.pyomo_front.calls import as_argument
+        from pof_model.frontends.pyomo.calls import as_argument
 
         return as_argument(value, name)
     once = isinstance(value, Iterator | MappingView) and not isinstance(value, _STREAMS)
@@ -130,7 +130,7 @@ def _varying(value: Any, entries: list[Any], name: str) -> Varying:
             () if value.is_scalar() else (value.numel(),) if value.is_vector() else value.shape
         )
     if is_pyomo(value):
-        from pof_model.pyomo_front.calls import is_whole
+        from pof_model.frontends.pyomo.calls import is_whole
 
         entries.append(value)
         return Varying(whole=is_whole(value))

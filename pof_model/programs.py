@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from pof_model.marking import blackbox, mark
-from pof_solvers.errors import ModelError
-from pof_solvers.evaluation.blackbox import Blackbox
-from pof_solvers.external.program import Program
+from pof_solvers.blackboxes.external.program import Program
+from pof_solvers.core.blackbox import Blackbox
+from pof_solvers.core.errors import ModelError
 
 Word = str | os.PathLike[str]
 _SHELL_OPERATORS = {"|", "||", "&&", "&", ";", "<", ">", ">>", "2>", "2>&1"}

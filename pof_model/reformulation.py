@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.frontend import Frontend
+from pof_model.frontends.frontend import Frontend
 from pof_model.solving import prepare
-from pof_solvers.answer.landing import Lander, Recorded
-from pof_solvers.arrays import Vector
-from pof_solvers.errors import ModelError
-from pof_solvers.evaluation.caller import Caller
-from pof_solvers.options import Options
-from pof_solvers.oracle.nlp import Ending
+from pof_solvers.blackboxes.caller import Caller
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import ModelError
+from pof_solvers.core.options import Options
+from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.oracle import Response
-from pof_solvers.run import Run, checked_index, starting_index
-from pof_solvers.session import Session
+from pof_solvers.run.landing import Lander, Recorded
+from pof_solvers.run.loop import Run, checked_index, starting_index
+from pof_solvers.run.session import Session
 
 _OPTIONS = ("x0", "index", "seed", "ipopt", "ipopt_options", "journal")
 

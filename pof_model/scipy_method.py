@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from pof_model.scipy_constraints import Inequality, inequalities, limits
-from pof_solvers.arrays import Vector, excess
-from pof_solvers.errors import ModelError
-from pof_solvers.options import Options
+from pof_model.frontends.scipy_constraints import Inequality, inequalities, limits
+from pof_solvers.core.arrays import Vector, excess
+from pof_solvers.core.errors import ModelError
+from pof_solvers.core.options import Options
+from pof_solvers.core.space import Space
 from pof_solvers.search.cdsm import cdsm as cdsm_steps
-from pof_solvers.search.space import Space
 from pof_solvers.search.trials import Search, Trial
 
 _CONVERGED, _BUDGET, _INFEASIBLE, _UNBOUNDED, _STOPPED = 0, 1, 2, 3, 99

@@ -3,14 +3,15 @@
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from pof_model.frontend import Frontend, as_control, translate
-from pof_model.progress import showing_progress
-from pof_model.result import Result
-from pof_solvers.answer.answer import Answer
-from pof_solvers.options import Options
-from pof_solvers.partition.partition import Partition, partition
-from pof_solvers.run import Run
-from pof_solvers.session import Session
+from pof_model.control.kinds import as_control
+from pof_model.frontends.frontend import Frontend, translate
+from pof_model.results.progress import showing_progress
+from pof_model.results.result import Result
+from pof_solvers.core.options import Options
+from pof_solvers.reductions.partition import Partition, partition
+from pof_solvers.run.answer import Answer
+from pof_solvers.run.loop import Run
+from pof_solvers.run.session import Session
 
 if TYPE_CHECKING:
     from pof_model.control.transcription import Control

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.libraries import is_casadi, is_pyomo
+from pof_model.frontends.libraries import is_casadi, is_pyomo
 from pof_model.marking import apply, is_symbolic
-from pof_solvers.arrays import Vector
-from pof_solvers.errors import ModelError
-from pof_solvers.evaluation.blackbox import Blackbox
-from pof_solvers.options import suggestion
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.blackbox import Blackbox
+from pof_solvers.core.errors import ModelError
+from pof_solvers.core.options import suggestion
 
 _KINDS = ("step", "up_to", "linear")
 

@@ -10,7 +10,7 @@ from dataclasses import fields
 import pytest
 
 import pof_model as pof
-from pof_solvers.options import Options
+from pof_solvers.core.options import Options
 from support import PROBLEMS, ROOT, pof_solve
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

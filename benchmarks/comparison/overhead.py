@@ -12,9 +12,9 @@ import variants
 from comparison.runs import capped
 from comparison.solvers import nomad
 from pof_model.solving import prepare
-from pof_solvers.options import Options
-from pof_solvers.run import Run
-from pof_solvers.session import Session
+from pof_solvers.core.options import Options
+from pof_solvers.run.loop import Run
+from pof_solvers.run.session import Session
 
 START = np.full(10, 4.0)
 

@@ -22,7 +22,7 @@ from comparison.runs import CUT_OFF, Meter, Run, capped, costs
 from comparison.solvers import PEERS
 from paper import PAPER
 from pof_model.solving import prepare
-from pof_solvers.options import Options
+from pof_solvers.core.options import Options
 from support import PROBLEMS
 
 ACCURACIES = (1e-3, 1e-6)

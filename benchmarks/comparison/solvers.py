@@ -9,7 +9,7 @@ import pybobyqa
 import PyNomad
 from scipy.optimize import Bounds, minimize
 
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 
 Function = Callable[[Vector], float]
 # What stands for an infinite value or bound where a solver takes none.

@@ -20,7 +20,7 @@ from comparison.output import COLOURS, print_table, save
 from comparison.runs import CUT_OFF, Cost, Meter, Run, capped, costs
 from comparison.solvers import PEERS
 from paper import PAPER
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 from support import PROBLEMS
 
 BOXES = {

@@ -7,9 +7,9 @@ import numpy as np
 from pof_model.control.mesh import DEGREE, Curve, Mesh, basis
 from pof_model.control.simulation import GRID, GRID_WEIGHTS, Passage, Simulator
 from pof_model.control.transcription import Equations, Transcription, Unmeasurable
-from pof_solvers.arrays import Matrix, Vector
-from pof_solvers.clock import Clock
-from pof_solvers.problem import Caller
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.clock import Clock
+from pof_solvers.core.problem import Caller
 
 # Errors of single elements are not pushed below this share of the tolerance for the defect's sake.
 _DEEPEST = 0.01

@@ -13,8 +13,8 @@ from numpy.polynomial import legendre
 from pof_model.control.accuracy import Accuracy
 from pof_model.control.mesh import RADAU, Curve
 from pof_model.control.transcription import Transcription
-from pof_solvers.arrays import Vector
-from pof_solvers.problem import Caller, Problem
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.problem import Caller, Problem
 
 # From a control's values in one element to the coefficients that make it curved.
 _BENDS = np.linalg.inv(legendre.legvander(2 * RADAU.points - 1, len(RADAU.points) - 1))[2:]

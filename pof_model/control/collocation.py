@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 import numpy as np
 
-from pof_model.casadi_front.expressions import translate
-from pof_model.casadi_front.tape import Tape
 from pof_model.control.declarations import Reading, as_expression
 from pof_model.control.mesh import RADAU, Mesh, basis
 from pof_model.control.phase_equations import phase_equations
 from pof_model.control.transcription import Equations
 from pof_model.control.unknowns import Unknowns
-from pof_solvers.algebra.graph import Graph
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
-from pof_solvers.problem import Caller, Problem
+from pof_model.frontends.casadi.expressions import translate
+from pof_model.frontends.casadi.tape import Tape
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Graph
+from pof_solvers.core.problem import Caller, Problem
+from pof_solvers.core.program import Program
 
 if TYPE_CHECKING:
     from pof_model.control.symbolic import SymbolicControl

@@ -9,8 +9,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from pof_solvers.arrays import Vector
-from pof_solvers.errors import ModelError
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import ModelError
 
 
 @dataclass(frozen=True, eq=False)

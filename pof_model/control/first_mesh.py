@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pof_model.control.guesses import first_start
 from pof_model.control.mesh import Mesh
 from pof_model.control.transcription import Control, Transcription
-from pof_solvers.partition.partition import Partition, partition
+from pof_solvers.reductions.partition import Partition, partition
 
 
 def first_partition(control: Control, meshes: Sequence[Mesh]) -> tuple[Transcription, Partition]:

@@ -8,10 +8,10 @@ from scipy.sparse.linalg import lsqr
 
 from pof_model.control.simulation import GRID, Simulator
 from pof_model.control.transcription import Transcription, Unmeasurable
-from pof_solvers.algebra.lowering import Expressions
-from pof_solvers.arrays import Vector, excess
-from pof_solvers.evaluation.blackbox import Site
-from pof_solvers.problem import Problem
+from pof_solvers.core.arrays import Vector, excess
+from pof_solvers.core.blackbox import Site
+from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.problem import Problem
 from pof_solvers.reductions.bounds import rows_to_bounds
 
 # A simulation that grows by this factor is no guess to start from.

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 import numpy as np
 
-from pof_model.casadi_front.expressions import translate
-from pof_model.casadi_front.tape import Tape
 from pof_model.control.mesh import PROBING, Mesh
 from pof_model.control.transcription import (
     Equations,
@@ -16,9 +14,11 @@ from pof_model.control.transcription import (
     holds_blackbox,
     with_values,
 )
-from pof_solvers.algebra.graph import Graph, Node
-from pof_solvers.arrays import Vector
-from pof_solvers.problem import Caller
+from pof_model.frontends.casadi.expressions import translate
+from pof_model.frontends.casadi.tape import Tape
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.problem import Caller
 
 if TYPE_CHECKING:
     from pof_model.control.symbolic import SymbolicControl

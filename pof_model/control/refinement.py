@@ -14,13 +14,13 @@ from pof_model.control.guesses import settle_loose_points, warm_start
 from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
 from pof_model.control.trajectories import Trajectories
 from pof_model.control.transcription import Control, Transcription, Unmeasurable
-from pof_solvers.answer.answer import Answer
-from pof_solvers.arrays import Vector
-from pof_solvers.errors import ModelError, Stopped
-from pof_solvers.oracle.nlp import Ending
-from pof_solvers.partition.partition import Partition, partition
-from pof_solvers.run import Run
-from pof_solvers.session import Session
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import ModelError, Stopped
+from pof_solvers.engines.nlp import Ending
+from pof_solvers.reductions.partition import Partition, partition
+from pof_solvers.run.answer import Answer
+from pof_solvers.run.loop import Run
+from pof_solvers.run.session import Session
 
 _MESH_TOLERANCE = 1e-6
 _MOST_MESHES = 14

@@ -13,9 +13,9 @@ from scipy.optimize import linear_sum_assignment
 
 from pof_model.control.mesh import Curve, Mesh, basis
 from pof_model.control.transcription import Equations, Instant
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.lowering import lower
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.graph import Node
+from pof_solvers.core.lowering import lower
 
 _NODES, _WEIGHTS = legendre.leggauss(16)
 # Where in an element the solution is read, and a quadrature on those places.

@@ -15,7 +15,7 @@ from pof_model.control.declarations import (
     checked_duration,
     comparisons,
 )
-from pof_solvers.errors import ModelError
+from pof_solvers.core.errors import ModelError
 
 
 @dataclass(eq=False)

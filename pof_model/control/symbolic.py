@@ -10,7 +10,7 @@ from pof_model.control.collocation import Collocation
 from pof_model.control.declarations import Path, Quantity, Reading
 from pof_model.control.mesh import Mesh
 from pof_model.control.statement import OptimalControl
-from pof_solvers.errors import ModelError
+from pof_solvers.core.errors import ModelError
 
 
 class SymbolicControl:

@@ -9,9 +9,9 @@ import numpy as np
 
 from pof_model.control.mesh import Curve
 from pof_model.control.transcription import Transcription
-from pof_solvers.arrays import Vector
-from pof_solvers.errors import ModelError
-from pof_solvers.options import suggestion
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import ModelError
+from pof_solvers.core.options import suggestion
 
 
 class Trajectories:

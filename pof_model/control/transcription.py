@@ -7,11 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from pof_model.control.mesh import Curve, Mesh
-from pof_model.frontend import Frontend
-from pof_solvers.algebra.graph import Graph, Node
-from pof_solvers.algebra.program import Bounded
-from pof_solvers.arrays import Vector
-from pof_solvers.problem import Caller
+from pof_model.frontends.frontend import Frontend
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.problem import Caller
+from pof_solvers.core.program import Bounded
 
 
 class Unmeasurable(Exception):

@@ -8,7 +8,7 @@ import numpy as np
 from pof_model.control.declarations import Quantity
 from pof_model.control.mesh import Mesh
 from pof_model.control.transcription import Series, Stage
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 
 if TYPE_CHECKING:
     from pof_model.control.symbolic import SymbolicControl

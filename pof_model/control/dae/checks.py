@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import structural_rank
 
 from pof_model.control.dae.discretiser import Discretiser
 from pof_model.control.dae.places import Place, Places, leaves
-from pof_solvers.errors import ModelError
+from pof_solvers.core.errors import ModelError
 
 _MOST_NOTES = 3
 

@@ -27,7 +27,7 @@ from pof_model.control.dae.places import (
 )
 from pof_model.control.dae.snapshot import Snapshot, set_points
 from pof_model.control.mesh import DEGREE, RADAU, Mesh
-from pof_solvers.errors import ModelError
+from pof_solvers.core.errors import ModelError
 
 # The entry of a set's discretisation info that holds the times its user stated.
 STATED = "pof_stated"

@@ -23,12 +23,12 @@ from pof_model.control.transcription import (
     holds_blackbox,
     with_values,
 )
-from pof_model.pyomo_front.expressions import Translator, Untranslatable
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.program import Bounded
-from pof_solvers.arrays import Vector
-from pof_solvers.errors import ModelError
-from pof_solvers.problem import Caller
+from pof_model.frontends.pyomo.expressions import Translator, Untranslatable
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import ModelError
+from pof_solvers.core.graph import Node
+from pof_solvers.core.problem import Caller
+from pof_solvers.core.program import Bounded
 
 if TYPE_CHECKING:
     from pof_model.control.dae.frontend import Discretised

@@ -14,9 +14,9 @@ from pof_model.control.dae.places import Places
 from pof_model.control.dae.snapshot import Snapshot
 from pof_model.control.mesh import Mesh
 from pof_model.control.transcription import Equations, Series, Stage
-from pof_model.pyomo_front.model import PyomoModel
-from pof_solvers.arrays import Vector
-from pof_solvers.problem import Caller
+from pof_model.frontends.pyomo.model import PyomoModel
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.problem import Caller
 
 if TYPE_CHECKING:
     from pof_model.control.dae.model import DaeControl

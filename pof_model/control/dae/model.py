@@ -12,7 +12,7 @@ from pof_model.control.dae.edits import is_edited
 from pof_model.control.dae.frontend import Discretised
 from pof_model.control.dae.places import Places, continuous_sets, integrals, time_positions
 from pof_model.control.mesh import RADAU, Mesh, Scheme
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 
 _DIFFERENCES = {"BACKWARD": slice(1, None), "FORWARD": slice(0, 1), "CENTRAL": slice(None)}
 # Elements along each set, by the number of sets that index one variable.

@@ -1,1 +1,1 @@
-"""Everything that runs IPOPT: the oracle γ and the auxiliary problems around it."""
+"""The oracle γ, and the other problems that are solved on the model's algebra."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 from pof_solvers.oracle.tasks import Solution
 
 _STORED_NUMBERS = 2_000_000

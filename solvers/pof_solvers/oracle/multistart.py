@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.intervals import Interval, intervals
-from pof_solvers.algebra.lowering import Expressions
-from pof_solvers.algebra.program import Program, linear_rows
-from pof_solvers.arrays import Matrix, Vector, excess
-from pof_solvers.errors import Stopped
-from pof_solvers.oracle.local import Engine, LocalSolver
+from pof_solvers.core.arrays import Matrix, Vector, excess
+from pof_solvers.core.errors import Stopped
+from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import Interval, intervals
+from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.program import Program, linear_rows
+from pof_solvers.engines.local import Engine, LocalSolver
+from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.moves.landscape import can_survey
 from pof_solvers.oracle.moves.schedule import Schedule, Standing
-from pof_solvers.oracle.nlp import Attempt, Ending
 from pof_solvers.oracle.record import Record
 from pof_solvers.oracle.starts import Starts
 from pof_solvers.oracle.tasks import Solution, Task

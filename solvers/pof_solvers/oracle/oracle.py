@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from pof_solvers.algebra.convexity import is_convex
-from pof_solvers.algebra.lowering import Expressions
-from pof_solvers.arrays import Vector, excess
-from pof_solvers.oracle.elastic import make_elastic
-from pof_solvers.oracle.local import Engine, LocalSolver
+from pof_solvers.core.arrays import Vector, excess
+from pof_solvers.core.convexity import is_convex
+from pof_solvers.core.lowering import Expressions
+from pof_solvers.engines.local import Engine, LocalSolver
+from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.memory import Memory
 from pof_solvers.oracle.multistart import Multistart
-from pof_solvers.oracle.nlp import Ending
 from pof_solvers.oracle.tasks import Solution, Task
-from pof_solvers.partition.partition import Partition
+from pof_solvers.reductions.elastic import make_elastic
+from pof_solvers.reductions.partition import Partition
 from pof_solvers.reductions.scaling import typical_sizes
 
 _SIGN_PATTERNS = 6
@@ -60,7 +60,7 @@ class Oracle:
     @cached_property
     def convex(self) -> bool:
         """Proved convex whatever the blackboxes return."""
-        return is_convex(self.multistart.local.epigraph.original, self.partition.parameter_bounds)
+        return is_convex(self.multistart.local.opened, self.partition.parameter_bounds)
 
     @cached_property
     def _relevant(self) -> Vector:
@@ -145,7 +145,7 @@ class Oracle:
                 for symbol, above in zip(self.partition.value_symbols, positive, strict=True)
             }
             bounds = {**self.partition.parameter_bounds, **signs}
-            self._convex_by_signs[key] = is_convex(self.multistart.local.epigraph.original, bounds)
+            self._convex_by_signs[key] = is_convex(self.multistart.local.opened, bounds)
         return self._convex_by_signs.get(key, False)
 
     def _remember(self, task: Task, solution: Solution) -> None:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from pof_solvers.algebra.lowering import Expressions
-from pof_solvers.arrays import excess
+from pof_solvers.core.arrays import excess
+from pof_solvers.core.lowering import Expressions
 from pof_solvers.oracle.oracle import Oracle, Response
 
 _ACTIVE = 1e-7

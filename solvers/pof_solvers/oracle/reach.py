@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from pof_solvers.algebra.convexity import is_convex
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector, tidy
-from pof_solvers.oracle.local import LocalSolver
-from pof_solvers.oracle.nlp import Ending
+from pof_solvers.core.arrays import Vector, tidy
+from pof_solvers.core.convexity import is_convex
+from pof_solvers.core.program import Program
+from pof_solvers.core.space import Space
+from pof_solvers.engines.local import LocalSolver
+from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.reductions.scaling import typical_sizes
-from pof_solvers.search.space import Space
 
 _ARRIVED = 1e-7
 

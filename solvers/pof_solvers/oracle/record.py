@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pof_solvers.arrays import Vector
-from pof_solvers.oracle.nlp import Attempt, Ending
+from pof_solvers.core.arrays import Vector
+from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.tasks import Solution, Task
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from itertools import count
 
 import numpy as np
 
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.program import Program
 from pof_solvers.reductions.blocks import Blocks
 
 # How far an unbounded variable is thrown, in turn, in units of its own size.

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pof_solvers.arrays import Vector
-from pof_solvers.oracle.nlp import Ending
+from pof_solvers.core.arrays import Vector
+from pof_solvers.engines.nlp import Ending
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Node
+from pof_solvers.core.program import Program
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector, whole_if_near
+from pof_solvers.core.arrays import Vector, whole_if_near
+from pof_solvers.core.program import Program
 
 
 def rows_to_bounds(program: Program, integer: Vector | None = None) -> Program:

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.intervals import Interval, intervals, sign
-from pof_solvers.algebra.operators import KINKS
-from pof_solvers.algebra.pressure import DOWN, UP, pressures
-from pof_solvers.algebra.program import Bounded, Program
+from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import Interval, intervals, sign
+from pof_solvers.core.operators import KINKS
+from pof_solvers.core.pressure import DOWN, UP, pressures
+from pof_solvers.core.program import Bounded, Program
+from pof_solvers.core.text import counted
 from pof_solvers.reductions.extension import Extension
 
 
@@ -80,4 +81,6 @@ def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) 
         return bound
 
     roots = graph.transform([original.objective, *original.rows], rule)
-    return Extension(original, original.with_roots(roots).adding(variables, rows), replaced)
+    summary = f"epigraph: {counted(len(replaced), 'kink')} made smooth" if replaced else None
+    smooth = original.with_roots(roots).adding(variables, rows)
+    return Extension(original, smooth, replaced, summary)

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.lowering import Expressions
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Node
+from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.program import Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,7 @@ class Extension:
     program: Program
     # The expressions that the added variables stand for, in their order.
     added: list[Node]
+    summary: str | None = None
 
     @cached_property
     def _values(self) -> Expressions:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pof_solvers.algebra.graph import Graph, Node
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.program import Program
+from pof_solvers.core.text import counted
 from pof_solvers.reductions.blocks import additive_terms
 
 
@@ -18,7 +19,12 @@ class Roots:
     positions: Vector
     powers: Vector
 
-    def lift(self, point: Vector) -> Vector:
+    @property
+    def summary(self) -> str | None:
+        count = len(self.positions)
+        return f"roots: {counted(count, 'variable')} taken out of one" if count else None
+
+    def lift(self, point: Vector, parameters: Vector) -> Vector:
         return _raised(point, self.positions, self.powers)
 
     def restore(self, point: Vector) -> Vector:

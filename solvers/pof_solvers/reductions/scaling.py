@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.program import Program
 
 # Sizes within this factor of 1 are left alone.
 _ORDINARY = 2.0**7
@@ -19,7 +19,12 @@ class Scaling:
     sizes: Vector
     row_sizes: Vector
 
-    def lift(self, point: Vector) -> Vector:
+    @property
+    def summary(self) -> str | None:
+        count = (self.sizes != 1).sum() + (self.row_sizes != 1).sum()
+        return f"scaling: {count} variables and constraints" if count else None
+
+    def lift(self, point: Vector, parameters: Vector) -> Vector:
         return point / self.sizes
 
     def restore(self, point: Vector) -> Vector:
@@ -57,6 +62,8 @@ def row_sizes(program: Program, sizes: Vector) -> Vector:
 
 
 def rescale(program: Program, sizes: Vector) -> Scaling:
+    """Variables beyond those of `sizes` keep their own."""
+    sizes = np.append(sizes, np.ones(len(program.variables) - len(sizes)))
     graph, rows = program.graph, row_sizes(program, sizes)
     if (sizes == 1).all() and (rows == 1).all():
         return Scaling(program, sizes, rows)

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.lowering import Expressions
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Node
+from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.program import Program
 
 # Each round is a pass over the model. A longer chain of equalities is left to IPOPT.
 _ROUNDS = 4

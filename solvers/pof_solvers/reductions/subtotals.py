@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.program import Program
+from pof_solvers.core.graph import Node
+from pof_solvers.core.program import Program
 from pof_solvers.reductions.extension import Extension
 
 _LONG_ROW = 2000
@@ -27,4 +27,5 @@ def add_subtotals(original: Program, longest: int = _LONG_ROW) -> Extension:
         [(symbol, -np.inf, np.inf) for symbol in sums],
         [(graph.difference(part, symbol), 0.0, 0.0) for symbol, part in sums.items()],
     )
-    return Extension(original, program, list(sums.values()))
+    summary = f"subtotals: long constraints cut into {len(sums)} parts" if sums else None
+    return Extension(original, program, list(sums.values()), summary)

@@ -10,16 +10,17 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from pof_solvers.algebra.graph import Graph, Node
-from pof_solvers.algebra.intervals import Interval, intervals
-from pof_solvers.algebra.pressure import DOWN, UP, pressures
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.intervals import Interval, intervals
+from pof_solvers.core.pressure import DOWN, UP, pressures
+from pof_solvers.core.program import Program
+from pof_solvers.reductions.extension import Extension
 
 _MOST_LINES = 20_000
 
 
-def open_tables(program: Program, parameter_bounds: Mapping[Node, Interval]) -> Program:
+def open_tables(program: Program, parameter_bounds: Mapping[Node, Interval]) -> Extension:
     """The variables and all values stay as they are."""
     graph = program.graph
     tables = {
@@ -30,7 +31,7 @@ def open_tables(program: Program, parameter_bounds: Mapping[Node, Interval]) -> 
     known = {table: _points(table.function) for table in set(tables.values())}
     points = {node: known[table] for node, table in tables.items() if known[table][0].size}
     if not 0 < sum(len(knots) for knots, _ in points.values()) <= _MOST_LINES:
-        return program
+        return Extension(program, program, [])
     ranges = intervals(graph, program.order, {**program.bounds, **parameter_bounds})
     pressure = pressures(program, points, ranges)
 
@@ -40,7 +41,9 @@ def open_tables(program: Program, parameter_bounds: Mapping[Node, Interval]) -> 
         (argument,) = graph.operands[graph.operands[rebuilt][0]]
         return _lines(graph, argument, *points[node])
 
-    return program.with_roots(graph.transform([program.objective, *program.rows], rule))
+    opened = program.with_roots(graph.transform([program.objective, *program.rows], rule))
+    summary = None if opened is program else "tables: linear interpolants written as lines"
+    return Extension(program, opened, [], summary)
 
 
 def _points(function: Any) -> tuple[Vector, Vector]:

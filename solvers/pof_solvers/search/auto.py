@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.cdsm import orthogonal_basis, poll_points
 from pof_solvers.search.cuts import CutStep
 from pof_solvers.search.hops import HopStep

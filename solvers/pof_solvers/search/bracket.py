@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pof_solvers.arrays import Vector, roundest
+from pof_solvers.core.arrays import Vector, roundest
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _STEEP = 8

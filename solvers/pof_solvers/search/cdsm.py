@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.space import Space
 from pof_solvers.search.covering import Covering
-from pof_solvers.search.space import Space
 from pof_solvers.search.trials import Probe, Steps, Trial
 
 _LARGEST_RADIUS = 1e18

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 
 
 def jump_heights(distances: Vector, changes: Matrix) -> Vector:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.fitting import features
 from pof_solvers.search.pieces import Piece
 from pof_solvers.search.structure import Group

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from pof_solvers.arrays import Matrix, Vector
-from pof_solvers.search.space import Space
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.space import Space
 
 _CANDIDATES = 48
 _UNINDEXED = 128

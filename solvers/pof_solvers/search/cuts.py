@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import has_values

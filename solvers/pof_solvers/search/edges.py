@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.fitting import features
 
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 
 # With more coordinates there are never enough calls to learn the cross terms.
 _LARGEST_COUPLED = 16

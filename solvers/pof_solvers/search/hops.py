@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import FIRST_RADIUS, has_values, sketch_around

@@ -5,7 +5,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.leaps import frozen_optimum
 from pof_solvers.search.ledger import Ledger

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.bracket import Samples, split
 from pof_solvers.search.ledger import Ledger

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import has_values
 from pof_solvers.search.pieces import Piece, constant_model

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.space import Space
 from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.cdsm import poll_points
 from pof_solvers.search.covering import Covering
-from pof_solvers.search.space import Space
 from pof_solvers.search.structure import Group, Structure
 from pof_solvers.search.trials import Probe, Steps, Trial
 

@@ -1,11 +1,11 @@
 """The search behind each value of the option `method`."""
 
-from pof_solvers.arrays import Vector
-from pof_solvers.options import Options
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.options import Options
+from pof_solvers.core.space import Space
 from pof_solvers.search.auto import AutoSearch
 from pof_solvers.search.cdsm import cdsm
 from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.space import Space
 from pof_solvers.search.structure import Structure
 from pof_solvers.search.trials import Search
 

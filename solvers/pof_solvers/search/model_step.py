@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.contest import Contest
 from pof_solvers.search.ledger import Ledger

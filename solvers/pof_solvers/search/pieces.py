@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.bracket import split
 from pof_solvers.search.cliffs import jump_heights, sides
 from pof_solvers.search.edges import sample_edge

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.trials import Trial
 
 

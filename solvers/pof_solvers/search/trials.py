@@ -5,7 +5,7 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from pof_solvers.arrays import Vector
+from pof_solvers.core.arrays import Vector
 
 T = TypeVar("T")
 

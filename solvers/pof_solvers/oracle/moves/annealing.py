@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.oracle.moves.landscape import FORBIDDEN, View
 
 _COPIES = 96

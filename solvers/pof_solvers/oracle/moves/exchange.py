@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.oracle.moves.landscape import FORBIDDEN, View
 from pof_solvers.oracle.moves.lines import FINEST, profile, wells
 

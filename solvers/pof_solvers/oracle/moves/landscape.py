@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pof_solvers.algebra.graph import Node
-from pof_solvers.algebra.lowering import Expressions
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.graph import Node
+from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.program import Program
 from pof_solvers.reductions.blocks import Blocks
 
 # An inequality in so few variables is enforced. Any other row is priced by its multiplier.

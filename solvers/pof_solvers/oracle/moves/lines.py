@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.oracle.moves.landscape import View
 
 FINEST = 512

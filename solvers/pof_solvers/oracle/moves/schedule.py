@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pof_solvers.algebra.program import Program
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.program import Program
 from pof_solvers.oracle.moves.annealing import annealed
 from pof_solvers.oracle.moves.exchange import MOST_ROWS, exchanges
 from pof_solvers.oracle.moves.forest import best_combination

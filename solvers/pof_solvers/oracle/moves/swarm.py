@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.oracle.moves.landscape import View
 
 _SAMPLES = 4096

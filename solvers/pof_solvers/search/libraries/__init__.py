@@ -7,13 +7,13 @@ COBYQA holds a global lock that a blackbox may need, and all three print or warn
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from pof_solvers.errors import ModelError
+from pof_solvers.core.errors import ModelError
 from pof_solvers.search.libraries.drivers import LIBRARIES
 
 if TYPE_CHECKING:
-    from pof_solvers.arrays import Vector
-    from pof_solvers.options import Options
-    from pof_solvers.search.space import Space
+    from pof_solvers.core.arrays import Vector
+    from pof_solvers.core.options import Options
+    from pof_solvers.core.space import Space
     from pof_solvers.search.trials import Steps
 
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
-from pof_solvers.errors import ModelError
-from pof_solvers.options import Options
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.errors import ModelError
+from pof_solvers.core.options import Options
+from pof_solvers.core.space import Space
 from pof_solvers.search.cdsm import cdsm, poll_points
 from pof_solvers.search.covering import Covering
 from pof_solvers.search.libraries.drivers import LIBRARIES, Job
 from pof_solvers.search.libraries.process import Ended, LibraryProcess
-from pof_solvers.search.space import Space
 from pof_solvers.search.trials import Probe, Steps, Trial
 
 _FAULTS = 3

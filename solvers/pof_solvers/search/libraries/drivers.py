@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pof_solvers.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector
 
 # The violation and the objective at each of some points, infinite where unknown.
 Scores = Sequence[tuple[float, float]]

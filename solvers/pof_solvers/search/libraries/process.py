@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any
 
-from pof_solvers.arrays import Matrix
+from pof_solvers.core.arrays import Matrix
 from pof_solvers.search.libraries.drivers import LIBRARIES, Job, Scores
 
 _LAUNCH = (

@@ -1,0 +1,5 @@
+"""The `pof-solve` command."""
+
+from pof_model.cli.command import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""pof as one of Pyomo's solvers."""

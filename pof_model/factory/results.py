@@ -1,0 +1,75 @@
+"""A result as Pyomo's `SolverResults`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from pof_model.results.result import Result
+
+_CONDITIONS = {
+    # As from IPOPT, "optimal" claims no more than a local optimum.
+    "converged": TerminationCondition.optimal,
+    "target": TerminationCondition.minFunctionValue,
+    "budget": TerminationCondition.maxEvaluations,
+    "infeasible": TerminationCondition.infeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "interrupted": TerminationCondition.userInterrupt,
+}
+
+
+def solver_results(model: Any, result: Result, *, with_solution: bool) -> Any:
+    """`with_solution` adds the model's present values, for `model.solutions.load_from`."""
+    results, condition = SolverResults(), _condition(result)
+    solver, problem = results.solver, results.problem
+    solver.name, solver.message = "pof", result.message
+    solver.termination_condition = condition
+    solver.status = TerminationCondition.to_solver_status(condition)
+    if not result.feasible and solver.status == SolverStatus.ok:
+        solver.status = SolverStatus.warning
+    solver.statistics.black_box.number_of_function_evaluations = result.evaluations
+    stated = result._answer.partition.problem
+    problem.name, problem.number_of_objectives = model.name, 1
+    problem.sense = pyo.minimize if stated.sense == 1 else pyo.maximize
+    problem.number_of_variables = len(stated.program.variables)
+    problem.number_of_constraints = len(stated.program.rows)
+    if result.feasible:
+        setattr(problem, "upper_bound" if stated.sense == 1 else "lower_bound", result.objective)
+        if with_solution:
+            _add_solution(results, model)
+    return results
+
+
+def _condition(result: Result) -> Any:
+    answer = result._answer
+    if result.status in ("budget", "infeasible") and answer.session.clock.over:
+        return TerminationCondition.maxTimeLimit
+    if result.status == "converged" and answer.response and not answer.response.solution.converged:
+        return TerminationCondition.feasible
+    return _CONDITIONS[result.status]
+
+
+def _add_solution(results: Any, model: Any) -> None:
+    solution, symbols = Solution(), SymbolMap()
+    optimal = results.solver.termination_condition == TerminationCondition.optimal
+    solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
+    solution._cuid = False
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.value is not None and not variable.fixed:
+            symbols.addSymbol(variable, variable.name)
+            solution.variable[variable.name] = {"Value": variable.value}
+    results.solution.insert(solution)
+    results._smap = symbols
+
+
+@contextmanager
+def values_restored(model: Any) -> Iterator[None]:
+    before = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+    try:
+        yield
+    finally:
+        for variable, value in before:
+            variable.set_value(value, skip_validation=True)

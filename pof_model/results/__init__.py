@@ -1,0 +1,1 @@
+"""The result, its summary and its report."""

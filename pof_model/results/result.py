@@ -1,0 +1,101 @@
+"""What `pof.solve` returns."""
+
+import math
+import os
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pof_model.frontends.frontend import Frontend
+from pof_model.results.summary import sentences
+from pof_solvers.core.errors import ModelError
+from pof_solvers.run.answer import Answer
+from pof_solvers.run.history import History
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pof_model.results.report.findings import Findings
+
+_SHOWN_COORDINATES = 10
+
+
+class Result:
+    """The outcome of a solve. Without a feasible point it describes the least violated one."""
+
+    def __init__(self, answer: Answer, frontend: Frontend, trajectories: Any = None) -> None:
+        self._answer, self._frontend, self._trajectories = answer, frontend, trajectories
+        landing = answer.landing
+        self.status = answer.status
+        self.message = " ".join(sentences(answer))
+        self.feasible = answer.feasible
+        self.objective = math.nan if landing is None else landing.objective
+        if answer.status == "unbounded":
+            self.objective = -answer.partition.problem.sense * math.inf
+        # A copy, in which -0.0 is 0.0.
+        self.x = answer.index + 0.0
+        self.violation = math.inf if landing is None else landing.violation
+        self.history = History(answer.session.history, len(self.x))
+        self.evaluations = len(self.history)
+        # The clock runs on.
+        self._seconds = answer.session.clock.elapsed
+
+    def value(self, expression: Any) -> Any:
+        """An expression of the model at the returned point, blackboxes included."""
+        landing = self._answer.landing
+        if landing is None:
+            raise ModelError(f"This result has no point to evaluate at. {self.message}")
+        return self._frontend.value(expression, landing.point, self._answer.recorded())
+
+    @property
+    def variables(self) -> dict[str, float | None]:
+        """Each variable's name and its value at the returned point."""
+        landing = self._answer.landing
+        return {} if landing is None else self._frontend.variables(landing.point)
+
+    @property
+    def trajectories(self) -> Any:
+        """The states and controls of an optimal control problem, as functions of time."""
+        if self._trajectories is None:
+            raise ModelError(
+                "This result has no trajectories. They come with a solved Pyomo.DAE model or "
+                "pof.OptimalControl problem."
+            )
+        return self._trajectories
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page on the answer and the run."""
+        from pof_model.results.report.page import page
+
+        Path(path).write_text(page(self._findings()), encoding="utf-8", errors="backslashreplace")
+
+    def plot(self) -> "Figure":
+        """The report's charts as one matplotlib figure, to show in a notebook or to save."""
+        from pof_model.results.report.charts import stacked
+
+        return stacked(self._findings())
+
+    def _findings(self) -> "Findings":
+        from pof_model.results.report.findings import Findings
+
+        return Findings(
+            self._answer, self.objective, self.violation, self._seconds, self._trajectories
+        )
+
+    def __str__(self) -> str:
+        names = self._answer.partition.names[:_SHOWN_COORDINATES]
+        index = [f"{name} = {value:.10g}" for name, value in zip(names, self.x, strict=False)]
+        if len(self.x) > len(names):
+            index.append(f"and {len(self.x) - len(names)} more")
+        rows = {
+            "status": self.status,
+            "objective": f"{self.objective:.10g}",
+            "index": ("\n" + " " * 13).join(index) or "none",
+            "violation": f"{self.violation:.2g}",
+            "evaluations": str(self.evaluations),
+        }
+        table = "\n".join(f"{name:<13}{text}" for name, text in rows.items())
+        prose = textwrap.fill(self.message, 100, break_long_words=False, break_on_hyphens=False)
+        return f"{table}\n\n{prose}"
+
+    __repr__ = __str__

@@ -1,1 +1,0 @@
-"""From the best index to a point that the user's own model confirms."""

@@ -1,0 +1,147 @@
+"""Calls all the blackboxes of a model at an index."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pof_solvers.blackboxes.gateway import Failure, Gateway, Request
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.lowering import Expressions
+from pof_solvers.reductions.partition import Partition
+
+
+@dataclass(eq=False)
+class Called:
+    """The index followed by the blackbox values: the parameters of one subproblem."""
+
+    parameters: Vector
+    # One for each call of the partition that was made.
+    requests: dict[int, Request] = field(default_factory=dict)
+    failure: str | None = None
+    # A coordinate that holds a blackbox value turned out to lie outside its range.
+    outside: bool = False
+
+
+class Caller:
+    def __init__(self, partition: Partition, gateway: Gateway) -> None:
+        self.partition, self.gateway = partition, gateway
+        graph, calls = partition.graph, partition.calls
+        roots = [argument for call in calls for argument in call.arguments]
+        self._arguments = Expressions(graph, roots, [], partition.subproblem.parameters)
+        self._ends = np.cumsum([0] + [len(call.arguments) for call in calls])
+        wave_of = {s: call.wave for call in calls for s in partition.value_symbols[call.values]}
+        # The wave before which each coordinate's range is known; 0 unless it holds a value.
+        self.waits = np.array(
+            [
+                max([wave_of.get(node, -1) for node in graph.below([entry.expression])]) + 1
+                if any(call.wave for call in calls) or partition.problem.extra_index
+                else 0
+                for entry in partition.index
+            ],
+            dtype=int,
+        )
+
+    @cached_property
+    def index_function(self) -> Expressions:
+        """f, of the model's variables and the blackbox values."""
+        partition = self.partition
+        roots = [entry.expression for entry in partition.index]
+        variables = partition.problem.program.variables
+        return Expressions(partition.graph, roots, variables, partition.value_symbols)
+
+    def arguments(self, parameters: Vector) -> list[Vector]:
+        """The arguments of each call."""
+        return np.split(self._arguments(np.empty(0), parameters) + 0.0, self._ends[1:])[:-1]
+
+    def start(self) -> Vector:
+        """f at the initial values. This calls a blackbox only if it feeds another."""
+        partition = self.partition
+        index = self._initial_index(np.zeros(len(partition.value_symbols)))
+        if self.waits.any():
+            called = self.call([np.where(self.waits > 0, np.nan, index)], clip=True)[0]
+            completed = called.parameters[: partition.dimension]
+            index = np.where(np.isnan(completed), index, completed)
+        return index
+
+    def _initial_index(self, values: Vector) -> Vector:
+        partition = self.partition
+        index = self.index_function(partition.initial, values)
+        index = np.where(np.isfinite(index), index, 1.0)
+        return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds)
+
+    def call(self, indices: Sequence[Vector], *, clip: bool) -> list[Called]:
+        """With `clip`, a coordinate is moved into a range that an inner value reveals."""
+        partition, dimension = self.partition, self.partition.dimension
+        unknown = np.full(len(partition.value_symbols), np.nan)
+        batch = [Called(np.append(index, unknown)) for index in indices]
+        for wave in range(max((call.wave for call in partition.calls), default=-1) + 1):
+            asked = [entry for called in batch for entry in self._requests(called, wave, clip)]
+            outcomes = self.gateway.call([called.requests[number] for called, number in asked])
+            for (called, number), outcome in zip(asked, outcomes, strict=True):
+                if not isinstance(outcome, Failure):
+                    called.parameters[dimension:][partition.calls[number].values] = outcome
+                elif called.failure is None:
+                    called.failure = f"{called.requests[number]} {outcome.cause}"
+        for called in batch:
+            if called.failure and self._unaffected(called.parameters):
+                called.parameters, called.failure = np.nan_to_num(called.parameters), None
+        return batch
+
+    def _requests(self, called: Called, wave: int, clip: bool) -> list[tuple[Called, int]]:
+        if wave:
+            self._confine(called, np.flatnonzero(self.waits == wave), clip)
+        if called.outside or (called.failure and not self._guarded):
+            return []
+        asked = []
+        for number, own in enumerate(self.arguments(called.parameters)):
+            call = self.partition.calls[number]
+            if call.wave == wave and np.isfinite(own).all():
+                called.requests[number] = Request(call.site, tuple(own.tolist()))
+                asked.append((called, number))
+            elif call.wave == wave and called.failure is None:
+                called.failure = f"an argument of {call.site.name} is undefined"
+        return asked
+
+    def _confine(self, called: Called, coordinates: Vector, clip: bool) -> None:
+        partition = self.partition
+        values = called.parameters[partition.dimension :]
+        if not len(coordinates) or called.failure:
+            return
+        known = {s: (v, v) for s, v in zip(partition.value_symbols, values, strict=True) if v == v}
+        given = called.parameters[coordinates]
+        if np.isnan(given).any():
+            given = self._initial_index(np.nan_to_num(values))[coordinates]
+        confined = np.clip(given, *np.array(partition.ranges(list(coordinates), known)).T)
+        called.outside = not clip and not np.allclose(confined, given, rtol=1e-14, atol=0)
+        called.parameters[coordinates] = confined if clip else given
+
+    @cached_property
+    def _guarded(self) -> Expressions | None:
+        """The subproblem's expressions, if a condition could make a failed value irrelevant."""
+        program = self.partition.subproblem
+        if not any(program.graph.operators[node] == "select" for node in program.order):
+            return None
+        roots = [program.objective, *program.rows]
+        return Expressions(program.graph, roots, program.variables, program.parameters)
+
+    def _unaffected(self, parameters: Vector) -> bool:
+        if self._guarded is None:
+            return False
+        point = self.partition.initial[self.partition.substitution.kept]
+        failed, patched = (self._guarded(point, p) for p in (parameters, np.nan_to_num(parameters)))
+        return bool(np.isfinite(patched).all() and np.array_equal(failed, patched))
+
+    def gradient(self, parameters: Vector, number: int) -> Matrix | None:
+        """The derivative of a call's value in its coordinates, by the user's own gradient."""
+        call = self.partition.calls[number]
+        if call.site.gradient is None or call.wave:
+            return None
+        rows = slice(self._ends[number], self._ends[number + 1])
+        arguments = self.arguments(parameters)[number]
+        outcome = self.gateway.call([Request(call.site.gradient, tuple(arguments.tolist()))])[0]
+        if isinstance(outcome, Failure):
+            return None
+        chain = self._arguments.jacobian(np.empty(0), parameters, of_input=1).toarray()
+        return np.array([outcome]) @ chain[rows][:, call.coordinates]

@@ -1,0 +1,170 @@
+"""A blackbox, and the places in a model where it is called."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence, ValuesView
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pof_solvers.core.errors import ModelError
+
+
+@dataclass(frozen=True, eq=False)
+class Blackbox:
+    function: Callable[..., Any]
+    name: str
+    outputs: int = 1
+    timeout: float | None = None
+    # Part of pof itself (ceil, a comparison): free to call, so never journalled or sent away.
+    builtin: bool = False
+    # Values of a single argument at which the function is known to change its rule.
+    landmarks: tuple[float, ...] = ()
+
+    def __deepcopy__(self, memo: Any) -> "Blackbox":
+        """A cloned model calls the same blackbox."""
+        return self
+
+
+class Whole(float):
+    """The value of an integer variable: a float that can also index a list."""
+
+    def __index__(self) -> int:
+        return int(self)
+
+
+@dataclass(frozen=True)
+class Varying:
+    """An argument made of the model's expressions: a float, or an array of this shape."""
+
+    shape: tuple[int, ...] = ()
+    whole: bool = False
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(frozen=True)
+class Constant:
+    """An argument that is passed through as it is."""
+
+    value: Any = field(compare=False)
+    identity: Hashable = field(init=False)
+
+    def __post_init__(self) -> None:
+        # As in any call, the value counts as it is now: a loop may go on to change it.
+        object.__setattr__(self, "value", _copied(self.value))
+        object.__setattr__(self, "identity", _identity(self.value))
+
+
+def _copied(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray | list | dict | set) else value
+
+
+def _identity(value: Any) -> Hashable:
+    if type(value) in (list, tuple):
+        return type(value).__name__, *map(_identity, value)
+    if type(value) is dict:
+        return "dict", *map(_identity, value.items())
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.dtype.str, value.shape, value.tobytes()
+    try:
+        hash(value)
+    except TypeError:
+        return "object", id(value)
+    return value
+
+
+@dataclass(frozen=True)
+class Site:
+    """A blackbox with its constant arguments bound: a function of a flat list of floats."""
+
+    blackbox: Blackbox
+    positional: tuple[Varying | Constant, ...]
+    keywords: tuple[tuple[str, Varying | Constant], ...] = ()
+    # Gives the derivatives in the varying arguments, where the user supplied them.
+    gradient: "Site | None" = field(default=None, compare=False)
+
+    def __deepcopy__(self, memo: Any) -> "Site":
+        return self
+
+    @property
+    def name(self) -> str:
+        return self.blackbox.name
+
+    def invoke(self, numbers: Sequence[float]) -> tuple[float, ...]:
+        """Call the function. Its exceptions pass; `None` comes back as NaN."""
+        taken = 0
+
+        def fill(slot: Varying | Constant) -> Any:
+            nonlocal taken
+            if isinstance(slot, Constant):
+                # Copies keep a function that writes into its argument from harming later calls.
+                return _copied(slot.value)
+            part = numbers[taken : taken + slot.size]
+            taken += slot.size
+            if slot.shape:
+                return np.array(part, dtype=float).reshape(slot.shape)
+            return Whole(part[0]) if slot.whole and part[0] % 1 == 0 else float(part[0])
+
+        positional = [fill(slot) for slot in self.positional]
+        keywords = {name: fill(slot) for name, slot in self.keywords}
+        return self._as_values(self.blackbox.function(*positional, **keywords))
+
+    def _as_values(self, returned: Any) -> tuple[float, ...]:
+        expected = self.blackbox.outputs
+        if returned is None:
+            return (np.nan,) * expected
+        entries = _flatten(returned)
+        if any(map(_is_symbolic, entries)):
+            raise ModelError(
+                f"Blackbox '{self.name}' returned an expression of the model, not a number. Pass "
+                "it every variable and parameter that it uses as an argument."
+            )
+        try:
+            if any(isinstance(entry, str | bytes) for entry in entries):
+                raise TypeError
+            values = tuple(_real(entry) for entry in entries)
+        except OverflowError:
+            values = (math.inf,) * len(entries)
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"Blackbox '{self.name}' returned {type(returned).__name__} "
+                f"({returned!r:.60}), not numbers. Return a number, or a list or array of "
+                "numbers with @pof.blackbox(outputs=n)."
+            ) from None
+        if len(values) != expected:
+            raise ModelError(
+                f"Blackbox '{self.name}' returned {len(values)} value(s) but is declared with "
+                f"{expected}. Return {expected}, or declare it with "
+                f"@pof.blackbox(outputs={len(values)})."
+            )
+        return values
+
+
+def _is_symbolic(value: Any) -> bool:
+    return hasattr(value, "is_potentially_variable") or type(value).__name__ in ("MX", "SX")
+
+
+def _flatten(returned: Any) -> list[Any]:
+    if isinstance(returned, list | tuple):
+        return [entry for part in returned for entry in _flatten(part)]
+    if isinstance(returned, Iterator | ValuesView):
+        return _flatten(list(returned))
+    if _is_symbolic(returned):
+        return [returned]
+    if hasattr(returned, "full"):  # casadi.DM
+        returned = returned.full()
+    if isinstance(returned, np.ma.MaskedArray):  # A masked entry becomes None.
+        return list(returned.ravel().tolist())
+    if hasattr(returned, "__array__"):
+        return list(np.asarray(returned).ravel().tolist())
+    return [returned]
+
+
+def _real(entry: Any) -> float:
+    # Python's own powers turn complex outside their domain, which is a failure, not a wrong type.
+    if entry is None or (isinstance(entry, complex) and entry.imag):
+        return np.nan
+    return float(entry.real if isinstance(entry, complex) else entry)

@@ -1,0 +1,81 @@
+"""Steps and kinks that become blackboxes without being marked."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import cache
+
+from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
+from pof_solvers.core.graph import Graph, Node
+
+
+def _sign(value: float) -> int:
+    return (value > 0) - (value < 0)
+
+
+def _unary(function: Callable[[float], float], name: str, *landmarks: float) -> Site:
+    return Site(Blackbox(function, name, builtin=True, landmarks=landmarks), (Varying(),))
+
+
+STEPS = {
+    "ceil": _unary(math.ceil, "ceil"),
+    "floor": _unary(math.floor, "floor"),
+    "sign": _unary(_sign, "sign", 0.0),
+}
+QUOTIENTS = {"fmod": _unary(math.trunc, "trunc"), "remainder": _unary(round, "round")}
+ABS = _unary(abs, "abs", 0.0)
+COMPARISONS = ("lt", "le", "eq", "ne")
+_MIRRORED = {"lt": "gt", "le": "ge", "eq": "eq", "ne": "ne"}
+
+
+def call(graph: Graph, site: Site, *arguments: Node) -> Node:
+    """The value of a built-in blackbox, folded if its arguments are constant."""
+    numbers = [graph.number(node) for node in arguments]
+    if all(number is not None and math.isfinite(number) for number in numbers):
+        return graph.constant(site.invoke(numbers)[0])  # type: ignore[arg-type]
+    return graph.apply("output", graph.apply("blackbox", *arguments, data=site), data=0)
+
+
+def compare(graph: Graph, name: str, left: Node, right: Node) -> Node:
+    """1 where the comparison holds, else 0. Its varying side, or the difference, is indexed."""
+    threshold = graph.number(right)
+    if threshold is not None:
+        return call(graph, _condition(name, threshold), left)
+    threshold = graph.number(left)
+    if threshold is not None:
+        return call(graph, _condition(_MIRRORED[name], threshold), right)
+    return call(graph, _condition(name, 0.0), graph.difference(left, right))
+
+
+@cache
+def _condition(name: str, threshold: float) -> Site:
+    blackbox = Blackbox(getattr(operator, name), "condition", builtin=True, landmarks=(threshold,))
+    return Site(blackbox, (Varying(), Constant(threshold)))
+
+
+def truth(graph: Graph, node: Node) -> Node:
+    """`node` as 0 or 1."""
+    return node if _is_truth(graph, node) else compare(graph, "ne", node, graph.constant(0))
+
+
+def negation(graph: Graph, node: Node) -> Node:
+    return graph.apply("select", truth(graph, node), graph.constant(0), graph.constant(1))
+
+
+def both(graph: Graph, left: Node, right: Node) -> Node:
+    return graph.apply("select", truth(graph, left), truth(graph, right), graph.constant(0))
+
+
+def either(graph: Graph, left: Node, right: Node) -> Node:
+    return graph.apply("select", truth(graph, left), graph.constant(1), truth(graph, right))
+
+
+def _is_truth(graph: Graph, node: Node) -> bool:
+    def is_outcome(inner: Node) -> bool:
+        name, operands = graph.operators[inner], graph.operands[inner]
+        if name == "output":
+            site = graph.data[operands[0]]
+            return isinstance(site, Site) and site.blackbox.builtin and site.name == "condition"
+        return name in ("select", "blackbox") or graph.number(inner) in (0, 1)
+
+    return all(map(is_outcome, graph.below([node], leaf="blackbox")))

@@ -1,0 +1,194 @@
+"""A shared expression graph. A node is an integer, always larger than its operands."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from pof_solvers.core.operators import compute
+
+Node = int
+Terms = dict[Node, float]
+
+# A longer sum stays one operand of its parents, so that chains of sums grow linearly.
+_INLINED_TERMS = 16
+
+
+class Graph:
+    """Equal expressions are the same node, and constant ones are folded.
+
+    Beside the operators of `operators.py`, a node is one of:
+
+    | operator   | operands  | data                                        |
+    |------------|-----------|---------------------------------------------|
+    | `symbol`   |           | its name                                    |
+    | `constant` |           | its value                                   |
+    | `sum`      | terms     | (coefficients, offset)                      |
+    | `function` | inputs    | a differentiable CasADi function            |
+    | `blackbox` | arguments | a `Site`                                    |
+    | `output`   | one call  | which value of that function or blackbox    |
+    """
+
+    def __init__(self) -> None:
+        self.operators: list[str] = []
+        self.operands: list[tuple[Node, ...]] = []
+        self.data: list[Any] = []
+        self._known: dict[tuple[str, tuple[Node, ...], Any], Node] = {}
+
+    def _append(self, name: str, operands: tuple[Node, ...], data: Any) -> Node:
+        self.operators.append(name)
+        self.operands.append(operands)
+        self.data.append(data)
+        return len(self.data) - 1
+
+    def _intern(self, name: str, operands: tuple[Node, ...], data: Any) -> Node:
+        key = (name, operands, data)
+        node = self._known.get(key)
+        if node is None:
+            node = self._known[key] = self._append(name, operands, data)
+        return node
+
+    def symbol(self, name: Any) -> Node:
+        """A new symbol. `name` is anything whose `str` names it."""
+        return self._append("symbol", (), name)
+
+    def constant(self, value: float) -> Node:
+        return self._intern("constant", (), float(value))
+
+    def number(self, node: Node) -> float | None:
+        return self.data[node] if self.operators[node] == "constant" else None
+
+    def sum(self, terms: Iterable[tuple[Node, float]], offset: float = 0.0) -> Node:
+        merged: Terms = {}
+        for node, weight in terms:
+            name = self.operators[node]
+            if name == "constant":
+                offset += weight * self.data[node]
+            elif name == "sum" and len(self.operands[node]) <= _INLINED_TERMS:
+                coefficients, inner_offset = self.data[node]
+                offset += weight * inner_offset
+                for inner, coefficient in zip(self.operands[node], coefficients, strict=True):
+                    merged[inner] = merged.get(inner, 0.0) + weight * coefficient
+            else:
+                merged[node] = merged.get(node, 0.0) + weight
+        nodes = tuple(sorted([node for node, weight in merged.items() if weight]))
+        if not nodes:
+            return self.constant(offset)
+        if len(nodes) == 1 and not offset and merged[nodes[0]] == 1:
+            return nodes[0]
+        return self._intern("sum", nodes, (tuple([merged[node] for node in nodes]), offset))
+
+    def difference(self, left: Node, right: Node) -> Node:
+        return self.sum([(left, 1.0), (right, -1.0)])
+
+    def apply(self, name: str, *operands: Node, data: Any = None) -> Node:
+        if name in ("function", "blackbox", "output"):
+            return self._intern(name, operands, data)
+        numbers = [self.number(node) for node in operands]
+        if None not in numbers:
+            return self.constant(compute(name, *numbers))  # type: ignore[arg-type]
+        first, last = numbers[0], numbers[-1]
+        if name in ("mul", "div") and first is None and last is None:
+            # 3*a*b is read as (3*a)*b, which must still be seen as a multiple of a*b.
+            (left, factor), (right, other_factor) = map(self.as_multiple, operands)
+            if (left, right) != operands:
+                weight = compute(name, factor, other_factor)
+                return self.sum([(self.apply(name, left, right), weight)])
+        if name == "mul":
+            if first is not None:
+                return self.sum([(operands[1], first)])
+            if last is not None:
+                return self.sum([(operands[0], last)])
+            (base, power), (other, more) = map(self._as_power, operands)
+            if base == other:
+                return self._intern("pow", (base, self.constant(power + more)), None)
+            operands = (min(operands), max(operands))
+        elif name == "div" and last:
+            return self.sum([(operands[0], 1 / last)])
+        elif name == "pow" and last in (0, 1):
+            return operands[0] if last else self.constant(1)
+        elif name == "select" and first is not None:
+            return operands[1] if first else operands[2]
+        return self._intern(name, operands, None)
+
+    def as_multiple(self, node: Node) -> tuple[Node, float]:
+        if self.operators[node] == "sum" and len(self.operands[node]) == 1:
+            (weight,), offset = self.data[node]
+            if not offset:
+                return self.operands[node][0], weight
+        return node, 1.0
+
+    def _as_power(self, node: Node) -> tuple[Node, float]:
+        """CasADi spells y**3 as y*y*y, which would hide its range and curvature."""
+        power = self.number(self.operands[node][1]) if self.operators[node] == "pow" else None
+        if power is not None and power > 0 and power % 1 == 0:
+            return self.operands[node][0], power
+        return node, 1.0
+
+    def rebuild(self, node: Node, operands: Sequence[Node]) -> Node:
+        """`node` on other operands."""
+        if tuple(operands) == self.operands[node]:
+            return node
+        if self.operators[node] == "sum":
+            coefficients, offset = self.data[node]
+            return self.sum(zip(operands, coefficients, strict=True), offset)
+        return self.apply(self.operators[node], *operands, data=self.data[node])
+
+    def below(self, roots: Iterable[Node], leaf: str | None = None) -> list[Node]:
+        """The roots and all they depend on, operands first, not looking inside `leaf` nodes."""
+        seen = set(roots)
+        frontier = seen.copy()
+        operands, operators = self.operands, self.operators
+        while frontier:
+            reached: set[Node] = set()
+            for node in frontier:
+                if operators[node] != leaf:
+                    reached.update(operands[node])
+            frontier = reached - seen
+            seen |= frontier
+        return sorted(seen)
+
+    def depending(self, order: Sequence[Node], sources: Iterable[Node]) -> set[Node]:
+        """The sources, and the nodes of `order` (operands first) that depend on one."""
+        found = set(sources)
+        operands = self.operands
+        for node in order:
+            if not found.isdisjoint(operands[node]):
+                found.add(node)
+        return found
+
+    def transform(self, roots: Sequence[Node], rule: Callable[[Node, Node], Node]) -> list[Node]:
+        """Rebuild bottom-up. `rule(node, node on its new operands)` gives each replacement."""
+        changed: dict[Node, Node] = {}
+        for node in self.below(roots):
+            operands, rebuilt = self.operands[node], node
+            if operands and not changed.keys().isdisjoint(operands):
+                rebuilt = self.rebuild(node, [changed.get(inner, inner) for inner in operands])
+            replacement = rule(node, rebuilt)
+            if replacement != node:
+                changed[node] = replacement
+        return [changed.get(root, root) for root in roots]
+
+    def substitute(self, roots: Sequence[Node], mapping: Mapping[Node, Node]) -> list[Node]:
+        return self.transform(roots, mapping.get) if mapping else list(roots)
+
+    def linear_form(self, node: Node, depth: float = math.inf) -> tuple[Terms, float]:
+        """`node` as weighted terms and an offset, opening at most `depth` nested sums."""
+        if self.operators[node] == "constant":
+            return {}, self.data[node]
+        terms, offset = {node: 1.0}, 0.0
+        pending = [-node] if self.operators[node] == "sum" else []
+        while pending and depth > 0:
+            depth -= 1
+            opened = -heapq.heappop(pending)
+            weight = terms.pop(opened)
+            coefficients, inner_offset = self.data[opened]
+            offset += weight * inner_offset
+            for inner, coefficient in zip(self.operands[opened], coefficients, strict=True):
+                if inner in terms:
+                    terms[inner] += weight * coefficient
+                else:
+                    terms[inner] = weight * coefficient
+                    if self.operators[inner] == "sum":
+                        heapq.heappush(pending, -inner)
+        return {term: weight for term, weight in terms.items() if weight}, offset

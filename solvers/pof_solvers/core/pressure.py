@@ -1,0 +1,31 @@
+"""Which way the objective and the rows press on the nodes inside them."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import Interval, trend
+from pof_solvers.core.program import Program
+
+DOWN, UP, BOTH = 1, 2, 3
+
+
+def pressures(
+    program: Program, nodes: Iterable[Node], ranges: Mapping[Node, Interval]
+) -> dict[Node, int]:
+    """For `nodes` and all above them. One that nothing presses on may be missing."""
+    graph = program.graph
+    above = graph.depending(program.order, nodes)
+    pressure = {program.objective: DOWN}
+    for row, low, high in zip(program.rows, program.row_lower, program.row_upper, strict=True):
+        pressed = DOWN * bool(high < np.inf) | UP * bool(low > -np.inf)
+        pressure[row] = pressure.get(row, 0) | pressed
+    for node in sorted(above, reverse=True):
+        own = pressure.get(node, 0)
+        for position, operand in enumerate(graph.operands[node]):
+            if own and operand in above:
+                slope = trend(graph, node, position, ranges)
+                passed = BOTH if not slope or own == BOTH else own if slope > 0 else BOTH - own
+                pressure[operand] = pressure.get(operand, 0) | passed
+    return pressure

@@ -1,0 +1,89 @@
+"""A parametric nonlinear program on the graph."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.intervals import Interval
+
+Bounded = tuple[Node, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `objective` over `variables` within their bounds, with `rows` within theirs."""
+
+    graph: Graph
+    variables: list[Node]
+    lower: Vector
+    upper: Vector
+    objective: Node
+    rows: list[Node]
+    row_lower: Vector
+    row_upper: Vector
+    parameters: Sequence[Node] = ()
+
+    @cached_property
+    def order(self) -> list[Node]:
+        return self.graph.below([self.objective, *self.rows])
+
+    @cached_property
+    def varying(self) -> set[Node]:
+        """The nodes that depend on a variable."""
+        return self.graph.depending(self.order, self.variables)
+
+    @cached_property
+    def bounds(self) -> dict[Node, Interval]:
+        limits = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
+        return dict(zip(self.variables, limits, strict=True))
+
+    def with_roots(self, roots: Sequence[Node]) -> "Program":
+        """The program with its objective and rows replaced, in that order."""
+        if list(roots) == [self.objective, *self.rows]:
+            return self
+        return replace(self, objective=roots[0], rows=list(roots[1:]))
+
+    def adding(self, variables: Sequence[Bounded] = (), rows: Sequence[Bounded] = ()) -> "Program":
+        if not variables and not rows:
+            return self
+        return replace(
+            self,
+            variables=self.variables + [entry[0] for entry in variables],
+            lower=np.append(self.lower, [entry[1] for entry in variables]),
+            upper=np.append(self.upper, [entry[2] for entry in variables]),
+            rows=self.rows + [entry[0] for entry in rows],
+            row_lower=np.append(self.row_lower, [entry[1] for entry in rows]),
+            row_upper=np.append(self.row_upper, [entry[2] for entry in rows]),
+        )
+
+    def keeping_rows(self, kept: Vector) -> "Program":
+        """The program with the rows where the mask `kept` is true."""
+        if np.all(kept):
+            return self
+        rows = [row for row, keep in zip(self.rows, kept, strict=True) if keep]
+        return replace(
+            self, rows=rows, row_lower=self.row_lower[kept], row_upper=self.row_upper[kept]
+        )
+
+    def rows_among(self, nodes: set[Node]) -> Vector:
+        return np.array([row in nodes for row in self.rows], dtype=bool)
+
+
+def linear_rows(program: Program) -> tuple[sparse.csc_matrix, list[float], list[Node]]:
+    """The rows as matrix × (variables, then other terms) + offsets: matrix, offsets, terms."""
+    column: dict[Node, int] = {node: i for i, node in enumerate(program.variables)}
+    numbers, columns, offsets = [], [], []
+    weights: list[float] = []
+    for number, row in enumerate(program.rows):
+        form, offset = program.graph.linear_form(row, depth=4)
+        numbers += [number] * len(form)
+        columns += [column.setdefault(term, len(column)) for term in form]
+        weights += form.values()
+        offsets.append(offset)
+    matrix = sparse.csc_matrix((weights, (numbers, columns)), shape=(len(offsets), len(column)))
+    return matrix, offsets, list(column)[len(program.variables) :]

@@ -1,0 +1,1 @@
+"""The solvers that do the numerical work, behind one interface."""

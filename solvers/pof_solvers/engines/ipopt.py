@@ -1,0 +1,139 @@
+"""The IPOPT inside the CasADi wheel."""
+
+import contextlib
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from pof_solvers.core.clock import Clock
+from pof_solvers.core.errors import ModelError
+from pof_solvers.core.lowering import Compiled, lower, sparse_constant
+from pof_solvers.core.program import Program, linear_rows
+from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
+
+_ENDINGS = {
+    "Solve_Succeeded": Ending.SOLVED,
+    "Solved_To_Acceptable_Level": Ending.SOLVED,
+    "Feasible_Point_Found": Ending.SOLVED,
+    "Search_Direction_Becomes_Too_Small": Ending.SOLVED,
+    "Infeasible_Problem_Detected": Ending.INFEASIBLE,
+    "Diverging_Iterates": Ending.UNBOUNDED,
+}
+_QUIET = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "error_on_fail": False,
+    "inputs_check": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
+# Minimum-degree ordering is the quickest, once long rows have been broken into subtotals.
+_DEFAULTS = {"print_level": 0, "sb": "yes", "mumps_pivot_order": 0}
+
+
+class _Watch(ca.Callback):
+    """Ends a solve between two iterations once the clock says so."""
+
+    def __init__(self, clock: Clock) -> None:
+        ca.Callback.__init__(self)
+        self._clock = clock
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, position: int) -> Any:
+        return ca.Sparsity(0, 0)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        results[0].cast("d")[0] = float(self._clock.over)
+        return 0
+
+
+class BundledIpopt:
+    def __init__(self, program: Program, options: Mapping[str, Any], clock: Clock) -> None:
+        self._options = dict(options)
+        self._clock = clock
+        self._watch = _Watch(clock)
+        self._nlp, self._derivatives = _differentiate(program)
+        self._solvers: dict[str, Compiled] = {}
+
+    def _build(self, mode: str) -> Compiled:
+        settings = {
+            **_QUIET,
+            **self._derivatives,
+            "iteration_callback": self._watch,
+            "ipopt": {**_DEFAULTS, **MODES[mode], **self._options},
+        }
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                solver = ca.nlpsol("subproblem", "ipopt", self._nlp, settings)
+        except RuntimeError as error:
+            if not self._options:
+                raise
+            raise self._refusal(str(error).splitlines()[-1].split(": ", 1)[-1]) from None
+        return Compiled(solver)
+
+    def _refusal(self, cause: str) -> ModelError:
+        return ModelError(
+            f"IPOPT refused ipopt_options={self._options} ({cause}). Check the names and values "
+            "against IPOPT's list of options."
+        )
+
+    def solve(self, instance: Instance, mode: str) -> Attempt:
+        if mode not in self._solvers:
+            self._solvers[mode] = self._build(mode)
+        solver = self._solvers[mode]
+        try:
+            with self._clock.timing("IPOPT"):
+                point, _, _, bound_duals, row_duals, _ = solver(
+                    instance.start,
+                    np.append(instance.parameters, instance.weight),
+                    instance.lower,
+                    instance.upper,
+                    instance.row_lower,
+                    instance.row_upper,
+                    *(instance.duals or (0.0, 0.0)),
+                )
+            report = solver.stats()["return_status"]
+        except RuntimeError as error:
+            return Attempt(Ending.FAILED, instance.start, None, str(error).splitlines()[-1])
+        if report == "Invalid_Option" and self._options:
+            raise self._refusal(report)
+        return Attempt(_ENDINGS.get(report, Ending.FAILED), point, (bound_duals, row_duals), report)
+
+
+def _differentiate(program: Program) -> tuple[Any, dict[str, Any]]:
+    """The NLP and its derivatives, made once for all modes.
+
+    The rows are a constant matrix times their terms, and only the terms are differentiated:
+    colouring a Jacobian that has a dense row takes time quadratic in its length.
+    """
+    graph, count = program.graph, len(program.variables)
+    matrix, offsets, nonlinear = linear_rows(program)
+    linear, mixing = sparse_constant(matrix[:, :count]), sparse_constant(matrix[:, count:])
+
+    y, p = ca.SX.sym("y", count), ca.SX.sym("p", len(program.parameters) + 1)
+    symbols = [*program.variables, *program.parameters, graph.symbol("weight")]
+    lowered = lower(graph, [program.objective, *nonlinear], symbols, ca.vertcat(y, p))
+    unweighted, terms = ca.vertsplit(lowered, [0, 1, lowered.numel()])
+    objective = p[-1] * unweighted
+    rows = ca.densify(ca.mtimes(linear, y) + ca.mtimes(mixing, terms) + ca.DM(offsets))
+    jacobian = linear + ca.mtimes(mixing, ca.jacobian(terms, y))
+
+    factor, duals = ca.SX.sym("factor"), ca.SX.sym("duals", len(offsets))
+    lagrangian = factor * objective + ca.dot(ca.mtimes(mixing.T, duals), terms)
+    hessian = ca.triu(ca.hessian(lagrangian, y)[0])
+    gradient = ca.densify(ca.gradient(objective, y))
+    nlp = ca.Function("nlp", [y, p], [objective, rows], ["x", "p"], ["f", "g"])
+    return nlp, {
+        "grad_f": ca.Function("gradient", [y, p], [objective, gradient]),
+        "jac_g": ca.Function("jacobian", [y, p], [rows, jacobian]),
+        "hess_lag": ca.Function("hessian", [y, p, factor, duals], [hessian]),
+    }

@@ -1,0 +1,129 @@
+"""One IPOPT solve of a program, through the reductions that smooth and scale it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.clock import Clock
+from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import Interval
+from pof_solvers.core.program import Program
+from pof_solvers.engines.ipopt import BundledIpopt
+from pof_solvers.engines.nlp import Attempt, Backend, Instance
+from pof_solvers.reductions.chain import Chain
+from pof_solvers.reductions.epigraph import rewrite_kinks
+from pof_solvers.reductions.roots import remove_roots
+from pof_solvers.reductions.scaling import Scaling, rescale
+from pof_solvers.reductions.subtotals import add_subtotals
+from pof_solvers.reductions.tables import open_tables
+
+# Equalities get this much room when they are, or seem, linearly dependent.
+_ROOM = 1e-9
+
+
+@dataclass(frozen=True)
+class Engine:
+    """Which IPOPT runs, with which options, against which clock."""
+
+    clock: Clock = field(default_factory=Clock)
+    executable: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def backend(self, program: Program) -> Backend:
+        if self.executable is None:
+            return BundledIpopt(program, self.options, self.clock)
+        from pof_solvers.engines.executable import ExecutableIpopt
+
+        return ExecutableIpopt(program, self.executable, self.options, self.clock)
+
+
+class LocalSolver:
+    def __init__(
+        self,
+        program: Program,
+        sizes: Vector,
+        parameter_bounds: Mapping[Node, Interval],
+        engine: Engine,
+    ) -> None:
+        self.program = program
+        self.engine = engine
+        self.chain = Chain(
+            program,
+            [
+                partial(open_tables, parameter_bounds=parameter_bounds),
+                partial(rewrite_kinks, parameter_bounds=parameter_bounds),
+                partial(rescale, sizes=sizes),
+                remove_roots,
+                add_subtotals,
+            ],
+        )
+        self.scaling = self.chain.first(Scaling)
+        # With its tables as algebra, which can be proved convex.
+        self.opened = self.chain.reductions[0].program
+
+    @cached_property
+    def _backend(self) -> Backend:
+        with self.engine.clock.timing("set-up"):
+            return self.engine.backend(self.chain.program)
+
+    @cached_property
+    def tolerances(self) -> Vector:
+        """How far each row may be violated at a point that counts as feasible."""
+        program = self.program
+        ends = np.nan_to_num([program.row_lower, program.row_upper], posinf=0, neginf=0)
+        sizes = self.scaling.row_sizes[: len(program.rows)]
+        rounding = 1e-13 * np.maximum(np.abs(ends).max(axis=0), sizes)
+        return np.minimum(1e-8 * sizes, 5e-7) + rounding
+
+    def row_duals(self, attempt: Attempt) -> Vector:
+        """The multipliers of the program's own rows."""
+        count = len(self.program.rows)
+        if attempt.duals is None:
+            return np.zeros(count)
+        return attempt.duals[1][:count] / self.scaling.row_sizes[:count]
+
+    def solve(
+        self,
+        parameters: Vector,
+        start: Vector,
+        mode: str,
+        *,
+        weight: float = 1.0,
+        duals: tuple[Vector, Vector] | None = None,
+        bounds: tuple[Vector, Vector] | None = None,
+    ) -> Attempt:
+        self.engine.clock.check()
+        scaled, count = self.chain.program, len(start)
+        lower, upper = scaled.lower, scaled.upper
+        if bounds is not None:
+            low, high = (self.chain.lift(end, parameters)[:count] for end in bounds)
+            lower, upper = np.append(low, lower[count:]), np.append(high, upper[count:])
+        equal = scaled.row_lower == scaled.row_upper
+        # IPOPT refuses more equalities than variables. The first are f(y) = x, whose room, unlike
+        # that of a long chain of equations, cannot add up to a gain.
+        loosen = (np.cumsum(equal) <= equal.sum() - (lower < upper).sum()) | (mode == "careful")
+        room = _ROOM * np.minimum(1, 100 / self.scaling.row_sizes)
+        room = np.pad(room, (0, len(equal) - len(room))) * (equal & loosen)
+        instance = Instance(
+            parameters,
+            weight,
+            np.clip(self.chain.lift(start, parameters), lower, upper),
+            lower,
+            upper,
+            scaled.row_lower - room,
+            scaled.row_upper + room,
+            _times(duals, weight),
+        )
+        attempt = self._backend.solve(instance, mode)
+        self.engine.clock.check()
+        point = self.chain.restore(np.clip(attempt.point, lower, upper))
+        point = np.clip(point, self.program.lower, self.program.upper)
+        return replace(attempt, point=point, duals=_times(attempt.duals, 1 / weight))
+
+
+def _times(duals: tuple[Vector, Vector] | None, factor: float) -> tuple[Vector, Vector] | None:
+    return None if duals is None else (duals[0] * factor, duals[1] * factor)

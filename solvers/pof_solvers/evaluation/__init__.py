@@ -1,1 +1,0 @@
-"""Blackbox calls and the evaluations built from them."""

@@ -1,1 +1,0 @@
-"""From a translated model to its index, blackbox calls and subproblem."""

@@ -1,0 +1,1 @@
+"""One solve: its options and budgets, the loop, and the checked answer."""

@@ -1,0 +1,245 @@
+"""Turns the probes of a search into trials: blackbox calls, then the oracle."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pof_solvers.blackboxes.caller import Called, Caller
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import Stopped
+from pof_solvers.core.space import Space
+from pof_solvers.engines.nlp import Ending
+from pof_solvers.oracle.oracle import Oracle, Response
+from pof_solvers.oracle.polish import Polisher
+from pof_solvers.oracle.reach import Reach
+from pof_solvers.run.session import Session
+from pof_solvers.search.trials import Probe, Trial
+
+_KEPT_RESPONSES = 6
+_REPRIEVE_SECONDS = 1.0
+_STATUSES = {
+    Ending.SOLVED: "feasible",
+    Ending.INFEASIBLE: "infeasible",
+    Ending.UNBOUNDED: "unbounded",
+    Ending.FAILED: "unsolved",
+}
+
+
+class Evaluator:
+    """With a `reach`, probes are moved to where the constraints allow and violations measured."""
+
+    def __init__(
+        self, caller: Caller, oracle: Oracle, space: Space, session: Session, reach: Reach | None
+    ) -> None:
+        self._caller, self._oracle, self._space = caller, oracle, space
+        self._session, self._reach = session, reach
+        partition = oracle.partition
+        self._sense, self._dimension = partition.problem.sense, partition.dimension
+        self._counts = bool(partition.calls or partition.index)
+        self.budget = session.options.max_evaluations or 2000 * (self._dimension + 1)
+        self.trials: dict[bytes, Trial] = {}
+        # The best few, best first, with their solutions. Large models cannot keep them all.
+        self.leaders: list[tuple[Trial, Response]] = []
+        self._moved: dict[bytes, Vector | None] = {}
+        self._corners: deque[Vector] = deque(maxlen=30)
+        self._failures = 0
+
+    @property
+    def spare(self) -> int:
+        return int(self.budget) - len(self._session.history)
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.leaders) and self.leaders[0][0].feasible
+
+    def evaluate(self, probes: Sequence[Probe]) -> list[Trial]:
+        """Raises `Stopped` as soon as the run must end."""
+        trials: list[Trial] = []
+        width = self._session.gateway.width
+        # One at a time when serial, so that a reached target wastes no call.
+        size = 1 if width == 1 else len(probes)
+        for first in range(0, len(probes), size):
+            trials += self._evaluate(probes[first : first + size])
+        return trials
+
+    def _evaluate(self, probes: Sequence[Probe]) -> list[Trial]:
+        self._session.clock.check()
+        indices = [self._place(probe) for probe in probes]
+        fresh = {
+            index.tobytes(): (index, probe.step)
+            for index, probe in reversed(list(zip(indices, probes, strict=True)))
+            if index is not None and index.tobytes() not in self.trials
+        }
+        pending, spare = [], self.spare
+        for index, step in reversed(fresh.values()):
+            spare -= not self._session.is_counted(index)
+            if spare >= 0:
+                pending.append((index, step))
+        if pending:
+            self._run(pending)
+        self._stop_if_done(exhausted=spare < 0)
+        return [
+            Trial(probe.index) if index is None else self.trials[index.tobytes()]
+            for index, probe in zip(indices, probes, strict=True)
+        ]
+
+    def _place(self, probe: Probe) -> Vector | None:
+        index = probe.index + 0.0
+        key = index.tobytes()
+        if self._reach is None or probe.reachable or key in self.trials:
+            return index
+        if key not in self._moved:
+            moved = self._reach.nearest(index, self._space)
+            moved = self._moved[key] = None if moved is None else self._merged(moved, index)
+            if moved is None or self._space.distance(moved, index) > 1e-6:
+                self._session.unreachable.append(index)
+        moved = self._moved[key]
+        # Until something is feasible, the least violation there is worth a call.
+        return index if moved is None and not self.feasible else moved
+
+    def _merged(self, moved: Vector, asked: Vector) -> Vector:
+        """Many probes are moved onto one corner, and IPOPT's noise must not tell them apart."""
+        space = self._space
+        noise = min(1e-8, 1e-3 * float(space.distance(moved, asked)))
+        if not noise:
+            return moved
+        known = [trial.index for trial, _ in self.leaders] + list(self._corners)
+        for corner in known:
+            if (np.abs(corner - moved) <= noise * space.detail(moved)).all():
+                return corner
+        self._corners.append(moved)
+        return moved
+
+    def _run(self, pending: list[tuple[Vector, str]]) -> None:
+        try:
+            batch = self._caller.call([index for index, _ in pending], clip=self._reach is not None)
+        except Stopped:
+            if self._session.clock.over:
+                self._salvage(pending)
+            raise
+        self._solve(batch, pending)
+
+    def _salvage(self, pending: list[tuple[Vector, str]]) -> None:
+        """Calls that finished before their batch was cut short are paid for, and may be best."""
+        finished = []
+        for entry in pending:
+            with suppress(Stopped):
+                finished.append(
+                    (self._caller.call([entry[0]], clip=self._reach is not None), entry)
+                )
+        self._oracle.dispatch = self._oracle.solve_here
+        with self._session.clock.reprieve(_REPRIEVE_SECONDS), suppress(Stopped):
+            for batch, entry in finished:
+                self._solve(batch, [entry])
+
+    def _solve(self, batch: list[Called], pending: list[tuple[Vector, str]]) -> None:
+        progressive = self._reach is not None
+        answered = [called for called in batch if not called.failure and not called.outside]
+        parameters = [called.parameters for called in answered]
+        try:
+            responses = dict(
+                zip(answered, self._oracle.solve(parameters, progressive=progressive), strict=True)
+            )
+        except Stopped as stop:
+            for called, (index, step) in zip(batch, pending, strict=True):
+                self._note(
+                    index, step, math.nan, math.inf, "unsolved", called.failure or stop.reason
+                )
+            raise
+        for called, (index, step) in zip(batch, pending, strict=True):
+            self.trials[index.tobytes()] = self._trial(called, responses.get(called), index, step)
+
+    def _trial(self, called: Called, response: Response | None, asked: Vector, step: str) -> Trial:
+        index, values = np.split(called.parameters, [self._dimension])
+        if response is None:
+            self._failures += not called.outside
+            status = "infeasible" if called.outside else "failed"
+            self._note(asked, step, math.nan, math.inf, status, called.failure)
+            return Trial(index, values=values)
+        if self._slips_through(index, response):
+            response = self._polisher.polish(response) or replace(
+                response, ending=Ending.INFEASIBLE
+            )
+        if response.ending is Ending.INFEASIBLE and self._reach is not None:
+            self._reach.distrust_range()
+        trial = self.admit(response)
+        cause = response.solution.report if response.ending is Ending.FAILED else None
+        violation = response.violation if trial.violation < math.inf else math.inf
+        objective = trial.objective if trial.objective < math.inf else math.nan
+        self._note(
+            index, step, self._sense * objective, violation, _STATUSES[response.ending], cause
+        )
+        return trial
+
+    def admit(self, response: Response) -> Trial:
+        """The trial for a response, which joins the leaders if it deserves to."""
+        index, values = np.split(response.parameters, [self._dimension])
+        objective = response.objective if math.isfinite(response.objective) else math.inf
+        if response.ending is Ending.UNBOUNDED:
+            trial = Trial(index, -math.inf, 0.0, values)
+        elif response.ending is Ending.SOLVED:
+            trial = Trial(index, objective, 0.0, values, response.violation)
+        elif response.ending is Ending.INFEASIBLE and response.violation < math.inf:
+            trial = Trial(index, objective, max(response.violation, 1e-300), values)
+        else:
+            trial = Trial(index, values=values)
+        others = [entry for entry in self.leaders if (entry[0].index != index).any()]
+        ranked = sorted([*others, (trial, response)], key=lambda entry: entry[0].rank)
+        self.leaders = ranked[:_KEPT_RESPONSES]
+        return trial
+
+    @cached_property
+    def _polisher(self) -> Polisher:
+        return Polisher(self._oracle)
+
+    def _slips_through(self, index: Vector, response: Response) -> bool:
+        """A sudden gain right beside the best point may owe everything to a tolerance."""
+        if response.ending is not Ending.SOLVED or not response.violation or not self.feasible:
+            return False
+        best = self.leaders[0][0]
+        beside = (np.abs(index - best.index) <= 1e-6 * self._space.detail(index)).all()
+        return bool(beside) and response.objective < best.objective - 1e-5 * (
+            1 + abs(best.objective)
+        )
+
+    def _note(
+        self,
+        index: Vector,
+        step: str,
+        objective: float,
+        violation: float,
+        status: str,
+        cause: str | None,
+    ) -> None:
+        if self._counts:
+            self._session.record(
+                index,
+                step=step,
+                objective=objective,
+                violation=violation,
+                status=status,
+                cause=cause,
+            )
+
+    def _stop_if_done(self, exhausted: bool) -> None:
+        target = self._session.options.target
+        if self.feasible:
+            best = self.leaders[0][0]
+            astray = (np.abs(best.index) > 1e15 * self._space.scale).any()
+            if best.objective == -math.inf or (astray and self._still_falling()):
+                raise Stopped("unbounded", "The objective improves without end")
+            if target is not None and best.objective <= self._sense * target:
+                raise Stopped("target", f"The target {target:g} was reached")
+        if self._failures == len(self.trials) >= 20 + 10 * self._dimension:
+            raise Stopped("infeasible", "Every blackbox call failed")
+        if exhausted:
+            raise Stopped("budget", f"The budget of {self.budget:g} evaluations was spent")
+
+    def _still_falling(self) -> bool:
+        best, last = self.leaders[0][0].objective, self.leaders[-1][0].value
+        return last - best > 1e-3 * (1 + abs(best))

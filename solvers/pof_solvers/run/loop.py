@@ -1,0 +1,152 @@
+"""One run: search the index of a partitioned problem, then check the answer."""
+
+from typing import Any
+
+import numpy as np
+
+from pof_solvers.blackboxes.caller import Caller
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import ModelError, Stopped
+from pof_solvers.core.space import Space
+from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.oracle.reach import Reach
+from pof_solvers.reductions.partition import Partition
+from pof_solvers.run.answer import Answer, conclude
+from pof_solvers.run.evaluator import Evaluator
+from pof_solvers.run.session import Session
+from pof_solvers.search.guide import Guide
+from pof_solvers.search.methods import make_search
+from pof_solvers.search.trials import Probe
+
+_RESUMPTIONS = 3
+# A search that asks this often for nothing new has run out of indices.
+_IDLE_BATCHES = 2000
+
+
+def checked_index(given: Any, partition: Partition, name: str) -> Vector:
+    try:
+        index = np.array(given, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} must be a list of numbers, not {given!r}.") from None
+    if len(index) != partition.dimension:
+        raise ModelError(
+            f"{name} has {len(index)} value(s) but the index has {partition.dimension}: "
+            f"{', '.join(partition.names[:8]) or 'the model has no blackbox argument'}. Give one "
+            "value per index coordinate, not per variable; `pof-solve --explain` lists them."
+        )
+    return index
+
+
+def starting_index(caller: Caller, x0: Any) -> Vector:
+    partition = caller.partition
+    if x0 is None:
+        return caller.start()
+    index = checked_index(x0, partition, "x0")
+    if not np.isfinite(index).all():
+        raise ModelError(f"x0 must be finite, not {x0!r}.")
+    return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds)
+
+
+def _scaled_space(reach: Reach, start: Vector, integer: Vector) -> Space:
+    lower, upper = reach.range(start)
+    space = Space.scaled(lower, upper, integer, np.clip(start, lower, upper))
+    # An endless range is scaled by the start, which says little if the constraints rule it out.
+    moved = reach.nearest(space.clip(start), space) if np.isinf(upper - lower).any() else None
+    if moved is None or space.distance(moved, start) < 1:
+        return space
+    return Space.scaled(lower, upper, integer, moved)
+
+
+class Run:
+    def __init__(
+        self, partition: Partition, session: Session, *, most_starts: int | None = None
+    ) -> None:
+        """`most_starts` limits the starts per subproblem, where the initial values are trusted."""
+        self.partition, self.session = partition, session
+        session.sense = partition.problem.sense
+        self.oracle = Oracle(partition, session.engine, session.options.seed, most_starts)
+        self.oracle.dispatch = session.dispatcher(self.oracle)
+        self.caller = Caller(partition, session.gateway)
+
+    def execute(self, x0: Any = None, *, search: bool = True) -> Answer:
+        """Search from `x0`; without `search`, only evaluate there."""
+        partition, session = self.partition, self.session
+        status, reason = "converged", "The search converged"
+        start = np.zeros(partition.dimension)
+        space = Space(*partition.bounds, np.ones(partition.dimension), partition.integer)
+        evaluator = Evaluator(self.caller, self.oracle, space, session, None)
+        try:
+            start = starting_index(self.caller, x0)
+            if session.options.method != "cdsm" or not partition.dimension:
+                reach = Reach(self.oracle)
+                space = _scaled_space(reach, start, partition.integer)
+                evaluator = Evaluator(self.caller, self.oracle, space, session, reach)
+            if search and (space.lower < space.upper).any():
+                self._search(evaluator, space, space.clip(start))
+            else:
+                reason = "The model was solved"
+                # Moving an index to where the constraints allow can carry it across a jump.
+                for reachable in (True, False):
+                    if not evaluator.feasible and (reachable or partition.dimension):
+                        evaluator.trials.clear()
+                        evaluator.evaluate([Probe(space.clip(start), "start", reachable)])
+                self._attack(evaluator)
+            session.clock.check()
+        except Stopped as stop:
+            status, reason = stop.status, stop.reason
+            if status in ("budget", "target"):
+                status, reason = self._attack_after(evaluator, stop)
+        self._measure_violation(evaluator)
+        with session.clock.timing("checking"):
+            return conclude(status, reason, self.caller, evaluator, space, session, start)
+
+    def _search(self, evaluator: Evaluator, space: Space, start: Vector) -> None:
+        session, guide = self.session, Guide(self.caller, self.oracle, space)
+        for _ in range(_RESUMPTIONS):
+            search = make_search(space, start, session.options, guide, session.gateway.width)
+            try:
+                idle = 0
+                while idle < _IDLE_BATCHES:
+                    with session.clock.timing("search"):
+                        probes = search.ask()
+                    if not probes:
+                        break
+                    known = len(evaluator.trials)
+                    with session.clock.timing("oracle"):
+                        search.tell(evaluator.evaluate(probes))
+                    idle = idle + 1 if len(evaluator.trials) == known else 0
+            finally:
+                search.close()
+            if not self._attack(evaluator):
+                return
+            # The oracle had missed a basin, so what the search saw of Φ is in doubt.
+            start = evaluator.leaders[0][0].index
+            evaluator.trials.clear()
+
+    def _attack(self, evaluator: Evaluator) -> bool:
+        """Try the best index with many more starts. True if they found a better point."""
+        if not evaluator.feasible:
+            return False
+        before, response = evaluator.leaders[0]
+        with self.session.clock.timing("oracle"):
+            after = evaluator.admit(self.oracle.attack(response))
+        if after.objective == -np.inf:
+            raise Stopped("unbounded", "The objective improves without end")
+        return after.objective < before.objective - 1e-7 * (1 + abs(before.objective))
+
+    def _attack_after(self, evaluator: Evaluator, stop: Stopped) -> tuple[str, str]:
+        try:
+            self._attack(evaluator)
+        except Stopped as later:
+            stop = later if later.status != "budget" else stop
+        return stop.status, stop.reason
+
+    def _measure_violation(self, evaluator: Evaluator) -> None:
+        """The extreme barrier leaves no point of least violation to show the user."""
+        extreme = self.session.options.method == "cdsm"
+        if extreme and evaluator.leaders and not evaluator.feasible and not self.session.clock.over:
+            parameters = evaluator.leaders[0][1].parameters
+            try:
+                evaluator.admit(self.oracle.solve([parameters], progressive=True)[0])
+            except Stopped:
+                return

@@ -1,0 +1,68 @@
+"""Answers a search's questions about the explicit algebra."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pof_solvers.blackboxes.caller import Caller
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.program import Program
+from pof_solvers.core.space import Space
+from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.search.proposals import Surrogate
+from pof_solvers.search.structure import Group, Proposal, Sketch
+from pof_solvers.search.trials import Trial
+
+_TIGHT = 0.02
+
+
+class Guide:
+    def __init__(self, caller: Caller, oracle: Oracle, space: Space) -> None:
+        self._caller, self._oracle, self._space = caller, oracle, space
+        self._surrogates: dict[tuple[int, tuple[int, ...]], Surrogate] = {}
+        symbols = set(oracle.partition.symbols)
+        self.groups = [
+            Group(
+                np.array(call.coordinates, dtype=int),
+                call.values,
+                call.site.blackbox.landmarks if symbols.issuperset(call.arguments) else (),
+            )
+            for call in oracle.partition.calls
+        ]
+
+    def propose(self, sketch: Sketch, start: Trial, size: float) -> Proposal | None:
+        cuts = 0 if sketch.cuts is None else len(sketch.cuts)
+        shape = (cuts, () if sketch.edge is None else sketch.edge.coordinates)
+        if shape not in self._surrogates:
+            with self._oracle.engine.clock.timing("set-up"):
+                self._surrogates[shape] = Surrogate(self._oracle, self._space, *shape)
+        point = self._oracle.start_near(_parameters(start))
+        return self._surrogates[shape].solve(sketch, start.index, point, size)
+
+    def gradient(self, trial: Trial, group: int) -> Matrix | None:
+        return self._caller.gradient(_parameters(trial), group)
+
+    @cached_property
+    def _opaque(self) -> tuple[Program, Expressions]:
+        """The objective, then the rows that hold a blackbox."""
+        partition = self._oracle.partition
+        program = partition.subproblem.keeping_rows(
+            partition.subproblem.rows_among(partition.opaque)
+        )
+        roots = [program.objective, *program.rows]
+        return program, Expressions(program.graph, roots, program.variables, program.parameters)
+
+    def sensitivity(self, trial: Trial) -> tuple[Vector, Vector]:
+        (program, expressions), parameters = self._opaque, _parameters(trial)
+        point = self._oracle.start_near(parameters)
+        rows = expressions(point, parameters)[1:]
+        slopes = expressions.jacobian(point, parameters, of_input=1)[:, len(trial.index) :]
+        room = _TIGHT * (1 + np.abs(rows))
+        sides = 1.0 * (rows > program.row_upper - room) - (rows < program.row_lower + room)
+        return np.nan_to_num(slopes[0].toarray()[0]), np.nan_to_num(slopes[1:].T @ sides)
+
+
+def _parameters(trial: Trial) -> Vector:
+    assert trial.values is not None
+    return np.append(trial.index, trial.values)
