@@ -4,7 +4,7 @@ import functools
 import io
 import itertools
 import numbers
-from collections.abc import Callable, Iterator, Mapping, MappingView
+from collections.abc import Callable, Iterator, Mapping, MappingView, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from pof_solvers.core.errors import ModelError
 
 # Iterators that are handed over as they are, since they have no end or belong to the function.
 _STREAMS = (io.IOBase, itertools.count, itertools.cycle, itertools.repeat)
+_DIRECTIONS = {"increasing": 1, "decreasing": -1}
 
 
 def blackbox(
@@ -22,25 +23,49 @@ def blackbox(
     *,
     outputs: int | None = None,
     timeout: float | None = None,
+    monotone: str | Sequence[str | None] | None = None,
+    noisy: bool = False,
 ) -> Any:
     """Mark a function as a blackbox, with `@blackbox`, `@blackbox(...)` or `blackbox(function)`.
 
     On numbers it stays the plain function. On Pyomo or CasADi expressions it returns an expression
-    of that library, or `outputs` of them. `timeout` limits each call, in seconds.
+    of that library, or `outputs` of them. `timeout` limits each call, in seconds. `monotone`
+    declares that it is "increasing" or "decreasing", in all its arguments or in each, which lets
+    an answer be proved. `noisy` allows repeated calls on the same arguments.
     """
     if outputs is not None and not (isinstance(outputs, numbers.Integral) and outputs >= 1):
         raise ModelError(f"outputs must be a whole number of at least 1, not {outputs!r}.")
     if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout > 0):
         raise ModelError(f"timeout must be a positive number of seconds, not {timeout!r}.")
+    declared = declarations(monotone, noisy)
     if function is None:
-        return functools.partial(blackbox, outputs=outputs, timeout=timeout)
+        return functools.partial(
+            blackbox, outputs=outputs, timeout=timeout, monotone=monotone, noisy=noisy
+        )
     if is_casadi(function) or is_pyomo(function) or not callable(function):
         raise ModelError(
             f"pof.blackbox marks a function, not {function!s:.60}. Write pof.blackbox(f)(y), and "
             "name its options, as in @pof.blackbox(outputs=2)."
         )
-    marked = Blackbox(function, function_name(function), int(outputs or 1), timeout)
+    marked = Blackbox(function, function_name(function), int(outputs or 1), timeout, **declared)
     return mark(marked, several=outputs is not None)
+
+
+def declarations(monotone: Any, noisy: Any) -> dict[str, Any]:
+    """What the user says of a function, as fields of its `Blackbox`."""
+    several = isinstance(monotone, list | tuple)
+    words = list(monotone) if several else [monotone]
+    if not all(word is None or (isinstance(word, str) and word in _DIRECTIONS) for word in words):
+        raise ModelError(
+            "monotone must be 'increasing', 'decreasing', or a list with one of those or None "
+            f"for each argument, not {monotone!r:.80}."
+        )
+    if not isinstance(noisy, bool | np.bool_):
+        raise ModelError(f"noisy must be True or False, not {noisy!r:.60}.")
+    if noisy and any(words):
+        raise ModelError("Noise would contradict `monotone`. Declare one of the two.")
+    signs = tuple(_DIRECTIONS.get(word, 0) for word in words)
+    return {"monotone": signs if several else signs[0], "noisy": bool(noisy)}
 
 
 def function_name(function: Any) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from pof_model.marking import blackbox, mark
+from pof_model.marking import blackbox, declarations, mark
 from pof_solvers.blackboxes.external.program import Program
 from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError
@@ -19,7 +19,12 @@ _SHELL_OPERATORS = {"|", "||", "&&", "&", ";", "<", ">", ">>", "2>", "2>&1"}
 
 
 def external(
-    command: Word | Sequence[Word], *, outputs: int | None = None, timeout: float | None = None
+    command: Word | Sequence[Word],
+    *,
+    outputs: int | None = None,
+    timeout: float | None = None,
+    monotone: str | Sequence[str | None] | None = None,
+    noisy: bool = False,
 ) -> Callable[..., Any]:
     """A blackbox that runs `command FILE`, in the batch protocol of NOMAD.
 
@@ -35,7 +40,8 @@ def external(
     words = (_executable(first, folders), *(f or word for f, word in zip(files, rest, strict=True)))
     name = Path(next(filter(None, files), first) if _is_interpreter(first) else first).name
     program = Program(words, name, int(outputs or 1), timeout, folders[0])
-    return mark(Blackbox(program, name, program.outputs, timeout), several=program.outputs > 1)
+    marked = Blackbox(program, name, program.outputs, timeout, **declarations(monotone, noisy))
+    return mark(marked, several=program.outputs > 1)
 
 
 def _split(command: Any, folders: list[Path]) -> list[str]:

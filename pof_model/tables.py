@@ -11,6 +11,7 @@ from pof_solvers.core.arrays import Vector
 from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.options import suggestion
+from pof_solvers.core.pieces import Piece, polyline, steps
 
 _KINDS = ("step", "up_to", "linear")
 
@@ -50,9 +51,15 @@ def lookup(points: Any, values: Any, *, kind: str = "step", data: Any = None) ->
             f"pof.lookup: the point {xs[row]:g} is listed twice. Keep one of the rows."
         )
     name = f"lookup[{label}]" if isinstance(label, str) else "lookup"
-    landmarks = tuple(xs[np.isfinite(xs)].tolist())
     # As a built-in it is never journalled, so a resumed run sees today's table.
-    return Lookup(Blackbox(_Table(xs, ys, kind), name, builtin=True, landmarks=landmarks))
+    return Lookup(Blackbox(_Table(xs, ys, kind), name, builtin=True, pieces=_pieces(xs, ys, kind)))
+
+
+def _pieces(points: Vector, values: Vector, kind: str) -> tuple[Piece, ...]:
+    if kind == "linear":
+        return polyline(points.tolist(), values.tolist())
+    edges = points[1:] if kind == "step" else points[:-1]
+    return steps(edges.tolist(), values.tolist(), up_to=kind == "up_to")
 
 
 def _named(column: Any, data: Any) -> Any:

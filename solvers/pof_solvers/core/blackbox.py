@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from pof_solvers.core.errors import ModelError
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.pieces import Piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +20,19 @@ class Blackbox:
     timeout: float | None = None
     # Part of pof itself (ceil, a comparison): free to call, so never journalled or sent away.
     builtin: bool = False
-    # Values of a single argument at which the function is known to change its rule.
-    landmarks: tuple[float, ...] = ()
+    # A built-in is visible to the engines through one of the next three.
+    pieces: tuple[Piece, ...] = ()
+    # "ceil", "floor" or "round".
+    rounding: str | None = None
+    # Gives the nodes of its outputs, in simpler steps, from the graph and its arguments' nodes.
+    definition: Callable[[Graph, Sequence[Node]], Sequence[Node]] | None = None
+    # What the user declared: +1, -1 or 0 (unknown), for all arguments or for each one.
+    monotone: int | tuple[int, ...] = 0
+    noisy: bool = False
+
+    @property
+    def visible(self) -> bool:
+        return bool(self.pieces or self.rounding or self.definition)
 
     def __deepcopy__(self, memo: Any) -> "Blackbox":
         """A cloned model calls the same blackbox."""

@@ -2,28 +2,39 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
 from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.pieces import around, line
 
 
 def _sign(value: float) -> int:
     return (value > 0) - (value < 0)
 
 
-def _unary(function: Callable[[float], float], name: str, *landmarks: float) -> Site:
-    return Site(Blackbox(function, name, builtin=True, landmarks=landmarks), (Varying(),))
+def _unary(function: Callable[[float], float], name: str, **statement: Any) -> Site:
+    return Site(Blackbox(function, name, builtin=True, **statement), (Varying(),))
+
+
+def _truncated(graph: Graph, arguments: Sequence[Node]) -> list[Node]:
+    negative = compare(graph, "lt", arguments[0], graph.constant(0))
+    rounded = (call(graph, STEPS[name], arguments[0]) for name in ("ceil", "floor"))
+    return [graph.apply("select", negative, *rounded)]
 
 
 STEPS = {
-    "ceil": _unary(math.ceil, "ceil"),
-    "floor": _unary(math.floor, "floor"),
-    "sign": _unary(_sign, "sign", 0.0),
+    "ceil": _unary(math.ceil, "ceil", rounding="ceil"),
+    "floor": _unary(math.floor, "floor", rounding="floor"),
+    "sign": _unary(_sign, "sign", pieces=around(0.0, -1.0, 0.0, 1.0)),
 }
-QUOTIENTS = {"fmod": _unary(math.trunc, "trunc"), "remainder": _unary(round, "round")}
-ABS = _unary(abs, "abs", 0.0)
+QUOTIENTS = {
+    "fmod": _unary(math.trunc, "trunc", definition=_truncated),
+    "remainder": _unary(round, "round", rounding="round"),
+}
+ABS = _unary(abs, "abs", pieces=(line(-math.inf, 0.0, 0.0, -1.0), line(0.0, math.inf, 0.0, 1.0)))
 COMPARISONS = ("lt", "le", "eq", "ne")
 _MIRRORED = {"lt": "gt", "le": "ge", "eq": "eq", "ne": "ne"}
 
@@ -49,7 +60,9 @@ def compare(graph: Graph, name: str, left: Node, right: Node) -> Node:
 
 @cache
 def _condition(name: str, threshold: float) -> Site:
-    blackbox = Blackbox(getattr(operator, name), "condition", builtin=True, landmarks=(threshold,))
+    holds = getattr(operator, name)
+    pieces = around(threshold, *(float(holds(side, 0)) for side in (-1, 0, 1)))
+    blackbox = Blackbox(holds, "condition", builtin=True, pieces=pieces)
     return Site(blackbox, (Varying(), Constant(threshold)))
 
 

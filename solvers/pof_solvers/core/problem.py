@@ -14,6 +14,15 @@ Caller = Callable[[Site, Sequence[float]], Sequence[float]]
 
 
 @dataclass(frozen=True, eq=False)
+class Scales:
+    """The user's factors, each of which brings its quantity near 1. NaN where there is none."""
+
+    variables: Vector
+    rows: Vector
+    objective: float
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     # Always a minimisation; its expressions still hold `blackbox` nodes.
     program: Program
@@ -32,3 +41,6 @@ class Problem:
     notes: list[str] = field(default_factory=list)
     # Objects whose `str` is the user's own name for an expression.
     labels: Mapping[Node, Any] = field(default_factory=dict)
+    # What the user calls the model, if anything.
+    name: str | None = None
+    scales: Scales | None = None

@@ -27,6 +27,10 @@ class Program:
     row_lower: Vector
     row_upper: Vector
     parameters: Sequence[Node] = ()
+    # The variables that take whole values only.
+    integers: frozenset[Node] = frozenset()
+    # Pairs (binary, variable), where the variable must be zero whenever the binary is.
+    switches: tuple[tuple[Node, Node], ...] = ()
 
     @cached_property
     def order(self) -> list[Node]:

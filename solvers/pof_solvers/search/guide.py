@@ -21,13 +21,8 @@ class Guide:
     def __init__(self, caller: Caller, oracle: Oracle, space: Space) -> None:
         self._caller, self._oracle, self._space = caller, oracle, space
         self._surrogates: dict[tuple[int, tuple[int, ...]], Surrogate] = {}
-        symbols = set(oracle.partition.symbols)
         self.groups = [
-            Group(
-                np.array(call.coordinates, dtype=int),
-                call.values,
-                call.site.blackbox.landmarks if symbols.issuperset(call.arguments) else (),
-            )
+            Group(np.array(call.coordinates, dtype=int), call.values)
             for call in oracle.partition.calls
         ]
 
