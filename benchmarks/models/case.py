@@ -1,0 +1,17 @@
+"""What every benchmark model offers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Case:
+    """`build()` gives a fresh model. `reference()` builds its exact twin and gives the optimum.
+
+    The optimum is in the model's own sense. Where a step's edge belongs to the worse side, it is
+    the infimum (or supremum).
+    """
+
+    name: str
+    build: Callable
+    reference: Callable
