@@ -9,6 +9,11 @@ import pyomo.environ as pyo
 QUIET = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
 
 
+def shown(function):
+    """What a twin does to a simulator, where the user's model applies `pof.blackbox`."""
+    return function
+
+
 def scip(model, seconds=60):
     import pyscipopt
 
@@ -48,12 +53,6 @@ def ipopt(model, **options):
     for variable, value in zip(variables, found["x"].elements(), strict=True):
         variable.set_value(value, skip_validation=True)
     return pyo.value(_objective(model))
-
-
-def ipopt_opti(opti):
-    """A local optimum of an Opti that minimises."""
-    opti.solver("ipopt", QUIET)
-    return float(opti.solve().value(opti.f))
 
 
 def _objective(model):
