@@ -15,8 +15,9 @@ from pof_solvers.core.errors import ModelError
 from pof_solvers.core.options import Options
 from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.oracle import Response
-from pof_solvers.run.landing import Lander, Recorded
+from pof_solvers.run.landing import Lander
 from pof_solvers.run.loop import Run, checked_index, starting_index
+from pof_solvers.run.recorded import Recorded
 from pof_solvers.run.session import Session
 
 _OPTIONS = ("x0", "index", "seed", "ipopt", "ipopt_options", "journal")
@@ -30,7 +31,7 @@ def reformulate(model: Any, **options: Any) -> "Reformulation":
             f"Option '{name}' belongs to a search, and pof.reformulate runs none. Pass it to "
             "pof.solve."
         )
-    frontend, partition = prepare(model, settings, lasting=True)
+    frontend, partition = prepare(model, settings, as_function=True)
     return Reformulation(frontend, Run(partition, Session.open(settings)))
 
 
@@ -81,7 +82,7 @@ class Reformulation:
 
     def oracle(self, x: Any) -> OraclePoint:
         run, partition = self._run, self._run.partition
-        index = checked_index(x, partition, "x")
+        index = checked_index(x, partition.reported, "x")
         index = np.where(partition.integer, np.round(index), index)
         lower, upper = partition.bounds
         response, status = None, "infeasible"

@@ -22,14 +22,17 @@ def solve(model: Any, **options: Any) -> Result:
 
     The solution is loaded into a Pyomo model. The options are listed in docs/reference.md.
     """
-    with showing_progress(Options.parse(options)) as settings, Session.open(settings) as session:
+    with (
+        showing_progress(Options.parse(options)) as (settings, show_gap),
+        Session.open(settings, show_gap) as session,
+    ):
         control = as_control(model, settings.index)
         if control is not None:
             return _solve_control(control, session)
         with session.clock.timing("set-up"):
-            frontend, partitioned = _partitioned(model, settings)
+            frontend, partitioned = _partitioned(model, settings, settings.exact)
             run = Run(partitioned, session)
-        answer = run.execute(settings.x0)
+        answer = run.execute()
     return _deliver(answer, frontend)
 
 
@@ -48,28 +51,31 @@ def _deliver(answer: Answer, frontend: Frontend, trajectories: Any = None) -> Re
     return Result(answer, frontend, trajectories)
 
 
-def prepare(model: Any, options: Options, *, lasting: bool = False) -> tuple[Frontend, Partition]:
+def prepare(
+    model: Any, options: Options, *, as_function: bool = False
+) -> tuple[Frontend, Partition]:
     """The partition of a model, which is left as it was.
 
-    A control problem gets its first mesh, or a finer one if that is `lasting`: never refined.
+    `as_function` is for Φ in the coordinates that users see. A control problem then gets a finer
+    mesh than its first, since it is never refined.
     """
+    exact = options.exact and not as_function
     control = as_control(model, options.index)
     if control is None:
-        return _partitioned(model, options)
+        return _partitioned(model, options, exact)
     from pof_model.control.first_mesh import first_partition
     from pof_model.control.mesh import FIRST_ELEMENTS, LASTING_ELEMENTS
 
     try:
-        return first_partition(
-            control, control.first_meshes(LASTING_ELEMENTS if lasting else FIRST_ELEMENTS)
-        )
+        meshes = control.first_meshes(LASTING_ELEMENTS if as_function else FIRST_ELEMENTS)
+        return first_partition(control, meshes, exact)
     finally:
         control.release()
 
 
-def _partitioned(model: Any, options: Options) -> tuple[Frontend, Partition]:
+def _partitioned(model: Any, options: Options, exact: bool) -> tuple[Frontend, Partition]:
     frontend = translate(model, options.index)
-    partitioned = partition(frontend.problem)
-    if partitioned.warning:
-        warnings.warn(partitioned.warning, stacklevel=3)
+    partitioned = partition(frontend.problem, exact=exact)
+    if warning := partitioned.size_warning(together=options.method != "auto"):
+        warnings.warn(warning, stacklevel=3)
     return frontend, partitioned

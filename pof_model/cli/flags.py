@@ -67,6 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--max-seconds", type=float, metavar="S", help="stop after S seconds")
     add("--target", type=float, metavar="VALUE", help="stop at this objective")
     add("--tolerance", type=float, metavar="STEP", help="smallest poll step (default: 1e-10)")
+    add("--gap", type=float, metavar="SHARE", help="relative gap to stop at (default: 1e-6)")
     add("--shrink", type=float, metavar="FACTOR", help="poll step factor after a failure")
     add("--grow", type=float, metavar="FACTOR", help="poll step factor after a success")
     add("--seed", type=int, metavar="N", help="random seed (default: 0)")

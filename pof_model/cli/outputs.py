@@ -20,9 +20,13 @@ def write_json(result: Result, path: Path) -> None:
         "status": result.status,
         "message": result.message,
         "objective": _finite(result.objective),
+        "bound": _finite(result.bound),
+        "gap": _finite(result.gap),
+        "proved": result.proved,
         "x": [_finite(value) for value in result.x.tolist()],
         "violation": _finite(result.violation),
         "evaluations": result.evaluations,
+        "calls": result.calls,
         "variables": {name: _finite(value) for name, value in result.variables.items()},
     }
     path.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")

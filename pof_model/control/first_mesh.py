@@ -10,10 +10,14 @@ from pof_model.control.transcription import Control, Transcription
 from pof_solvers.reductions.partition import Partition, partition
 
 
-def first_partition(control: Control, meshes: Sequence[Mesh]) -> tuple[Transcription, Partition]:
+def first_partition(
+    control: Control, meshes: Sequence[Mesh], exact: bool
+) -> tuple[Transcription, Partition]:
     transcription = control.transcribe(meshes)
-    partitioned = partition(first_start(transcription))
-    if warning := crowding(transcription, partitioned) or partitioned.warning:
+    partitioned = partition(first_start(transcription), exact=exact)
+    if warning := crowding(transcription, partitioned) or partitioned.size_warning(
+        together=not exact
+    ):
         warnings.warn(warning, stacklevel=5)
     return transcription, partitioned
 

@@ -97,10 +97,10 @@ class Refinement:
     def _first(self, meshes: Sequence[Mesh]) -> Level:
         session, options = self._session, self._session.options
         with session.clock.timing("set-up"):
-            transcription, partitioned = first_partition(self._control, meshes)
+            transcription, partitioned = first_partition(self._control, meshes, options.exact)
             self._determined = is_determined(partitioned.problem)
             if self._determined and partitioned.dimension:
-                partitioned = partition(pinned(partitioned.problem))
+                partitioned = partition(pinned(partitioned.problem), exact=options.exact)
             run = Run(partitioned, session, most_starts=self._starts(partitioned))
         if crowded := crowding(transcription, partitioned):
             self._notes, self._refinable = [crowded], False
@@ -110,7 +110,7 @@ class Refinement:
                 options, max_evaluations=(options.max_evaluations or 0) - held
             )
         try:
-            answer = run.execute(options.x0, search=not self._determined)
+            answer = run.execute(search=not self._determined)
         finally:
             session.options = options
         return Level(transcription, run, answer, searched=not (held and answer.status == "budget"))
@@ -198,7 +198,8 @@ class Refinement:
                 problem = warm_start(transcription, level.transcription, level.point)
                 problem = straightened(problem, transcription, arcs)
                 partitioned = partition(
-                    pinned(problem) if self._determined and len(index) else problem
+                    pinned(problem) if self._determined and len(index) else problem,
+                    exact=session.options.exact,
                 )
         except ModelError as error:
             self._obstacle = f"a finer mesh could not be built ({str(error).rstrip('.')})"
@@ -236,6 +237,9 @@ class Refinement:
         self, level: Level, first: Level
     ) -> tuple[Answer, Transcription, Trajectories | None]:
         answer, transcription = level.answer, level.transcription
+        if self._control.refinable:
+            # An engine's proof is for one mesh, and the problem is stated in continuous time.
+            answer = replace(answer, bound=-math.inf, conflict=())
         notes = [*answer.notes, *self._control.notes, *self._notes]
         notes += [
             f"'{name}' chattered, as on a singular arc, and is kept straight in each element there."

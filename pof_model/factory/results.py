@@ -1,5 +1,6 @@
 """A result as Pyomo's `SolverResults`."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -36,6 +37,8 @@ def solver_results(model: Any, result: Result, *, with_solution: bool) -> Any:
     problem.sense = pyo.minimize if stated.sense == 1 else pyo.maximize
     problem.number_of_variables = len(stated.program.variables)
     problem.number_of_constraints = len(stated.program.rows)
+    if not math.isnan(result.bound):
+        setattr(problem, "lower_bound" if stated.sense == 1 else "upper_bound", result.bound)
     if result.feasible:
         setattr(problem, "upper_bound" if stated.sense == 1 else "lower_bound", result.objective)
         if with_solution:

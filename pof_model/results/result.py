@@ -32,8 +32,9 @@ class Result:
         self.objective = math.nan if landing is None else landing.objective
         if answer.status == "unbounded":
             self.objective = -answer.partition.problem.sense * math.inf
-        # A copy, in which -0.0 is 0.0.
-        self.x = answer.index + 0.0
+        self.x = answer.x
+        self.bound, self.gap, self.proved = answer.stated_bound, answer.gap, answer.proved
+        self.calls = dict(answer.session.gateway.calls)
         self.violation = math.inf if landing is None else landing.violation
         self.history = History(answer.session.history, len(self.x))
         self.evaluations = len(self.history)
@@ -82,18 +83,27 @@ class Result:
             self._answer, self.objective, self.violation, self._seconds, self._trajectories
         )
 
+    def _proof(self) -> dict[str, str]:
+        rows = {"bound": f"{self.bound:.10g}", "gap": f"{self.gap:.2g}"}
+        known = {name: text for name, text in rows.items() if text != "nan"}
+        return {**known, "proved": "yes" if self.proved else "no"}
+
     def __str__(self) -> str:
-        names = self._answer.partition.names[:_SHOWN_COORDINATES]
+        names = self._answer.partition.reported.names[:_SHOWN_COORDINATES]
         index = [f"{name} = {value:.10g}" for name, value in zip(names, self.x, strict=False)]
         if len(self.x) > len(names):
             index.append(f"and {len(self.x) - len(names)} more")
         rows = {
             "status": self.status,
             "objective": f"{self.objective:.10g}",
+            **self._proof(),
             "index": ("\n" + " " * 13).join(index) or "none",
             "violation": f"{self.violation:.2g}",
             "evaluations": str(self.evaluations),
         }
+        if self.calls:
+            counts = [f"{name}: {count}" for name, count in self.calls.items()]
+            rows["calls"] = ", ".join(counts[:_SHOWN_COORDINATES])
         table = "\n".join(f"{name:<13}{text}" for name, text in rows.items())
         prose = textwrap.fill(self.message, 100, break_long_words=False, break_on_hyphens=False)
         return f"{table}\n\n{prose}"

@@ -1,9 +1,12 @@
 """What an answer means, in words."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from pof_solvers.core.text import counted
+from pof_solvers.oracle.smooth import is_closed
 from pof_solvers.run.answer import FEASIBLE, Answer
 from pof_solvers.run.history import Evaluation
 
@@ -24,10 +27,14 @@ def sentences(answer: Answer) -> list[str]:
 
 
 def _trust(answer: Answer) -> list[str]:
-    assert answer.response is not None
+    assert answer.response is not None and answer.landing is not None
     solution, searched = answer.response.solution, bool(answer.partition.dimension)
     told = []
-    if searched:
+    if answer.proved:
+        told.append(f"The answer is proved optimal, to a gap of {answer.gap:.1g}.")
+    elif not math.isnan(answer.gap):
+        told.append(f"A better point may exist, by at most {100 * answer.gap:.2g}%.")
+    elif searched or solution.choices:
         told.append("This is the best point found; a better one may exist elsewhere.")
     if answer.against_jump:
         told.append(
@@ -37,44 +44,75 @@ def _trust(answer: Answer) -> list[str]:
     subject = "The subproblem" if searched or answer.partition.calls else "The model"
     if not len(solution.point):
         told.append("The index fixes every variable." if searched else "No variable is free.")
-    elif solution.convex:
+    elif solution.choices is None and solution.convex:
         told.append(f"{subject} is proved convex.")
-    else:
-        starts = f"{solution.starts} start{'s' * (solution.starts != 1)}"
-        floor = ", and it meets a lower bound" * solution.at_floor
-        told.append(f"{subject} is not known to be convex: this is the best of {starts}{floor}.")
+    elif solution.choices is None and not is_closed(solution, answer.session.settings):
+        starts, floor = counted(solution.starts, "start"), ", and it meets a lower bound"
+        told.append(
+            f"{subject} is not known to be convex: this is the best of {starts}"
+            f"{floor * solution.at_floor}."
+        )
+    if len(solution.point):
+        told.append(f"The engine was {solution.engine or 'IPOPT, because it is smooth'}.")
     if not solution.converged:
         told.append(
             f"IPOPT did not converge there ({solution.report}): "
             "it is feasible, but may not be optimal."
         )
+    if solution.relaxed:
+        told.append(
+            "Exact bounds leave no solution, so they are relaxed by 1e-8, as IPOPT does by "
+            f"default. The largest violation is {answer.landing.violation:.2g}."
+        )
     return told
 
 
 def _without_solution(answer: Answer) -> list[str]:
-    plain = answer.reason.startswith(("The search converged", "The model was solved"))
+    names = answer.partition.problem.row_names
+    if answer.bound == math.inf:
+        told = ["No feasible point exists: the model is proved infeasible."]
+        if answer.conflict:
+            listed = _listed(
+                [str(names[i]) for i in answer.conflict[:_LISTED]], len(answer.conflict)
+            )
+            told.append(
+                f"These constraints conflict, given the bounds and domains: {listed}. Relax one of "
+                "them, or widen the bounds."
+            )
+        return told + _most_violated(answer, "" if answer.conflict else " Relax them.")
+    if answer.session.clock.remaining <= 0 and answer.status != "interrupted":
+        return [
+            f"No feasible point was found before the time ran out. {answer.reason}. The model may "
+            "well have one: raise max_seconds, or start nearer a feasible point."
+        ]
+    plain = answer.reason.startswith(("The search", "The model was solved"))
     told = ["No feasible point was found.", *([] if plain else [f"{answer.reason}."])]
-    if answer.landing is None or answer.response is None:
-        return told
-    violations, names = answer.violations(), answer.partition.problem.row_names
-    worst = [
-        i for i in np.argsort(-violations, kind="stable")[:_LISTED] if violations[i] > FEASIBLE
-    ]
-    if worst:
-        listed = ", ".join(
-            f"{names[i]} ({'undefined' if violations[i] == np.inf else f'by {violations[i]:.3g}'})"
-            for i in worst
-        )
-        told.append(
-            f"The most violated constraints: {listed}. "
-            "Relax them, widen the bounds, or start nearer a feasible point."
-        )
-    elif answer.response.solution.report:
+    advice = " Relax them, widen the bounds, or start nearer a feasible point."
+    violated = _most_violated(answer, advice * (answer.status != "interrupted"))
+    if not violated and answer.response is not None and answer.response.solution.report:
         told.append(
             f"The subproblem could not be solved ({answer.response.solution.report}). Give the "
             "variables bounds and initial values at which every expression is defined."
         )
-    return told
+    return told + violated
+
+
+def _most_violated(answer: Answer, advice: str) -> list[str]:
+    if answer.landing is None:
+        return []
+    violations, names = answer.violations(), answer.partition.problem.row_names
+    worst = [
+        f"{names[i]} ({'undefined' if violations[i] == np.inf else f'by {violations[i]:.3g}'})"
+        for i in np.argsort(-violations, kind="stable")[:_LISTED]
+        if violations[i] > FEASIBLE
+    ]
+    return [f"The most violated constraints: {', '.join(worst)}.{advice}"] if worst else []
+
+
+def _listed(names: Sequence[str], total: int) -> str:
+    return ", ".join(dict.fromkeys(names)) + f" and {total - len(names)} more" * (
+        total > len(names)
+    )
 
 
 def _unbounded_remedy(answer: Answer) -> str:

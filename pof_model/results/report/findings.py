@@ -34,7 +34,7 @@ class Findings:
 
     @property
     def names(self) -> list[str]:
-        return self.answer.partition.names
+        return self.answer.partition.reported.names
 
     @property
     def marked(self) -> str:
@@ -44,12 +44,16 @@ class Findings:
         return "last point" if self.answer.status == "unbounded" else "least violated"
 
     @cached_property
+    def x(self) -> Vector:
+        return self.answer.x
+
+    @cached_property
     def points(self) -> Matrix:
         """The evaluated indices, then those ruled out that were never evaluated."""
         session = self.answer.session
-        excluded = [index for index in session.unreachable if not session.is_counted(index)]
+        excluded = [x for index, x in session.unreachable if not session.is_counted(index)]
         rows = [*(evaluation.x for evaluation in self.history), *excluded]
-        return np.clip(np.reshape(rows, (len(rows), len(self.answer.index))), -_VAST, _VAST)
+        return np.clip(np.reshape(rows, (len(rows), len(self.x))), -_VAST, _VAST)
 
     @cached_property
     def statuses(self) -> Vector:

@@ -31,9 +31,9 @@ def curve(figure: FigureBase, findings: Findings) -> None:
         marks.troubles(axes, statuses, x)
         if findings.answer.feasible and findings.has_values:
             level = np.clip(findings.objective, *axes.get_ylim())
-            axes.plot(findings.answer.index, [level], label=findings.marked, **marks.STAR)
+            axes.plot(findings.x, [level], label=findings.marked, **marks.STAR)
         elif findings.answer.landing is not None:
-            axes.axvline(findings.answer.index[0], color=marks.GOLD, label=findings.marked)
+            axes.axvline(findings.x[0], color=marks.GOLD, label=findings.marked)
         axes.set(xlim=(lower[0], upper[0]), xlabel=marks.label(findings.names[0]))
     marks.legend(figure)
 
@@ -82,7 +82,7 @@ def plane(figure: FigureBase, findings: Findings) -> None:
             )
         marks.troubles(axes, findings.statuses[shown], *points.T)
         if findings.answer.landing is not None:
-            axes.plot(*findings.answer.index, label=findings.marked, **marks.STAR)
+            axes.plot(*findings.x, label=findings.marked, **marks.STAR)
         axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]))
         axes.set_xlabel(marks.label(findings.names[0], 40))
         axes.grid(False)
@@ -105,7 +105,7 @@ def _shade(
 def parallel(figure: FigureBase, findings: Findings) -> None:
     axes, colours = figure.subplots(), _colours(findings.gaps, decades=4)
     evaluated = np.flatnonzero(findings.statuses != RULED_OUT)
-    everything = np.vstack([findings.points[evaluated], findings.answer.index])[:, :MOST_AXES]
+    everything = np.vstack([findings.points[evaluated], findings.x])[:, :MOST_AXES]
     lower, upper = everything.min(axis=0), everything.max(axis=0)
     spans = np.where(upper > lower, upper - lower, np.inf)
     heights = (everything - lower) / spans + 0.5 * (upper == lower)
@@ -146,7 +146,7 @@ def _sample(rows: Vector, most: int) -> Vector:
 
 def _views(figure: FigureBase, findings: Findings) -> list[tuple[Axes, tuple[Vector, Vector]]]:
     """Axes with their limits: all that was explored, and a close-up if there is one to show."""
-    centre = findings.answer.index
+    centre = findings.x
     points = np.vstack([findings.points, centre])
     lower, upper = points.min(axis=0), points.max(axis=0)
     detail = np.maximum(np.abs(centre), 1.0)
@@ -155,7 +155,7 @@ def _views(figure: FigureBase, findings: Findings) -> list[tuple[Axes, tuple[Vec
     typical = np.quantile(np.abs(points - centre), 0.7, axis=0)
     radius = np.minimum(np.maximum(typical, 0.01 * np.minimum(detail, span)), span / 15)
     near = centre - radius, centre + radius
-    whole = findings.answer.partition.integer.any()
+    whole = findings.answer.partition.reported.integer.any()
     if findings.answer.feasible and not whole and _within(findings.points, *near).sum() >= 5:
         views["Close to the answer"] = near
     panels = figure.subplots(1, len(views), squeeze=False)[0]

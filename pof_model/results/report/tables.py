@@ -42,14 +42,14 @@ def number(value: float, digits: int = 10) -> str:
 
 
 def index_table(findings: Findings) -> Table | None:
-    partition, index = findings.answer.partition, findings.answer.index
+    shown, index = findings.answer.partition.reported, findings.x
     if not len(index) or findings.answer.landing is None:
         return None
     rows = [
         # Against a jump, every digit counts.
         [f"x[{i}]", findings.names[i], repr(value), _range(low, high), entry.origin]
         for i, (entry, value, low, high) in enumerate(
-            zip(partition.index, index.tolist(), *partition.bounds, strict=True)
+            zip(shown.entries, index.tolist(), *shown.bounds, strict=True)
         )
     ]
     note = "The quantities that the blackboxes depend on, which the search moved."

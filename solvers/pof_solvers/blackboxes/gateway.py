@@ -1,5 +1,6 @@
 """The one door through which blackboxes are called."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -30,6 +31,9 @@ class Gateway:
         self._by_identity: dict[Hashable, Site] = {}
         self._parcels: dict[Site, tuple[Parcel, int]] = {}
         self._remarks: list[str] = []
+        self._closed = False
+        # How many calls of each blackbox were made or replayed, by name.
+        self.calls: Counter[str] = Counter()
         self._held = ExitStack()
         self.pool = Pool(options, clock, self._remarks)
         self._held.callback(self.pool.close)
@@ -85,9 +89,14 @@ class Gateway:
             self._finish(request, perform(request.site, request.arguments))
         elif self._journal is not None and (outcome := self._journal.replay(request)) is not None:
             self._outcomes[request] = outcome
+            self.calls[request.site.name] += 1
         return request in self._outcomes
 
     def _pay(self, requests: list[Request]) -> None:
+        if self._closed:
+            for request in requests:
+                self._finish(request, perform(request.site, request.arguments))
+            return
         self._clock.check()
         if self._journal is not None:
             self._journal.prepare(requests)
@@ -114,11 +123,15 @@ class Gateway:
             self._clock.check()
             return
         self._outcomes[request] = end.result
-        if self._journal is not None and not request.site.blackbox.builtin:
+        if request.site.blackbox.builtin:
+            return
+        self.calls[request.site.name] += 1
+        if self._journal is not None and not self._closed:
             self._journal.record(request, end.result, end.seconds)
 
     def close(self) -> None:
-        """Release what the run holds. Known outcomes stay readable."""
+        """Release what the run holds. A call after this is made here, and not journalled."""
+        self._closed = True
         self._held.close()
 
 

@@ -43,3 +43,9 @@ def whole_if_near(bounds: Vector | float) -> Vector:
     """Bounds of integers, rid of the round-off that would cost them a whole value."""
     nearest = np.round(bounds)
     return np.where(np.isclose(bounds, nearest, rtol=1e-14, atol=1e-9), nearest, bounds)
+
+
+def power_of_two(factors: Vector, otherwise: Vector | float) -> Vector:
+    """The nearest, by which scaling is exact, where a factor is a positive number."""
+    usable = np.isfinite(factors) & (factors > 0)
+    return np.where(usable, 2.0 ** np.round(np.log2(np.where(usable, factors, 1.0))), otherwise)

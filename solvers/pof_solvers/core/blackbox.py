@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence, ValuesView
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.pieces import Piece
+from pof_solvers.core.stepped import Stepped
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,10 @@ class Blackbox:
     monotone: int | tuple[int, ...] = 0
     noisy: bool = False
 
-    @property
-    def visible(self) -> bool:
-        return bool(self.pieces or self.rounding or self.definition)
+    @cached_property
+    def stepped(self) -> Stepped | None:
+        stated = self.pieces or self.rounding
+        return Stepped(self.name, self.pieces, self.rounding) if stated else None
 
     def __deepcopy__(self, memo: Any) -> "Blackbox":
         """A cloned model calls the same blackbox."""

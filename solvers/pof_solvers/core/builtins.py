@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
@@ -92,3 +92,41 @@ def _is_truth(graph: Graph, node: Node) -> bool:
         return name in ("select", "blackbox") or graph.number(inner) in (0, 1)
 
     return all(map(is_outcome, graph.below([node], leaf="blackbox")))
+
+
+def reveal(graph: Graph, roots: Sequence[Node]) -> list[Node]:
+    """The roots with every built-in that the engines can take written as `step` nodes."""
+
+    def rule(node: Node, rebuilt: Node) -> Node:
+        if graph.operators[rebuilt] != "output":
+            return rebuilt
+        (called,) = graph.operands[rebuilt]
+        if graph.operators[called] != "blackbox":
+            return rebuilt
+        blackbox, arguments = graph.data[called].blackbox, graph.operands[called]
+        if blackbox.stepped:
+            return graph.apply("step", *arguments, data=blackbox.stepped)
+        if blackbox.definition:
+            if called not in defined:
+                defined[called] = reveal(graph, blackbox.definition(graph, arguments))
+            return defined[called][graph.data[rebuilt]]
+        return rebuilt
+
+    defined: dict[Node, list[Node]] = {}
+    return graph.transform(roots, rule)
+
+
+def is_visible(site: Site) -> bool:
+    return bool(site.blackbox.stepped or site.blackbox.definition)
+
+
+def with_absolute(graph: Graph, name: str, operands: Sequence[Node]) -> Node:
+    """A kink in built-in `abs` calls, by max(a, b) = (a + b + |a - b|) / 2."""
+    if name == "abs":
+        return call(graph, ABS, operands[0])
+
+    def extreme(left: Node, right: Node) -> Node:
+        gap = call(graph, ABS, graph.difference(left, right))
+        return graph.sum([(left, 0.5), (right, 0.5), (gap, 0.5 if name == "max" else -0.5)])
+
+    return reduce(extreme, operands)

@@ -26,6 +26,7 @@ class Graph:
     | `sum`      | terms     | (coefficients, offset)                      |
     | `function` | inputs    | a differentiable CasADi function            |
     | `blackbox` | arguments | a `Site`                                    |
+    | `step`     | argument  | a `Stepped`, which engines take exactly     |
     | `output`   | one call  | which value of that function or blackbox    |
     """
 
@@ -85,6 +86,9 @@ class Graph:
         if name in ("function", "blackbox", "output"):
             return self._intern(name, operands, data)
         numbers = [self.number(node) for node in operands]
+        if name == "step":
+            folded = numbers[0] is not None and not data.learned
+            return self.constant(data(numbers[0])) if folded else self._intern(name, operands, data)
         if None not in numbers:
             return self.constant(compute(name, *numbers))  # type: ignore[arg-type]
         first, last = numbers[0], numbers[-1]
@@ -157,10 +161,15 @@ class Graph:
                 found.add(node)
         return found
 
-    def transform(self, roots: Sequence[Node], rule: Callable[[Node, Node], Node]) -> list[Node]:
-        """Rebuild bottom-up. `rule(node, node on its new operands)` gives each replacement."""
+    def transform(
+        self, roots: Sequence[Node], rule: Callable[[Node, Node], Node], order: Sequence[Node] = ()
+    ) -> list[Node]:
+        """Rebuild bottom-up. `rule(node, node on its new operands)` gives each replacement.
+
+        `order` saves the walk to the nodes below the roots, where they are known.
+        """
         changed: dict[Node, Node] = {}
-        for node in self.below(roots):
+        for node in order or self.below(roots):
             operands, rebuilt = self.operands[node], node
             if operands and not changed.keys().isdisjoint(operands):
                 rebuilt = self.rebuild(node, [changed.get(inner, inner) for inner in operands])

@@ -20,6 +20,8 @@ class Coordinate:
     symbol: Node
     # Why it is in the index, such as "blackbox 'freight'".
     origin: str
+    # The expression with its blackbox calls, where `expression` has symbols for their values.
+    stated: Node
 
 
 def arguments_in_order(graph: Graph, roots: Sequence[Node]) -> Iterator[tuple[Node, Node]]:
@@ -45,38 +47,43 @@ def arguments_in_order(graph: Graph, roots: Sequence[Node]) -> Iterator[tuple[No
 
 
 def choose_index(
-    graph: Graph, candidates: Sequence[tuple[Node, str]], varying: set[Node]
+    graph: Graph, candidates: Sequence[tuple[Node, Node, str]], varying: set[Node]
 ) -> tuple[list[Coordinate], Span]:
-    """Keep the candidates (expression, origin) that the others do not fix."""
+    """Keep the candidates (expression, as stated, origin) that the others do not fix."""
     span = Span(graph, varying)
     index: list[Coordinate] = []
-    for expression, origin in candidates:
+    for expression, stated, origin in candidates:
         symbol = graph.symbol(f"index[{len(index)}]")
         if span.add(expression, symbol):
-            index.append(Coordinate(expression, symbol, origin))
-            if len(index) > LARGEST_DIMENSION:
-                origins = [origin for _, origin in set(candidates)]
-                raise ModelError(
-                    f"The index has more than {LARGEST_DIMENSION} coordinates, which no "
-                    f"derivative-free search can handle. {blame(origins)}"
-                )
+            index.append(Coordinate(expression, symbol, origin, stated))
     independent = _without_functions_of_others(graph, index, varying)
     if len(independent) < len(index):
-        span = _span(graph, independent, varying)
+        span = span_of(graph, independent, varying)
     return independent, span
 
 
-def blame(origins: Sequence[str]) -> str:
-    causes = ", ".join(f"{count} from {name}" for name, count in Counter(origins).most_common(3))
+def size_warning(subject: str, coordinates: Sequence[Coordinate]) -> str | None:
+    """For coordinates that must be searched together. Raises if they are far too many."""
+    if len(coordinates) <= COMFORTABLE_DIMENSION:
+        return None
+    shares = Counter(entry.origin for entry in coordinates).most_common(3)
+    advice = (
+        f"The largest shares: {', '.join(f'{count} from {name}' for name, count in shares)}. "
+        "Pass a blackbox a few summary quantities, not whole vectors, and write what is algebra "
+        "as algebra."
+    )
+    if len(coordinates) > LARGEST_DIMENSION:
+        raise ModelError(
+            f"{subject} has more than {LARGEST_DIMENSION} coordinates, which no derivative-free "
+            f"search can handle. {advice}"
+        )
     return (
-        f"The largest shares: {causes}. Pass a blackbox a few summary quantities, not whole "
-        "vectors, and write what is algebra as algebra. A blackbox called at every time point "
-        "makes the index as large as the mesh: replace it with a smooth interpolant, or split "
-        "the horizon into phases."
+        f"{subject} has {len(coordinates)} coordinates, and the search is slow beyond "
+        f"{COMFORTABLE_DIMENSION}. {advice}"
     )
 
 
-def _span(graph: Graph, index: Sequence[Coordinate], varying: set[Node]) -> Span:
+def span_of(graph: Graph, index: Sequence[Coordinate], varying: set[Node]) -> Span:
     span = Span(graph, varying)
     for coordinate in index:
         span.add(coordinate.expression, coordinate.symbol)
@@ -87,7 +94,7 @@ def _without_functions_of_others(
     graph: Graph, index: list[Coordinate], varying: set[Node]
 ) -> list[Coordinate]:
     """Drop a coordinate such as s**2 beside s: no index could move both freely."""
-    if len(index) < 2:
+    if not 2 <= len(index) <= LARGEST_DIMENSION:
         return index
     parts = {entry: varying.intersection(graph.below([entry.expression])) for entry in index}
     uses = Counter(node for nodes in parts.values() for node in nodes)
@@ -97,7 +104,7 @@ def _without_functions_of_others(
         shared = all(uses[node] > 1 for node in parts[entry] if graph.operators[node] == "symbol")
         if nonlinear and shared:
             others = [other for other in kept if other != entry]
-            rewritten = _span(graph, others, varying).express([entry.expression])
+            rewritten = span_of(graph, others, varying).express([entry.expression])
             if varying.isdisjoint(graph.below(rewritten)):
                 kept = others
     return kept

@@ -21,7 +21,10 @@ _DOMAINS = {
 def intervals(
     graph: Graph, order: Sequence[Node], bounds: Mapping[Node, Interval]
 ) -> dict[Node, Interval]:
-    """An interval around every value that each node of `order` (operands first) can take."""
+    """An interval around every value that each node of `order` (operands first) can take.
+
+    `bounds` are those of the symbols, and of any other nodes that are known to be limited.
+    """
     found: dict[Node, Interval] = {}
     for node in order:
         name = graph.operators[node]
@@ -33,8 +36,12 @@ def intervals(
             operands = [found[inner] for inner in graph.operands[node]]
             if name == "sum":
                 low, high = _sum(operands, *graph.data[node])
+            elif name == "step":
+                low, high = graph.data[node].values(*operands[0])
             else:
                 low, high = _apply(name, operands)
+            if node in bounds:
+                low, high = max(bounds[node][0], low), min(bounds[node][1], high)
             found[node] = (low, high) if low <= high else EVERYTHING
     return found
 

@@ -26,9 +26,10 @@ _BATCH = 32
 class SmoothFunction:
     """A CasADi function that stays a call, such as an interpolant or an integrator."""
 
-    def __init__(self, function: Any) -> None:
-        self.function = function
-        self.name = function.name()
+    def __init__(self, function: Any, *, learned: bool = False) -> None:
+        self.function, self.name = function, function.name()
+        # Whether it stands for a blackbox.
+        self.learned = learned
 
     def __call__(self, inputs: Any) -> Any:
         """All output nonzeros, as a column, from all input nonzeros."""
@@ -39,17 +40,27 @@ class SmoothFunction:
         ]
         return ca.vertcat(*[ca.vec(output.nz[:]) for output in function.call(arguments)])
 
+    def at(self, numbers: Sequence[float]) -> Sequence[float]:
+        try:
+            return self(ca.DM(numbers)).nonzeros()
+        except RuntimeError:  # An integrator or root finder gave up here.
+            return [np.nan] * self.function.nnz_out()
+
 
 def lower(graph: Graph, roots: Sequence[Node], symbols: Sequence[Node], values: Any) -> Any:
     """The roots as an SX column, given the SX column `values` of the symbols."""
     slot = {symbol: position for position, symbol in enumerate(symbols)}
     depth = dict.fromkeys(symbols, 0)
     groups: dict[tuple[int, str, int], list[Node]] = defaultdict(list)
+    steps: dict[Any, int] = {}
     for node in graph.below(roots):
         if node not in slot:
             name, operands = graph.operators[node], graph.operands[node]
             depth[node] = level = 1 + max(map(depth.__getitem__, operands)) if operands else 0
-            groups[level, name, 0 if name == "sum" else len(operands)].append(node)
+            kind = 0 if name == "sum" else len(operands)
+            if name == "step":
+                kind = steps.setdefault(graph.data[node], len(steps))
+            groups[level, name, kind].append(node)
 
     table = ca.vertcat(values, ca.SX.zeros(len(depth) - len(symbols)))
     filled = len(symbols)
@@ -70,6 +81,8 @@ def lower(graph: Graph, roots: Sequence[Node], symbols: Sequence[Node], values: 
             )
         elif name == "sum":
             result = _sums(graph, nodes, gather)
+        elif name == "step":
+            result = graph.data[nodes[0]].symbolic(gather(graph.operands[n][0] for n in nodes))
         else:
             columns = zip(*[graph.operands[node] for node in nodes], strict=True)
             result = SYMBOLIC[name](*map(gather, columns))

@@ -21,6 +21,7 @@ class Options:
     max_seconds: float | None = None
     target: float | None = None
     tolerance: float = 1e-10
+    gap: float = 1e-6
     shrink: float | None = None
     grow: float | None = None
     seed: int = 0
@@ -33,6 +34,11 @@ class Options:
     journal: str | os.PathLike[str] | None = None
     callback: Callable[[Any], Any] | None = None
     progress: bool = False
+
+    @property
+    def exact(self) -> bool:
+        """Whether the engines take the integers and visible steps. The paper searches them."""
+        return self.method != "cdsm"
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Options":
@@ -66,6 +72,7 @@ _RULES: dict[str, tuple[Any, Callable[[Any], bool], str]] = {
     "workers": (numbers.Integral, *_COUNT[1:]),
     "max_seconds": _POSITIVE,
     "tolerance": _POSITIVE,
+    "gap": (numbers.Real, lambda value: 0 <= value < math.inf, "a number of at least 0"),
     "mesh_tolerance": _POSITIVE,
     "target": (numbers.Real, lambda value: not math.isnan(value), "a number"),
     "shrink": (numbers.Real, lambda value: 0 < value < 1, "between 0 and 1, both excluded"),

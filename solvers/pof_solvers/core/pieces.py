@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+# An edge that is known to this share of its size is as good as exact.
+LOCATED = 1e-9
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -25,10 +28,25 @@ class Piece:
     # A `Spline` that gives the sure value, where the line does not.
     curve: Any = None
 
+    def margins(self, share: float, span: tuple[float, float]) -> tuple[float, float]:
+        """How far to keep from each edge that belongs to the next piece: a share of its size."""
+
+        def margin(edge: float, sure: float) -> float:
+            size = edge_size(edge, span)
+            strict = 0 < abs(sure - edge) <= LOCATED * size
+            return min(share * size, (self.last - self.first) / 2) if strict else 0.0
+
+        return margin(self.low, self.first), margin(self.high, self.last)
+
     def __call__(self, argument: float) -> float:
         if self.curve is not None:
             return float(self.curve(argument))
         return self.offset + self.slope * argument if self.slope else self.offset
+
+
+def edge_size(edge: float, span: tuple[float, float]) -> float:
+    """What a tolerance at this edge is a share of, for an argument with that range."""
+    return max(abs(edge), min(1.0, span[1] - span[0]))
 
 
 def above(edge: float) -> float:

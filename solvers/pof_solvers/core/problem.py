@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from pof_solvers.core.arrays import Vector
+import numpy as np
+
+from pof_solvers.core.arrays import Vector, power_of_two
 from pof_solvers.core.blackbox import Site
 from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
@@ -44,3 +46,9 @@ class Problem:
     # What the user calls the model, if anything.
     name: str | None = None
     scales: Scales | None = None
+
+    @property
+    def row_scales(self) -> Vector:
+        if self.scales is None:
+            return np.ones(len(self.program.rows))
+        return power_of_two(np.abs(self.scales.rows), 1.0)

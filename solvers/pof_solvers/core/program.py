@@ -1,6 +1,6 @@
 """A parametric nonlinear program on the graph."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.evaluation import values_at
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import Interval
 
@@ -46,6 +47,36 @@ class Program:
         limits = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
         return dict(zip(self.variables, limits, strict=True))
 
+    @cached_property
+    def whole(self) -> Vector:
+        """Which of the variables are integers."""
+        return np.array([variable in self.integers for variable in self.variables], dtype=bool)
+
+    @cached_property
+    def nonlinear(self) -> list[Node]:
+        """The nodes that are neither variables, constants nor sums."""
+        operators, plain = self.graph.operators, ("symbol", "constant", "sum")
+        return [node for node in self.order if operators[node] not in plain]
+
+    def nodes(self, name: str) -> list[Node]:
+        """Those with one nonlinear operator."""
+        return [node for node in self.nonlinear if self.graph.operators[node] == name]
+
+    def rewritten(self, rule: Callable[[Node, Node], Node]) -> "Program":
+        """The program after `Graph.transform`."""
+        return self.with_roots(self.graph.transform([self.objective, *self.rows], rule, self.order))
+
+    def at(self, roots: Sequence[Node], point: Vector) -> list[float]:
+        """The values of some nodes, in a program without parameters."""
+        return values_at(self.graph, roots, dict(zip(self.variables, point.tolist(), strict=True)))
+
+    def given(self, parameters: Vector) -> "Program":
+        """The program with numbers for its parameters."""
+        if not len(parameters):
+            return self
+        numbers = dict(zip(self.parameters, map(self.graph.constant, parameters), strict=True))
+        return replace(self.rewritten(numbers.get), parameters=())
+
     def with_roots(self, roots: Sequence[Node]) -> "Program":
         """The program with its objective and rows replaced, in that order."""
         if list(roots) == [self.objective, *self.rows]:
@@ -78,13 +109,15 @@ class Program:
         return np.array([row in nodes for row in self.rows], dtype=bool)
 
 
-def linear_rows(program: Program) -> tuple[sparse.csc_matrix, list[float], list[Node]]:
+def linear_rows(
+    program: Program, depth: float = 4
+) -> tuple[sparse.csc_matrix, list[float], list[Node]]:
     """The rows as matrix × (variables, then other terms) + offsets: matrix, offsets, terms."""
     column: dict[Node, int] = {node: i for i, node in enumerate(program.variables)}
     numbers, columns, offsets = [], [], []
     weights: list[float] = []
     for number, row in enumerate(program.rows):
-        form, offset = program.graph.linear_form(row, depth=4)
+        form, offset = program.graph.linear_form(row, depth)
         numbers += [number] * len(form)
         columns += [column.setdefault(term, len(column)) for term in form]
         weights += form.values()

@@ -1,5 +1,6 @@
 """Which expressions the index fixes, by Gaussian elimination over the terms of sums."""
 
+import heapq
 from collections.abc import Sequence
 
 from pof_solvers.core.graph import Graph, Node, Terms
@@ -16,21 +17,23 @@ class Span:
 
     def __init__(self, graph: Graph, varying: set[Node]) -> None:
         self._graph = graph
-        self._varying = varying
+        self.varying = varying
         # Each form sums to zero, and holds no pivot of an earlier one.
         self._forms: dict[Node, Terms] = {}
+        self._places: dict[Node, int] = {}
         self._exact: dict[Node, Node] = {}
 
     def add(self, expression: Node, symbol: Node) -> bool:
         """Record the equation, unless the earlier ones already fix `expression`."""
         form = self._reduce(expression, float("inf"))
-        free = {term: abs(weight) for term, weight in form.items() if term in self._varying}
+        free = {term: abs(weight) for term, weight in form.items() if term in self.varying}
         if not free:
             return False
         # The latest term is in the fewest other sums, so that few of them need a look.
         largest = max(free.values())
         pivot = max(term for term, size in free.items() if size >= 1e-3 * largest)
         self._forms[pivot] = {**form, symbol: -1.0}
+        self._places[pivot] = len(self._places)
         self._exact[expression] = symbol
         return True
 
@@ -48,7 +51,7 @@ class Span:
                 rebuilt = self._exact[node]
             elif node in involved:
                 form = self._reduce(node, float("inf") if node in whole else _DEPTH)
-                if self._varying.isdisjoint(form):
+                if self.varying.isdisjoint(form):
                     offset = form.pop(_ONE, 0.0)
                     terms = [(replaced.get(term, term), weight) for term, weight in form.items()]
                     rebuilt = graph.sum(terms, offset)
@@ -61,12 +64,19 @@ class Span:
     def _reduce(self, node: Node, depth: float) -> Terms:
         form, offset = self._graph.linear_form(node, depth)
         form[_ONE] = offset
-        for pivot, known in self._forms.items():
-            if pivot in form:
-                ratio = form[pivot] / known[pivot]
-                for term, weight in known.items():
-                    before = form.pop(term, 0.0)
-                    after = before - ratio * weight
-                    if abs(after) > _CANCELLED * abs(before):
-                        form[term] = after
+        # In the order of the equations, each of which brings in only later pivots.
+        pending = sorted((self._places[term], term) for term in form if term in self._forms)
+        while pending:
+            _, pivot = heapq.heappop(pending)
+            if pivot not in form:
+                continue
+            known = self._forms[pivot]
+            ratio = form[pivot] / known[pivot]
+            for term, weight in known.items():
+                before = form.pop(term, 0.0)
+                after = before - ratio * weight
+                if abs(after) > _CANCELLED * abs(before):
+                    form[term] = after
+                    if not before and term in self._forms:
+                        heapq.heappush(pending, (self._places[term], term))
         return form

@@ -101,12 +101,14 @@ class BundledIpopt:
                     instance.row_upper,
                     *(instance.duals or (0.0, 0.0)),
                 )
-            report = solver.stats()["return_status"]
+            stats = solver.stats()
         except RuntimeError as error:
             return Attempt(Ending.FAILED, instance.start, None, str(error).splitlines()[-1])
+        report, iterations = stats["return_status"], stats.get("iter_count", 0)
         if report == "Invalid_Option" and self._options:
             raise self._refusal(report)
-        return Attempt(_ENDINGS.get(report, Ending.FAILED), point, (bound_duals, row_duals), report)
+        ending = _ENDINGS.get(report, Ending.FAILED)
+        return Attempt(ending, point, (bound_duals, row_duals), report, iterations=iterations)
 
 
 def _differentiate(program: Program) -> tuple[Any, dict[str, Any]]:

@@ -1,17 +1,16 @@
 """One IPOPT solve of a program, through the reductions that smooth and scale it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.clock import Clock
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.program import Program
+from pof_solvers.engines.interface import Ending, Settings
 from pof_solvers.engines.ipopt import BundledIpopt
 from pof_solvers.engines.nlp import Attempt, Backend, Instance
 from pof_solvers.reductions.chain import Chain
@@ -25,32 +24,17 @@ from pof_solvers.reductions.tables import open_tables
 _ROOM = 1e-9
 
 
-@dataclass(frozen=True)
-class Engine:
-    """Which IPOPT runs, with which options, against which clock."""
-
-    clock: Clock = field(default_factory=Clock)
-    executable: str | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-    def backend(self, program: Program) -> Backend:
-        if self.executable is None:
-            return BundledIpopt(program, self.options, self.clock)
-        from pof_solvers.engines.executable import ExecutableIpopt
-
-        return ExecutableIpopt(program, self.executable, self.options, self.clock)
-
-
 class LocalSolver:
     def __init__(
         self,
         program: Program,
-        sizes: Vector,
+        sizes: Vector | None,
         parameter_bounds: Mapping[Node, Interval],
-        engine: Engine,
+        settings: Settings,
     ) -> None:
+        """Without `sizes`, nothing is scaled."""
         self.program = program
-        self.engine = engine
+        self.settings, self._parameter_bounds = settings, parameter_bounds
         self.chain = Chain(
             program,
             [
@@ -61,14 +45,29 @@ class LocalSolver:
                 add_subtotals,
             ],
         )
+        self._relaxed = False
         self.scaling = self.chain.first(Scaling)
         # With its tables as algebra, which can be proved convex.
         self.opened = self.chain.reductions[0].program
 
     @cached_property
     def _backend(self) -> Backend:
-        with self.engine.clock.timing("set-up"):
-            return self.engine.backend(self.chain.program)
+        settings, program = self.settings, self.chain.program
+        with settings.clock.timing("set-up"):
+            # The file that an executable reads has no place for the spline of a surrogate.
+            called = [program.graph.data[node] for node in program.nodes("function")]
+            if settings.executable is None or any(function.learned for function in called):
+                return BundledIpopt(program, settings.options, settings.clock)
+            from pof_solvers.engines.executable import ExecutableIpopt
+
+            return ExecutableIpopt(program, settings.executable, settings.options, settings.clock)
+
+    @cached_property
+    def _unscaled(self) -> "LocalSolver":
+        """IPOPT takes another path on a scaled program, and it is the user's that is known."""
+        if not self.scaling.summary or self.settings.scaled:
+            return self
+        return LocalSolver(self.program, None, self._parameter_bounds, self.settings)
 
     @cached_property
     def tolerances(self) -> Vector:
@@ -96,7 +95,11 @@ class LocalSolver:
         duals: tuple[Vector, Vector] | None = None,
         bounds: tuple[Vector, Vector] | None = None,
     ) -> Attempt:
-        self.engine.clock.check()
+        """In the mode "plain", the point may lie outside its bounds by IPOPT's 1e-8."""
+        if mode == "plain" and self._unscaled is not self:
+            attempt = self._unscaled.solve(parameters, start, mode, weight=weight, bounds=bounds)
+            return replace(attempt, duals=self._scaled(attempt.duals))
+        self.settings.clock.check()
         scaled, count = self.chain.program, len(start)
         lower, upper = scaled.lower, scaled.upper
         if bounds is not None:
@@ -119,10 +122,35 @@ class LocalSolver:
             _times(duals, weight),
         )
         attempt = self._backend.solve(instance, mode)
-        self.engine.clock.check()
-        point = self.chain.restore(np.clip(attempt.point, lower, upper))
-        point = np.clip(point, self.program.lower, self.program.upper)
+        if attempt.ending is not Ending.SOLVED:
+            self.settings.clock.check()
+        point = self.chain.restore(attempt.point)
+        if mode != "plain":
+            point = self.chain.restore(np.clip(attempt.point, lower, upper))
+            point = np.clip(point, self.program.lower, self.program.upper)
         return replace(attempt, point=point, duals=_times(attempt.duals, 1 / weight))
+
+    def solve_somehow(self, start: Vector, bounds: tuple[Vector, Vector], first: bool) -> Attempt:
+        """A program without parameters, with its bounds exact if that works, and else relaxed."""
+        modes = ("plain", "cold") if first or self._relaxed else ("local", "plain")
+        for mode in modes:
+            attempt = self.solve(np.empty(0), start, mode, bounds=bounds)
+            if attempt.ending in (Ending.SOLVED, Ending.UNBOUNDED):
+                self._relaxed |= mode == "plain" and not first
+                break
+            if attempt.ending is Ending.INFEASIBLE and mode == "plain" and not first:
+                break
+        return attempt
+
+    def _scaled(self, duals: tuple[Vector, Vector] | None) -> tuple[Vector, Vector] | None:
+        if duals is None:
+            return None
+        sizes = self.scaling.sizes, self.scaling.row_sizes
+        bounds, rows = (
+            part * np.pad(size, (0, len(part) - len(size)), constant_values=1)
+            for part, size in zip(duals, sizes, strict=True)
+        )
+        return bounds, rows
 
 
 def _times(duals: tuple[Vector, Vector] | None, factor: float) -> tuple[Vector, Vector] | None:

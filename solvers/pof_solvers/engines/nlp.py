@@ -1,19 +1,12 @@
 """What the two routes to IPOPT have in common."""
 
-import enum
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.engines.interface import Attempt, Ending
 
-
-class Ending(enum.Enum):
-    """How a solve ended. From one IPOPT run this is only a claim, which the caller checks."""
-
-    SOLVED = "solved"
-    INFEASIBLE = "infeasible"
-    UNBOUNDED = "unbounded"
-    FAILED = "failed"
+__all__ = ["MODES", "Attempt", "Backend", "Ending", "Instance"]
 
 
 @dataclass(frozen=True)
@@ -29,14 +22,6 @@ class Instance:
     row_upper: Vector
     # Multipliers of the bounds and of the rows.
     duals: tuple[Vector, Vector] | None = None
-
-
-@dataclass(frozen=True)
-class Attempt:
-    ending: Ending
-    point: Vector
-    duals: tuple[Vector, Vector] | None
-    report: str
 
 
 class Backend(Protocol):
@@ -69,6 +54,8 @@ _PUSHES = [
     )
 ]
 MODES: dict[str, dict[str, Any]] = {
+    # IPOPT's own defaults, which relax the bounds by 1e-8, but for the violation that pof accepts.
+    "plain": {"constr_viol_tol": 5e-7, "honor_original_bounds": "no"},
     "cold": {**_COMMON, "max_iter": 3000},
     # A small barrier leaves the start in its own basin.
     "local": {**_COMMON, "mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4},
@@ -77,6 +64,8 @@ MODES: dict[str, dict[str, Any]] = {
     # A proposal is only a guess, and not worth a long struggle.
     "proposal": {**_COMMON, "mu_init": 1e-2, "max_iter": 150, "acceptable_iter": 3},
     "warm": {**_WARM, **dict.fromkeys(_PUSHES, 1e-6)},
+    # From the solution with relaxed bounds. If the exact ones have one, it is a few steps away.
+    "finish": {**_WARM, **dict.fromkeys(_PUSHES, 1e-9), "max_iter": 30},
     # From a distant solution many bounds must change sides, which predictor-corrector steps speed.
     "lukewarm": {
         **_WARM,

@@ -16,6 +16,10 @@ _VICINITY = 1e-4
 _UNANIMOUS, _WIDE_VICINITY = 100, 2e-2
 
 
+def affordable_starts(variables: int) -> int:
+    return int(np.clip(_STARTED_NUMBERS / max(variables, 1), 6, 32))
+
+
 class Recollection(NamedTuple):
     nearest: Solution | None
     # Relative to the keys' size and range.
@@ -33,7 +37,7 @@ class Memory:
         self._span: tuple[Vector, Vector] | None = None
         self._agreeing = 0
         self._disagreed = False
-        self.most_starts = most_starts or int(np.clip(_STARTED_NUMBERS / max(variables, 1), 6, 32))
+        self.most_starts = most_starts or affordable_starts(variables)
 
     def _distances(self, key: Vector) -> Vector:
         assert self._span is not None

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from pof_solvers.core.arrays import Matrix, Vector, excess
 from pof_solvers.core.errors import Stopped
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval, intervals
 from pof_solvers.core.lowering import Expressions
-from pof_solvers.core.program import Program, linear_rows
-from pof_solvers.engines.local import Engine, LocalSolver
+from pof_solvers.core.program import Program
+from pof_solvers.engines.interface import Settings
+from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.moves.landscape import can_survey
 from pof_solvers.oracle.moves.schedule import Schedule, Standing
@@ -27,6 +27,8 @@ _FRUITLESS = 8
 _ROUNDS, _IDLE_ROUNDS = 12, 2
 # A step across a flat spot, in units of the variables' sizes.
 _STRIDE = 0.02
+# In iterations times variables, what drawn starts may cost before one of them has converged.
+_WASTE = 10_000
 
 
 class Multistart:
@@ -35,12 +37,12 @@ class Multistart:
         program: Program,
         sizes: Vector,
         parameter_bounds: Mapping[Node, Interval],
-        engine: Engine,
+        settings: Settings,
     ) -> None:
         self.program = program
         self.sizes = sizes
         self._parameter_bounds = parameter_bounds
-        self.local = LocalSolver(program, sizes, parameter_bounds, engine)
+        self.local = LocalSolver(program, sizes, parameter_bounds, settings)
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -52,11 +54,6 @@ class Multistart:
         program = self.program
         roots = [*self.blocks.objectives, *program.rows]
         return Expressions(program.graph, roots, program.variables, program.parameters)
-
-    @cached_property
-    def weights(self) -> sparse.csr_matrix:
-        """The size of each variable's coefficient in each row."""
-        return abs(linear_rows(self.program)[0][:, : len(self.program.variables)]).tocsr()
 
     @cached_property
     def floors(self) -> Vector:
@@ -106,8 +103,13 @@ class _Search(Record):
         warm = "lukewarm" if task.convex and task.distant else "warm"
         for neighbour in task.neighbours:
             self._attempt(neighbour.point, warm if neighbour.duals else "local", neighbour.duals)
+        # A flowsheet converges from the user's start, along IPOPT's own path, and no other way.
+        if not task.neighbours and not task.convex:
+            self._attempt_plainly()
         if not self.settled and not self._proved_infeasible:
             self._attempt(task.initial, "cold")
+        if not task.neighbours and task.convex and not self.settled:
+            self._attempt_plainly()
         if not (task.convex and (self.settled or self._proved_infeasible)):
             self._explore()
         if not self.settled and not self._proved_infeasible:
@@ -148,7 +150,7 @@ class _Search(Record):
         self._follow(self.point - _STRIDE * direction)
 
     def _standing(self) -> Standing:
-        self.owner.local.engine.clock.check()
+        self.owner.local.settings.clock.check()
         minima = [attempt.point for attempt in self.attempts if attempt.ending is Ending.SOLVED]
         parameters = self.task.parameters
         return Standing(parameters, self.point, self.prices, self._margins, minima, self.random)
@@ -198,12 +200,19 @@ class _Search(Record):
         hits = (minima <= self.best + 1e-7 * (1 + np.abs(self.best))).sum(axis=0)
         return bool(hits.min() >= max(6, self.task.fewest_starts, len(minima) / 2))
 
+    @property
+    def _is_hopeless(self) -> bool:
+        """Whether drawn starts fail to converge, and cost too much to go on trying."""
+        drawn = self.attempts[1:]
+        failed = [attempt.iterations for attempt in drawn if attempt.ending is not Ending.SOLVED]
+        return len(failed) == len(drawn) and sum(failed) * len(self.point) > _WASTE
+
     def _starts_needed(self) -> int:
         task = self.task
         if not self.settled:
             found, fruitless = np.isfinite(self.best).any(), min(_FRUITLESS, 2 * task.most_starts)
             return 4 if task.convex else max(task.most_starts, fruitless) if found else fruitless
-        if task.convex or not self._open.any():
+        if task.convex or not self._open.any() or self._is_hopeless:
             return 0
         distinct = int(self._distinct_minima().max())
         if distinct == 1:

@@ -1,5 +1,6 @@
 """The oracle γ: the subproblem's best point at an index, or the least violation there."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,14 +10,18 @@ import numpy as np
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.convexity import is_convex
 from pof_solvers.core.lowering import Expressions
-from pof_solvers.engines.local import Engine, LocalSolver
+from pof_solvers.engines.interface import Settings
+from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Ending
+from pof_solvers.oracle.exact import solve_exactly
 from pof_solvers.oracle.memory import Memory
 from pof_solvers.oracle.multistart import Multistart
+from pof_solvers.oracle.smooth import LOCALLY, Effort, improve_globally, is_closed
+from pof_solvers.oracle.solvers import DiscreteSolver, solver_for
 from pof_solvers.oracle.tasks import Solution, Task
+from pof_solvers.reductions.blocks import additive_terms
 from pof_solvers.reductions.elastic import make_elastic
 from pof_solvers.reductions.partition import Partition
-from pof_solvers.reductions.scaling import typical_sizes
 
 _SIGN_PATTERNS = 6
 _TOLERANCE = 1e-8
@@ -37,18 +42,19 @@ class Response:
 
 class Oracle:
     def __init__(
-        self, partition: Partition, engine: Engine, seed: int, most_starts: int | None = None
+        self, partition: Partition, settings: Settings, most_starts: int | None = None
     ) -> None:
         self.partition = partition
-        self.engine = engine
-        self._random = np.random.default_rng([seed, 1])
+        self.settings = settings
+        self._random = np.random.default_rng([settings.seed, 1])
         full = partition.subproblem
         self._free_rows = full.rows_among(full.varying)
         self.program = full.keeping_rows(self._free_rows)
-        given = partition.problem.initial[partition.substitution.kept]
         self.initial = partition.initial[partition.substitution.kept]
-        self.sizes = typical_sizes(full.lower, full.upper, given)
-        self.multistart = Multistart(self.program, self.sizes, partition.parameter_bounds, engine)
+        self.sizes = partition.sizes[partition.substitution.kept]
+        self.effort = Effort(most_starts and 2 * most_starts)
+        # Without parameters there is one solve, and nothing for IPOPT to carry over.
+        self._exact = partition.discrete or not full.parameters
         # Solves a batch of tasks. May be replaced by something that solves them elsewhere.
         self.dispatch: Callable[[Sequence[Task]], list[Solution]] = self.solve_here
         self._memory = Memory(len(full.variables), most_starts)
@@ -58,6 +64,10 @@ class Oracle:
         self._fixed_seen = np.zeros(len(self._fixed.rows))
 
     @cached_property
+    def multistart(self) -> Multistart:
+        return Multistart(self.program, self.sizes, self.partition.parameter_bounds, self.settings)
+
+    @cached_property
     def convex(self) -> bool:
         """Proved convex whatever the blackboxes return."""
         return is_convex(self.multistart.local.opened, self.partition.parameter_bounds)
@@ -65,15 +75,16 @@ class Oracle:
     @cached_property
     def _relevant(self) -> Vector:
         """Which parameters can move the solution, as opposed to only its value."""
-        roots = [*self.multistart.blocks.objectives, *self.program.rows]
+        terms = additive_terms(self.program, self.program.objective)
+        roots = [*(term for term, _ in terms), *self.program.rows]
         used = set(self.partition.graph.below(roots))
         return np.array([symbol in used for symbol in self.program.parameters], dtype=bool)
 
     @cached_property
     def _totals(self) -> Expressions:
-        """The objective, then the rows that no variable can change."""
+        """The objective, then the rows that no variable can change, then the others."""
         program = self.program
-        roots = [program.objective, *self._fixed.rows]
+        roots = [program.objective, *self._fixed.rows, *program.rows]
         return Expressions(program.graph, roots, program.variables, program.parameters)
 
     def solve_here(self, tasks: Sequence[Task]) -> list[Solution]:
@@ -87,6 +98,8 @@ class Oracle:
             nearest, distance, vouched = self._memory.recall(parameters[self._relevant])
             if not progressive and not self._fixed_violation(self.initial, parameters)[1]:
                 solutions[number] = Solution(Ending.INFEASIBLE, self.initial)
+            elif self._exact:
+                solutions[number] = self._solve_exactly(parameters, nearest)
             elif nearest and not distance:
                 solutions[number] = nearest
             else:
@@ -102,10 +115,49 @@ class Oracle:
             self._remember(task, solution)
         return [self.respond(batch[number], solutions[number]) for number in range(len(batch))]
 
+    def _solve_exactly(self, parameters: Vector, nearest: Solution | None) -> Solution:
+        self.settings.clock.check()
+        program, start = self.program.given(parameters), nearest.point if nearest else self.initial
+        # Within a search, only the index that is returned gets the full effort.
+        effort = self.effort if not self.partition.dimension else LOCALLY
+        solution = solve_exactly(program, start, self.sizes, self.settings, effort)
+        if solution.ending is Ending.SOLVED:
+            self._memory.store(parameters[self._relevant], solution, True)
+        elif solution.ending is not Ending.UNBOUNDED:
+            self.settings.clock.check()
+            point = self._least_violated(parameters, solution.point)
+            if point is not None and self._is_violated(point, parameters):
+                return replace(solution, ending=Ending.INFEASIBLE, point=point)
+            if point is not None and solution.bound < math.inf:
+                return solve_exactly(program, point, self.sizes, self.settings, LOCALLY)
+        return solution
+
+    def _violations(self, point: Vector, parameters: Vector) -> Vector:
+        rows = self._totals(point, parameters)[1 + len(self._fixed.rows) :]
+        return excess(rows, self.program.row_lower, self.program.row_upper)
+
+    def _is_violated(self, point: Vector, parameters: Vector) -> bool:
+        allowed = 100 * self._least_violation.tolerances
+        return bool((self._violations(point, parameters) > allowed).any())
+
     def attack(self, response: Response) -> Response:
-        """The same subproblem again, with many more starts unless it is proved convex."""
-        before = response.solution
-        if before.convex or not self.program.variables:
+        """The same subproblem again, with SCIP or many more starts unless it is proved convex."""
+        before, parameters = response.solution, response.parameters
+        if before.convex or before.is_global or not self.program.variables or not len(parameters):
+            return response
+        if self._exact:
+            program = self.program.given(parameters)
+            found = solve_exactly(program, before.point, self.sizes, self.settings, self.effort)
+            return (
+                self.respond(parameters, found)
+                if found.objective < response.objective
+                else response
+            )
+        before = (
+            before if before.at_floor else improve_globally(self.multistart, parameters, before)
+        )
+        response = self.respond(parameters, before)
+        if before.at_floor or is_closed(before, self.settings):
             return response
         most = self._memory.most_starts
         task = self._task(
@@ -153,19 +205,19 @@ class Oracle:
             self._memory.store(task.parameters[self._relevant], solution, task.most_starts > 2)
 
     @cached_property
-    def _least_violation(self) -> LocalSolver:
+    def _least_violation(self) -> LocalSolver | DiscreteSolver:
         """Keeps f(y) = x and minimises the violation of the other rows."""
         elastic = make_elastic(self.program, ~self.partition.links[self._free_rows])
         program = replace(elastic.program, objective=elastic.violation)
         sizes = np.append(self.sizes, np.ones(len(elastic.slacks)))
-        return LocalSolver(program, sizes, self.partition.parameter_bounds, self.engine)
+        bounds, discrete = self.partition.parameter_bounds, self.partition.discrete
+        return solver_for(program, sizes, bounds, self.settings, discrete)
 
     def _rescue(self, task: Task, solution: Solution) -> Solution:
         """Before an index is given up, seek its least violation; from zero, solve again."""
         point = self._least_violated(task.parameters, solution.point)
         if point is not None:
-            violations = self.multistart.measure(point, task.parameters)[1]
-            if (violations > 100 * self.multistart.local.tolerances).any():
+            if self._is_violated(point, task.parameters):
                 return replace(solution, ending=Ending.INFEASIBLE, point=point)
         elif not task.convex:
             return solution
@@ -193,7 +245,7 @@ class Oracle:
         fixed = self._fixed
         if not fixed.rows:
             return 0.0, True
-        rows = self._totals(point, parameters)[1:]
+        rows = self._totals(point, parameters)[1 : 1 + len(fixed.rows)]
         sizes = np.abs(np.nan_to_num(rows, posinf=0, neginf=0))
         self._fixed_seen = np.maximum(self._fixed_seen, sizes)
         # A blackbox whose values are all tiny must not pass for satisfied everywhere.
@@ -204,10 +256,12 @@ class Oracle:
         )
 
     def respond(self, parameters: Vector, solution: Solution) -> Response:
-        objective = float(self._totals(solution.point, parameters)[0])
         violation, tolerable = self._fixed_violation(solution.point, parameters)
-        if self.program.rows:
-            violation += float(self.multistart.measure(solution.point, parameters)[1].sum())
+        objective = solution.objective
+        # Until it is landed, a point at an edge may lie across it by round-off.
+        if solution.ending is not Ending.SOLVED or not self._exact:
+            objective = float(self._totals(solution.point, parameters)[0])
+            violation += float(self._violations(solution.point, parameters).sum())
         ending = solution.ending if tolerable else Ending.INFEASIBLE
         if ending is Ending.SOLVED and not np.isfinite(objective):
             ending = Ending.FAILED

@@ -13,6 +13,7 @@ from pof_solvers.core.space import Space
 from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.oracle.solvers import DiscreteSolver, solver_for
 from pof_solvers.reductions.scaling import typical_sizes
 
 _ARRIVED = 1e-7
@@ -30,7 +31,7 @@ class Reach:
         # The bounds of a substituted variable limit the index too, unless it is a coordinate.
         stated |= (partition.substitution.sources < 0) & ~full.rows_among(set(partition.symbols))
         # Until a constraint or an infeasible evaluation says otherwise, all of the range is.
-        self.limited = bool((self._explicit & stated).any())
+        self.limited = bool((self._explicit & stated).any()) or partition.discrete
         self._exact = False
 
     def distrust_range(self) -> None:
@@ -48,6 +49,7 @@ class Reach:
             variables=partition.symbols + explicit.variables,
             lower=np.append(lower, explicit.lower),
             upper=np.append(upper, explicit.upper),
+            integers=explicit.integers.difference(partition.symbols),
         )
         sizes = np.append(typical_sizes(lower, upper, 0 * partition.integer), self._oracle.sizes)
         parameters, terms = [], []
@@ -62,8 +64,9 @@ class Reach:
         return replace(program, objective=objective, parameters=parameters), sizes
 
     @cached_property
-    def _solver(self) -> LocalSolver:
-        return LocalSolver(*self._program, {}, self._oracle.engine)
+    def _solver(self) -> LocalSolver | DiscreteSolver:
+        oracle = self._oracle
+        return solver_for(*self._program, {}, oracle.settings, oracle.partition.discrete)
 
     def _solve(
         self, target: Vector, weight: Vector, pull: Vector, bounds: tuple[Vector, Vector]
@@ -102,7 +105,7 @@ class Reach:
         if not self.limited or self._dimension > 20 or not is_convex(self._program[0], {}):
             return lower, upper
         sizes = self._program[1][: self._dimension]
-        self._exact = self._dimension == 1
+        self._exact = self._dimension == 1 and not partition.discrete
         for i, unit in enumerate(np.eye(self._dimension)):
             for side, bound in ((1, lower), (-1, upper)):
                 end = self._solve(start, 0 * unit, side * unit / sizes, partition.bounds)

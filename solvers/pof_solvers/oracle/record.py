@@ -16,6 +16,8 @@ _SAME_VALUE = 2e-8
 _ROUNDING = 1e-13
 # So near a lower bound, a value is the global minimum.
 _AT_FLOOR = 1e-7
+# What a row may miss by where IPOPT relaxes the bounds.
+_RELAXED = 9e-7
 
 
 class Record:
@@ -31,6 +33,7 @@ class Record:
         self.duals: tuple[Vector, Vector] | None = None
         self.prices = np.zeros(len(owner.program.rows))
         self.unbounded = False
+        self.relaxed = any(neighbour.relaxed for neighbour in task.neighbours)
         self.weight = self._weight()
 
     @property
@@ -71,10 +74,26 @@ class Record:
     def _attempt(
         self, start: Vector, mode: str, duals: tuple[Vector, Vector] | None = None
     ) -> None:
-        owner, parameters = self.owner, self.task.parameters
-        attempt = owner.local.solve(parameters, start, mode, weight=self.weight, duals=duals)
-        self.attempts.append(attempt)
-        self._judge(attempt)
+        self.attempts.append(self._solve(start, "plain" if self.relaxed else mode, duals))
+        self._judge(self.attempts[-1])
+
+    def _solve(
+        self, start: Vector, mode: str, duals: tuple[Vector, Vector] | None = None
+    ) -> Attempt:
+        parameters = self.task.parameters
+        return self.owner.local.solve(parameters, start, mode, weight=self.weight, duals=duals)
+
+    def _attempt_plainly(self) -> None:
+        """IPOPT at its defaults from the user's start, then with exact bounds if they allow it."""
+        plain = self._solve(self.task.initial, "plain")
+        if plain.ending is not Ending.SOLVED:
+            self.attempts.append(plain)
+            return
+        self._attempt(plain.point, "finish", plain.duals)
+        if not self.settled:
+            self.relaxed, self.attempts[-1] = True, plain
+            self._judge(plain)
+            self.relaxed = self.settled
 
     def _judge(self, attempt: Attempt) -> None:
         """Keep each block of the attempt that is feasible and the best so far."""
@@ -83,9 +102,9 @@ class Record:
         if self._runs_away(attempt, objectives.sum(), violations):
             self.unbounded, self.point = True, attempt.point
             return
-        allowed = owner.local.tolerances
+        allowed = np.maximum(owner.local.tolerances, _RELAXED * self.relaxed)
         if attempt.ending is Ending.SOLVED and (violations > allowed).any():
-            allowed = allowed + _ROUNDING * (owner.weights @ np.abs(attempt.point))
+            allowed = allowed + _ROUNDING * self._term_sizes(attempt.point)
         broken = np.bincount(self.blocks.of_row, violations > allowed, len(objectives))
         values = np.where((broken > 0) | ~np.isfinite(objectives), np.inf, objectives)
         solved = (attempt.ending is Ending.SOLVED) & np.isfinite(values)
@@ -120,12 +139,14 @@ class Record:
         free = np.abs(farther).max() > 999 * np.abs(point).max()
         return bool(free and falls) and self._holds_far_out(farther, violations)
 
+    def _term_sizes(self, point: Vector) -> Vector:
+        slopes = self.owner.values.jacobian(point, self.task.parameters)[self.blocks.count :]
+        return np.nan_to_num(abs(slopes) @ np.abs(point), posinf=0)
+
     def _holds_far_out(self, point: Vector, violations: Vector) -> bool:
         """Each row is allowed the round-off of its own terms, however huge, and no more."""
-        owner = self.owner
-        slopes = owner.values.jacobian(point, self.task.parameters)[self.blocks.count :]
-        rounding = 1e-10 * np.nan_to_num(abs(slopes) @ np.abs(point), posinf=0)
-        return bool((violations <= owner.local.tolerances + rounding).all())
+        rounding = 1e-10 * self._term_sizes(point)
+        return bool((violations <= self.owner.local.tolerances + rounding).all())
 
     def _distinct_minima(self) -> Vector:
         if len(self.minima) < 2:
@@ -152,4 +173,5 @@ class Record:
             self.settled,
             self.attempts[-1].report,
             ending is Ending.SOLVED and not self.task.convex and not self._open.any(),
+            self.relaxed,
         )

@@ -1,10 +1,12 @@
 """One subproblem to solve, and its solution."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.engines.nlp import Ending
+from pof_solvers.reductions.fixing import Choices, Held
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,22 @@ class Solution:
     report: str = ""
     # Whether the value meets a lower bound, which proves it the global minimum.
     at_floor: bool = False
+    # Whether exact bounds left no solution, so that the point may miss them by IPOPT's 1e-8.
+    relaxed: bool = False
+    # Where the solver of a program without parameters has set it.
+    objective: float = math.inf
+    # No point has a lower objective. Infinite if there is none at all.
+    bound: float = -math.inf
+    # Which engine made the choices or gave the bound, and why.
+    engine: str = ""
+    choices: Choices | None = None
+    # The steps that the point lies at an edge of, each with the side that is inside.
+    edges: Sequence[tuple[Held, int]] = ()
+
+    @property
+    def is_global(self) -> bool:
+        """Whether an engine that bounds the objective came to its own end."""
+        return self.converged and self.bound > -math.inf
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Runs reductions one after another, and carries a point down the chain and back."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
@@ -23,11 +24,12 @@ class Reduction(Protocol):
         """The way back."""
 
 
+Link = Callable[[Program], Reduction]
 R = TypeVar("R")
 
 
 class Chain:
-    def __init__(self, original: Program, links: Sequence[Callable[[Program], Reduction]]) -> None:
+    def __init__(self, original: Program, links: Sequence[Link]) -> None:
         self.program = original
         self.reductions: list[Reduction] = []
         for link in links:
@@ -37,6 +39,11 @@ class Chain:
     @property
     def summaries(self) -> list[str]:
         return [reduction.summary for reduction in self.reductions if reduction.summary]
+
+    @property
+    def weight(self) -> float:
+        """The factor on the objective."""
+        return math.prod(getattr(reduction, "weight", 1.0) for reduction in self.reductions)
 
     def first(self, kind: type[R]) -> R:
         return next(reduction for reduction in self.reductions if isinstance(reduction, kind))

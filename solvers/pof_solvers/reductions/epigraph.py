@@ -22,7 +22,7 @@ class Kinks:
         self.convex: set[Node] = set()
         self.stubborn: list[Node] = []
         self.ranges: dict[Node, Interval] = {}
-        kinks = [node for node in program.order if graph.operators[node] in KINKS]
+        kinks = [node for node in program.nonlinear if graph.operators[node] in KINKS]
         kinks = [node for node in kinks if node in program.varying]
         if not kinks:
             return
@@ -50,7 +50,10 @@ class Kinks:
         return (best, 1) if beaten else None
 
 
-def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) -> Extension:
+def rewrite_kinks(
+    original: Program, parameter_bounds: Mapping[Node, Interval], *, boxed: bool = False
+) -> Extension:
+    """`boxed` bounds each new variable on both sides, which helps branching and hinders IPOPT."""
     graph, kinks = original.graph, Kinks(original, parameter_bounds)
     if not kinks.idle and not kinks.convex:
         return Extension(original, original, [])
@@ -73,7 +76,9 @@ def rewrite_kinks(original: Program, parameter_bounds: Mapping[Node, Interval]) 
         rows.extend((graph.sum([(bound, side), (p, -w)]), 0.0, np.inf) for p, w in pieces)
         # The operators above are monotone only over the kink's own range.
         low, high = kinks.ranges[node]
-        if name == "min":
+        if boxed:
+            variables.append((bound, low, high))
+        elif name == "min":
             variables.append((bound, low - 1e-9 * abs(low) if low > 0 else -np.inf, high))
         else:
             variables.append((bound, low, np.inf))

@@ -1,29 +1,33 @@
 """The partitioned problem: an index, the calls it feeds, and a subproblem with both fixed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
 from pof_solvers.core import builtins
-from pof_solvers.core.arrays import Vector
+from pof_solvers.core.arrays import Vector, power_of_two
 from pof_solvers.core.blackbox import Site
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.index import (
-    COMFORTABLE_DIMENSION,
     Coordinate,
     arguments_in_order,
-    blame,
     choose_index,
+    size_warning,
 )
 from pof_solvers.core.intervals import Interval, intervals
+from pof_solvers.core.operators import KINKS
 from pof_solvers.core.problem import Problem
 from pof_solvers.core.program import Program
+from pof_solvers.core.span import Span
 from pof_solvers.core.text import describe
+from pof_solvers.core.wholeness import is_whole
 from pof_solvers.reductions.bounds import rows_to_bounds
+from pof_solvers.reductions.coordinates import Coordinates
 from pof_solvers.reductions.epigraph import Kinks
+from pof_solvers.reductions.scaling import typical_sizes
 from pof_solvers.reductions.substitution import Substitution, substitute_fixed
 
 
@@ -49,8 +53,10 @@ class Partition:
     value_symbols: list[Node]
     # Its original has the rows f(y) = x first. Its parameters are the index, then the values.
     substitution: Substitution
-    # Kinks that have no smooth form, and so joined the index.
-    indexed_kinks: int = 0
+    # The whole model on the symbols of the values, before the index is fixed.
+    whole: Program
+    # The index as users see it.
+    reported: Coordinates
 
     @property
     def graph(self) -> Graph:
@@ -81,8 +87,7 @@ class Partition:
 
     @cached_property
     def integer(self) -> Vector:
-        whole = set(np.array(self.problem.program.variables, dtype=int)[self.problem.integer])
-        return np.array([entry.expression in whole for entry in self.index], dtype=bool)
+        return np.array([symbol in self.subproblem.integers for symbol in self.symbols], dtype=bool)
 
     @cached_property
     def bounds(self) -> tuple[Vector, Vector]:
@@ -91,6 +96,11 @@ class Partition:
         lower, upper = ends[:, 0], ends[:, 1]
         whole = self.integer
         return np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
+
+    @cached_property
+    def discrete(self) -> bool:
+        """Whether the subproblem has choices to make."""
+        return has_choices(self.subproblem, self.parameter_bounds)
 
     @cached_property
     def parameter_bounds(self) -> dict[Node, Interval]:
@@ -112,83 +122,159 @@ class Partition:
         program, given = self.substitution.original, self.problem.initial
         return np.clip(np.nan_to_num(given), program.lower, program.upper)
 
-    @property
-    def warning(self) -> str | None:
-        if self.dimension <= COMFORTABLE_DIMENSION:
-            return None
-        return (
-            f"The index has {self.dimension} coordinates, and the search is slow beyond "
-            f"{COMFORTABLE_DIMENSION}. {blame([entry.origin for entry in self.index])}"
-        )
-
     @cached_property
-    def names(self) -> list[str]:
-        labels, nodes = self.problem.labels, [entry.expression for entry in self.index]
-        return [
-            str(labels[node]) if node in labels else describe(self.graph, node) for node in nodes
-        ]
+    def sizes(self) -> Vector:
+        """The likely magnitude of each variable of the model."""
+        program, scales = self.substitution.original, self.problem.scales
+        typical = typical_sizes(program.lower, program.upper, self.problem.initial)
+        return typical if scales is None else 1 / power_of_two(scales.variables, 1 / typical)
+
+    def size_warning(self, *, together: bool) -> str | None:
+        """`together` if all coordinates are searched at once, and not each blackbox's by itself."""
+        if together or not self.calls:
+            return size_warning("The index", self.index)
+        widest = max(self.calls, key=lambda call: len(call.coordinates))
+        coordinates = [self.index[i] for i in widest.coordinates]
+        return size_warning(f"The index of blackbox '{widest.site.name}'", coordinates)
 
 
-def partition(problem: Problem) -> Partition:
-    program = rows_to_bounds(problem.program, problem.integer)
-    indexed_kinks = 0
+def has_choices(program: Program, parameter_bounds: Mapping[Node, Interval]) -> bool:
+    """Whether it has integers, steps, or kinks with no smooth form."""
+    steps = program.nodes("step")
+    return bool(
+        program.whole.any()
+        or (steps and not program.varying.isdisjoint(steps))
+        or Kinks(program, parameter_bounds).stubborn
+    )
+
+
+def partition(problem: Problem, *, exact: bool = True) -> Partition:
+    """With `exact`, integers and visible steps stay in the subproblem; else they join the index."""
+    stated = _prepared(problem)
+    if not exact:
+        return _with_everything_indexed(problem, stated)
+    graph, extra = stated.graph, list(problem.extra_index)
+    order = graph.below([stated.objective, *stated.rows, *extra]) if extra else stated.order
+    calls = [graph.data[node] for node in order if graph.operators[node] == "blackbox"]
+    if not stated.integers and not any(map(builtins.is_visible, calls)):
+        result = _fix_blackboxes(problem, stated, extra, exact=True)[0]
+        if not result.discrete:
+            return result
+    if any(graph.operators[node] in KINKS for node in stated.nonlinear):
+        reported = _with_everything_indexed(problem, stated).index
+    else:
+        reported = _choose(stated, extra, _Values(graph, order), exact=False)[0]
+    parts = [[stated.objective, *stated.rows], extra, [entry.stated for entry in reported]]
+    roots, extra, shown = _each(parts, builtins.reveal(graph, [n for part in parts for n in part]))
+    entries = [replace(entry, expression=node) for entry, node in zip(reported, shown, strict=True)]
+    return _fix_blackboxes(problem, stated.with_roots(roots), extra, entries, exact=True)[0]
+
+
+def _prepared(problem: Problem) -> Program:
+    """With its integers marked, its rows in the user's scale, and simple rows as bounds."""
+    program, graph = problem.program, problem.program.graph
+    integers = frozenset(program.variables[i] for i in np.flatnonzero(problem.integer))
+    if integers:
+        program = replace(program, integers=integers)
+    if problem.scales is not None:
+        factors = problem.row_scales
+        rows = [graph.sum([pair]) for pair in zip(program.rows, factors.tolist(), strict=True)]
+        lower, upper = factors * program.row_lower, factors * program.row_upper
+        program = replace(program, rows=rows, row_lower=lower, row_upper=upper)
+    return rows_to_bounds(program)
+
+
+def _with_everything_indexed(problem: Problem, program: Program) -> Partition:
     while True:
-        result, stubborn = _fix_blackboxes(problem, program)
+        result, stubborn = _fix_blackboxes(problem, program, problem.extra_index, exact=False)
         if not stubborn:
-            return replace(result, indexed_kinks=indexed_kinks) if indexed_kinks else result
-        indexed_kinks += len(stubborn)
+            return result
         program = _mark_kinks(program, stubborn)
 
 
-def _fix_blackboxes(problem: Problem, program: Program) -> tuple[Partition, set[Node]]:
-    """The partition, and the kinks of `program` that it leaves for IPOPT to stumble on."""
-    graph = program.graph
-    roots = [program.objective, *program.rows]
-    order = graph.below([*roots, *problem.extra_index]) if problem.extra_index else program.order
-    nodes = [node for node in order if graph.operators[node] == "blackbox"]
-    values = {node: _value_symbols(graph, graph.data[node]) for node in nodes}
-    outputs = {
-        node: values[graph.operands[node][0]][graph.data[node]]
-        for node in order
-        if graph.operators[node] == "output" and graph.operands[node][0] in values
-    }
-    candidates = _candidates(problem, program)
-    kinks = [node for node in order if graph.operators[node] in ("abs", "max", "min")]
-    arguments = [argument for node in nodes for argument in graph.operands[node]]
-    parts = [roots, arguments, kinks, [expression for expression, _ in candidates]]
-    roots, arguments, open_kinks, expressions = _each(
-        parts, graph.substitute([node for part in parts for node in part], outputs)
-    )
+class _Values:
+    """A symbol for each value of each blackbox call."""
 
-    varying = graph.depending(graph.below([*roots, *expressions]), program.variables)
-    origins = [origin for _, origin in candidates]
-    index, span = choose_index(graph, list(zip(expressions, origins, strict=True)), varying)
-    parts = [roots, arguments, open_kinks]
-    roots, arguments, open_kinks = _each(parts, span.express([n for part in parts for n in part]))
+    def __init__(self, graph: Graph, order: Sequence[Node]) -> None:
+        self._graph = graph
+        self.calls = [node for node in order if graph.operators[node] == "blackbox"]
+        of_call = {node: _value_symbols(graph, graph.data[node]) for node in self.calls}
+        self.symbols = [symbol for node in self.calls for symbol in of_call[node]]
+        self._outputs = {
+            node: of_call[graph.operands[node][0]][graph.data[node]]
+            for node in (order if self.calls else ())
+            if graph.operators[node] == "output" and graph.operands[node][0] in of_call
+        }
 
-    value_symbols = [symbol for node in nodes for symbol in values[node]]
+    def written_into(self, *parts: Sequence[Node]) -> list[list[Node]]:
+        flat = [node for part in parts for node in part]
+        return _each(parts, self._graph.substitute(flat, self._outputs))
+
+
+def _choose(
+    program: Program, extra: Sequence[Node], values: _Values, *, exact: bool
+) -> tuple[list[Coordinate], Span]:
+    graph, candidates = program.graph, _candidates(program, extra, values.calls, exact)
+    (expressions,) = values.written_into([node for node, _ in candidates])
+    arguments = [argument for node in values.calls for argument in graph.operands[node]]
+    used = graph.below([*expressions, *values.written_into(arguments)[0]])
+    varying = graph.depending(used, program.variables)
+    entries = [(node, *entry) for node, entry in zip(expressions, candidates, strict=True)]
+    return choose_index(graph, entries, varying)
+
+
+def _fix_blackboxes(
+    problem: Problem,
+    program: Program,
+    extra: Sequence[Node],
+    reported: Sequence[Coordinate] | None = None,
+    *,
+    exact: bool,
+) -> tuple[Partition, set[Node]]:
+    """The partition, and unless it is `exact`, the kinks that IPOPT would stumble on."""
+    graph, roots = program.graph, [program.objective, *program.rows]
+    order = graph.below([*roots, *extra]) if extra else program.order
+    values = _Values(graph, order)
+    index, span = _choose(program, extra, values, exact=exact)
+    kinks = [] if exact else [node for node in order if graph.operators[node] in KINKS]
+    arguments = [argument for node in values.calls for argument in graph.operands[node]]
+    shown = [entry.expression for entry in reported or ()]
+    roots, arguments, plain_kinks, shown = values.written_into(roots, arguments, kinks, shown)
+    whole, open_kinks = replace(program.with_roots(roots), parameters=values.symbols), plain_kinks
+    if index:
+        span.varying |= graph.depending(whole.order, program.variables)
+        parts = [roots, arguments, plain_kinks]
+        roots, arguments, open_kinks = _each(parts, span.express([n for p in parts for n in p]))
+
     links = [graph.difference(entry.expression, entry.symbol) for entry in index]
     zeros = np.zeros(len(index))
-    substitution = substitute_fixed(
-        replace(
-            program,
-            objective=roots[0],
-            rows=links + roots[1:],
-            row_lower=np.append(zeros, program.row_lower),
-            row_upper=np.append(zeros, program.row_upper),
-            parameters=[entry.symbol for entry in index] + value_symbols,
-        )
+    integers = [e.symbol for e in index if is_whole(graph, e.expression, program.integers)]
+    if not exact:
+        integers = [entry.symbol for entry in index if entry.expression in program.integers]
+    linked = replace(
+        program,
+        objective=roots[0],
+        rows=links + roots[1:],
+        row_lower=np.append(zeros, program.row_lower),
+        row_upper=np.append(zeros, program.row_upper),
+        parameters=[entry.symbol for entry in index] + values.symbols,
+        integers=program.integers.union(integers),
     )
-    calls = _calls(graph, nodes, arguments, index, value_symbols)
-    result = Partition(problem, index, calls, value_symbols, substitution)
+    substitution = substitute_fixed(linked if index or values.symbols else whole)
+    calls = _calls(graph, values.calls, arguments, index, values.symbols)
+    entries = index
+    if reported is not None:
+        pairs = zip(reported, _without_calls(graph, shown), strict=True)
+        entries = [replace(entry, expression=node) for entry, node in pairs]
+    seen = Coordinates(problem, whole, entries, index, values.symbols)
+    result = Partition(problem, index, calls, values.symbols, substitution, whole, seen)
     if not kinks:
         return result, set()
     stubborn = set(Kinks(result.subproblem, result.parameter_bounds).stubborn)
     # A kink inside f appears in the rows f(y) = x as it was before the index was written in.
-    forms = (graph.substitute(kinks, outputs), open_kinks)
     found = {
         kink
-        for form in forms
+        for form in (plain_kinks, open_kinks)
         for kink, final in zip(kinks, graph.substitute(form, substitution.fixed), strict=True)
         if final in stubborn
     }
@@ -198,6 +284,16 @@ def _fix_blackboxes(problem: Problem, program: Program) -> tuple[Partition, set[
             "Wrap it in a function marked with @pof.blackbox."
         )
     return result, found
+
+
+def _without_calls(graph: Graph, roots: Sequence[Node]) -> list[Node]:
+    """A call that is written otherwise in the model has no value to go by."""
+
+    def rule(node: Node, rebuilt: Node) -> Node:
+        called = [graph.operators[inner] for inner in graph.operands[node]] == ["blackbox"]
+        return graph.constant(np.nan) if called else rebuilt
+
+    return graph.transform(roots, rule)
 
 
 def _each(parts: Sequence[Sequence[Node]], flat: list[Node]) -> list[list[Node]]:
@@ -210,23 +306,25 @@ def _value_symbols(graph: Graph, site: Site) -> list[Node]:
     return [graph.symbol(f"{site.name}(...)" + f"[{k}]" * (count > 1)) for k in range(count)]
 
 
-def _candidates(problem: Problem, program: Program) -> list[tuple[Node, str]]:
-    graph = program.graph
-    integers = {program.variables[i] for i in np.flatnonzero(problem.integer)}
+def _candidates(
+    program: Program, extra: Sequence[Node], calls: Sequence[Node], exact: bool
+) -> list[tuple[Node, str]]:
+    graph, integers = program.graph, program.integers
     found = []
-    roots = [program.objective, *program.rows, *problem.extra_index]
+    roots = [program.objective, *program.rows, *extra] if calls else []
     for call, argument in arguments_in_order(graph, roots):
         site = graph.data[call]
         found.append((argument, site.name if site.blackbox.builtin else f"blackbox '{site.name}'"))
-    found += [(node, "the index option") for node in problem.extra_index]
+    found += [(node, "the index option") for node in extra]
     if not integers:
         return found
-    # An integer variable must be a coordinate of its own, so it precedes any sum that holds it.
+    # An integer variable precedes an argument that holds it, or if `exact`, that it alone fixes.
     ordered = []
     for expression, origin in found:
-        inside = integers.intersection(graph.below([expression]))
-        ordered += [*((node, "integer variables") for node in sorted(inside)), (expression, origin)]
-    return ordered + [(node, "integer variables") for node in sorted(integers)]
+        symbols = [node for node in graph.below([expression]) if graph.operators[node] == "symbol"]
+        inside = [] if exact and len(symbols) > 1 else [n for n in symbols if n in integers]
+        ordered += [*((node, "integer variables") for node in inside), (expression, origin)]
+    return ordered + [(node, "integer variables") for node in ([] if exact else sorted(integers))]
 
 
 def _calls(
@@ -259,20 +357,11 @@ def _calls(
 
 
 def _mark_kinks(program: Program, kinks: set[Node]) -> Program:
-    """Write those kinks with a blackbox `abs`, using max(a, b) = (a + b + |a - b|) / 2."""
     graph = program.graph
 
     def rule(node: Node, rebuilt: Node) -> Node:
         if node not in kinks:
             return rebuilt
-        name, operands = graph.operators[node], graph.operands[rebuilt]
-        if name == "abs":
-            return builtins.call(graph, builtins.ABS, operands[0])
+        return builtins.with_absolute(graph, graph.operators[node], graph.operands[rebuilt])
 
-        def extreme(left: Node, right: Node) -> Node:
-            gap = builtins.call(graph, builtins.ABS, graph.difference(left, right))
-            return graph.sum([(left, 0.5), (right, 0.5), (gap, 0.5 if name == "max" else -0.5)])
-
-        return reduce(extreme, operands)
-
-    return program.with_roots(graph.transform([program.objective, *program.rows], rule))
+    return program.rewritten(rule)

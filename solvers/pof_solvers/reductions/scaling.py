@@ -1,5 +1,6 @@
 """Brings variables and linear rows of unusual size near 1, where IPOPT's tolerances mean most."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,9 +62,12 @@ def row_sizes(program: Program, sizes: Vector) -> Vector:
     return _unusual(largest)
 
 
-def rescale(program: Program, sizes: Vector) -> Scaling:
-    """Variables beyond those of `sizes` keep their own."""
+def rescale(program: Program, sizes: Vector | None) -> Scaling:
+    """Variables beyond those of `sizes` keep their own. Without any, nothing is scaled."""
+    if sizes is None:
+        return Scaling(program, np.ones(len(program.variables)), np.ones(len(program.rows)))
     sizes = np.append(sizes, np.ones(len(program.variables) - len(sizes)))
+    sizes = np.where(program.whole, 1.0, sizes)
     graph, rows = program.graph, row_sizes(program, sizes)
     if (sizes == 1).all() and (rows == 1).all():
         return Scaling(program, sizes, rows)
@@ -87,3 +91,29 @@ def rescale(program: Program, sizes: Vector) -> Scaling:
         row_upper=program.row_upper / rows,
     )
     return Scaling(scaled, sizes, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """The objective is the original one times `weight`."""
+
+    program: Program
+    weight: float
+    summary = None
+
+    def lift(self, point: Vector, parameters: Vector) -> Vector:
+        return point
+
+    def restore(self, point: Vector) -> Vector:
+        return point
+
+
+def weigh_objective(program: Program) -> Weighting:
+    """Lift an objective whose coefficients are all tiny above an engine's absolute tolerances."""
+    terms, _ = program.graph.linear_form(program.objective)
+    largest = max(map(abs, terms.values()), default=1.0)
+    if not largest < 1 / _ORDINARY:
+        return Weighting(program, 1.0)
+    weight = 2.0 ** -round(math.log2(largest))
+    objective = program.graph.sum([(program.objective, weight)])
+    return Weighting(replace(program, objective=objective), weight)

@@ -9,6 +9,7 @@ from pof_solvers.core.arrays import Vector
 from pof_solvers.core.graph import Node
 from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
+from pof_solvers.core.wholeness import is_whole
 
 # Each round is a pass over the model. A longer chain of equalities is left to IPOPT.
 _ROUNDS = 4
@@ -36,10 +37,13 @@ class Substitution:
         full = np.empty(len(self.kept))
         full[self.kept] = point
         full[~self.kept] = self._values(np.empty(0), parameters)
-        return np.clip(full, self.original.lower, self.original.upper)
+        inside = np.clip(full, self.original.lower, self.original.upper)
+        # The others are where their solver left them, which may be just beyond a bound.
+        return np.where(self.kept, full, inside)
 
 
 def substitute_fixed(original: Program) -> Substitution:
+    """An integer goes only where its value is whole; parameters may be among the integers."""
     graph, program = original.graph, original
     sources = np.arange(len(original.rows))
     fixed: dict[Node, Node] = {}
@@ -85,6 +89,8 @@ def _solve_singletons(program: Program) -> tuple[dict[Node, Node], Vector]:
         )
         low, high = program.bounds[free[0]]
         constant = graph.number(value)
+        if free[0] in program.integers and not is_whole(graph, value, program.integers):
+            continue
         if constant is None or low <= constant <= high:
             found[free[0]], kept[number] = value, False
     return found, kept

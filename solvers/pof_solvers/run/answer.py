@@ -1,22 +1,30 @@
 """The checked outcome of a run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector, excess
+from pof_solvers.core.pieces import above, below
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.oracle import Response
+from pof_solvers.reductions.fixing import Held
 from pof_solvers.reductions.partition import Partition
 from pof_solvers.run.evaluator import Evaluator
 from pof_solvers.run.jumps import jump_sides
-from pof_solvers.run.landing import Lander, Landing, Recorded
+from pof_solvers.run.landing import Lander, Landing
+from pof_solvers.run.recorded import Recorded
 from pof_solvers.run.session import Session
 
 # The largest violation of a point that is reported as a solution, beside round-off.
 FEASIBLE = 1e-6
+# IPOPT's relaxation of a bound, as a share of it or of 1, with room for its own round-off.
+_RELAXATION = 1.01e-8
+# Below this, a gap is the engines' round-off.
+_SMALLEST_GAP = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,36 @@ class Answer:
     feasible: bool = False
     against_jump: bool = False
     notes: list[str] = field(default_factory=list)
+    # On the minimised objective of the whole model. Infinite if it is proved to have no solution.
+    bound: float = -math.inf
+    # Rows that no point meets together.
+    conflict: Sequence[int] = ()
+
+    @property
+    def x(self) -> Vector:
+        """The index as users see it."""
+        if self.response is None or self.landing is None:
+            return self.partition.reported.at(self.partition.initial, self.index)
+        return self.partition.reported.at(self.landing.point, self.response.parameters)
+
+    @property
+    def stated_bound(self) -> float:
+        """In the model's own sense, and never beyond the objective; NaN if there is none."""
+        sense = self.partition.problem.sense
+        reached = sense * self.landing.objective if self.feasible and self.landing else math.inf
+        return sense * min(self.bound, reached) if math.isfinite(self.bound) else math.nan
+
+    @property
+    def gap(self) -> float:
+        """From the bound to the objective, relative to the objective or to 1 if that is more."""
+        if not self.feasible or self.landing is None or not math.isfinite(self.bound):
+            return math.nan
+        objective = self.partition.problem.sense * self.landing.objective
+        return max(objective - self.bound, 0.0) / max(abs(objective), 1.0)
+
+    @property
+    def proved(self) -> bool:
+        return self.gap <= max(self.session.options.gap, _SMALLEST_GAP)
 
     @property
     def partition(self) -> Partition:
@@ -51,10 +89,11 @@ class Answer:
 
 def is_feasible(landing: Landing, partition: Partition) -> bool:
     program = partition.problem.program
-    allowed = FEASIBLE + 1e-12 * np.abs(np.nan_to_num(landing.rows))
+    allowed = FEASIBLE / partition.problem.row_scales + 1e-12 * np.abs(np.nan_to_num(landing.rows))
     within = excess(landing.rows, program.row_lower, program.row_upper) <= allowed
-    bounded = not excess(landing.point, program.lower, program.upper).any()
-    return bool(within.all()) and bounded and math.isfinite(landing.objective)
+    beyond = excess(landing.point, program.lower, program.upper)
+    bounded = beyond <= _RELAXATION * np.maximum(partition.sizes, np.abs(landing.point)).clip(1)
+    return bool(within.all() and bounded.all()) and math.isfinite(landing.objective)
 
 
 def conclude(
@@ -79,9 +118,10 @@ def conclude(
         ):
             break
         jumps = jump_sides(trial, trials, space)
+        on_step = any(map(_is_jump, response.solution.edges))
         landing = _land(Lander(caller, response), response, jumps, evaluator, session, partition)
         if landing is not None:
-            found.append((landing, response, jumps is not None))
+            found.append((landing, response, jumps is not None or on_step))
             found.sort(key=lambda entry: sense * entry[0].objective)
             if _agrees(landing, response, partition):
                 break
@@ -101,6 +141,19 @@ def conclude(
     )
 
 
+def _is_jump(edge: tuple[Held, int]) -> bool:
+    """Whether a step's value leaps just beyond that edge, within its argument's range."""
+    held, side = edge
+    piece, (low, high) = held.piece, held.span
+    beyond = [(piece.first, below(piece.first))] * (side >= 0)
+    beyond += [(piece.last, above(piece.last))] * (side <= 0)
+    return not held.stepped.learned and any(
+        low <= outside <= high
+        and not math.isclose(piece(end), held.stepped(outside), abs_tol=1e-12)
+        for end, outside in beyond
+    )
+
+
 def _agrees(landing: Landing, response: Response, partition: Partition) -> bool:
     allowed = 2e-7 * max(1, abs(response.objective))
     return partition.problem.sense * landing.objective <= response.objective + allowed
@@ -114,22 +167,25 @@ def _land(
     session: Session,
     partition: Partition,
 ) -> Landing | None:
-    index = response.parameters[: partition.dimension]
+    index, values = np.split(response.parameters, [partition.dimension])
     best = None
     for landing in lander.candidates(jumps):
         if not landing.verified and evaluator.spare > 0:
             landing = lander.confirm(landing)
         feasible = is_feasible(landing, partition)
         if landing.paid:
+            called = index + np.nan_to_num(landing.strays[: len(index)])
             session.record(
-                index + np.nan_to_num(landing.strays),
+                called,
+                partition.reported.at(landing.point, np.append(called, values)),
                 again=True,
                 step="check",
                 objective=landing.objective,
                 violation=landing.violation,
                 status="feasible" if feasible else "infeasible",
             )
-        if feasible and (landing.verified or _is_safe(index, landing.strays, jumps)):
+        safe = landing.near and _is_safe(index, landing.strays[: len(index)], jumps)
+        if feasible and (landing.verified or safe):
             if _agrees(landing, response, partition):
                 return landing
             if best is None or partition.problem.sense * (landing.objective - best.objective) < 0:

@@ -40,7 +40,7 @@ class Evaluator:
         self._session, self._reach = session, reach
         partition = oracle.partition
         self._sense, self._dimension = partition.problem.sense, partition.dimension
-        self._counts = bool(partition.calls or partition.index)
+        self._counts = bool(partition.calls or partition.reported)
         self.budget = session.options.max_evaluations or 2000 * (self._dimension + 1)
         self.trials: dict[bytes, Trial] = {}
         # The best few, best first, with their solutions. Large models cannot keep them all.
@@ -97,7 +97,7 @@ class Evaluator:
             moved = self._reach.nearest(index, self._space)
             moved = self._moved[key] = None if moved is None else self._merged(moved, index)
             if moved is None or self._space.distance(moved, index) > 1e-6:
-                self._session.unreachable.append(index)
+                self._session.unreachable.append((index, self._shown(index)))
         moved = self._moved[key]
         # Until something is feasible, the least violation there is worth a call.
         return index if moved is None and not self.feasible else moved
@@ -171,9 +171,8 @@ class Evaluator:
         cause = response.solution.report if response.ending is Ending.FAILED else None
         violation = response.violation if trial.violation < math.inf else math.inf
         objective = trial.objective if trial.objective < math.inf else math.nan
-        self._note(
-            index, step, self._sense * objective, violation, _STATUSES[response.ending], cause
-        )
+        status = _STATUSES[response.ending]
+        self._note(index, step, self._sense * objective, violation, status, cause, response)
         return trial
 
     def admit(self, response: Response) -> Trial:
@@ -215,16 +214,29 @@ class Evaluator:
         violation: float,
         status: str,
         cause: str | None,
+        response: Response | None = None,
     ) -> None:
         if self._counts:
             self._session.record(
                 index,
+                self._shown(index, response),
                 step=step,
                 objective=objective,
                 violation=violation,
                 status=status,
                 cause=cause,
             )
+
+    def _shown(self, index: Vector, response: Response | None = None) -> Vector:
+        """The index as users see it. Without a solution, the best one so far fills in the rest."""
+        partition = self._oracle.partition
+        if partition.reported.entries is partition.index:
+            return index.copy()
+        response = response or (self.leaders[0][1] if self.leaders else None)
+        if response is None:
+            return partition.reported.at(partition.initial, index)
+        point = partition.substitution.restore(response.solution.point, response.parameters)
+        return partition.reported.at(point, np.append(index, response.parameters[len(index) :]))
 
     def _stop_if_done(self, exhausted: bool) -> None:
         target = self._session.options.target

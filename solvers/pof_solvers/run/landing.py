@@ -1,69 +1,27 @@
-"""Lands the returned point on the same side of every jump as the index that was evaluated.
+"""Lands the returned point on the proper side of every jump.
 
-The blackboxes were called at x, but the user will call them at f(y), computed in their library's
-own arithmetic. The two differ by round-off, and optima tend to sit on jumps.
+The blackboxes were called at x, and the visible steps were given their pieces. The user will
+compute both from the point, in their library's own arithmetic. That differs by round-off, and
+optima tend to sit on jumps.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
 from pof_solvers.blackboxes.caller import Caller
-from pof_solvers.blackboxes.gateway import Failure, Request
 from pof_solvers.core.arrays import Vector, excess
-from pof_solvers.core.blackbox import Site
 from pof_solvers.core.errors import Stopped
+from pof_solvers.core.lowering import Expressions
 from pof_solvers.oracle.oracle import Response
+from pof_solvers.run.recorded import Recorded
 
-_SAME_CALL = 1e-6
+# As a share of a sum's terms, what any order of adding them stays within.
 _MARGIN = 16 * np.finfo(float).eps
-
-
-class Recorded:
-    """Answers calls from those made at the index, noting how far the arguments stray."""
-
-    def __init__(self, caller: Caller, parameters: Vector, *, pay: bool = False) -> None:
-        self._caller, self._parameters, self._pay = caller, parameters, pay
-        self._position = {symbol: i for i, symbol in enumerate(caller.partition.symbols)}
-        self._arguments = caller.arguments(parameters)
-        self.strays: dict[int, float] = {}
-        # Calls that were answered with the value at a nearby argument, and that were paid for.
-        self.guessed = self.paid = 0
-
-    def __call__(self, site: Site, arguments: Sequence[float]) -> Sequence[float]:
-        request = Request(site, tuple(float(number) + 0.0 for number in arguments))
-        nearby = self._match(request)
-        gateway = self._caller.gateway
-        outcome = gateway.known(request)
-        if not np.isfinite(arguments).all():
-            outcome = Failure("has an undefined argument")
-        elif site.blackbox.builtin:
-            outcome = site.invoke(request.arguments)
-        elif outcome is None and self._pay:
-            self.paid += 1
-            outcome = gateway.call([request])[0]
-        elif outcome is None:
-            self.guessed += 1
-            outcome = site.invoke(request.arguments) if nearby is None else tuple(nearby.tolist())
-        return [np.nan] * site.blackbox.outputs if isinstance(outcome, Failure) else outcome
-
-    def _match(self, request: Request) -> Vector | None:
-        partition = self._caller.partition
-        matches = [
-            (np.max(np.abs(own - request.arguments) / (1 + np.abs(own)), initial=0.0), number)
-            for number, own in enumerate(self._arguments)
-            if partition.calls[number].site == request.site
-        ]
-        distance, number = min(matches, default=(np.inf, 0))
-        if not distance < _SAME_CALL:
-            return None
-        call = partition.calls[number]
-        for node, given in zip(call.arguments, request.arguments, strict=True):
-            if node in self._position:
-                i = self._position[node]
-                self.strays.setdefault(i, given - self._parameters[i])
-        return self._parameters[partition.dimension :][call.values]
+_MOVES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,87 +32,115 @@ class Landing:
     objective: float
     rows: Vector
     violation: float
-    # f(y) - x.
+    # f(y) - x, then how far each step that lies at an edge is from it.
     strays: Vector
-    # Whether every blackbox value is the one at f(y) itself.
+    # Whether every blackbox value is the one at f(y) itself, and else at least one from nearby.
     verified: bool
+    near: bool
     paid: bool
 
 
 class Lander:
+    """Aims the index, and then the arguments of the visible steps that lie at an edge."""
+
     def __init__(self, caller: Caller, response: Response) -> None:
         self._caller, self._parameters = caller, response.parameters
         self._partition = partition = caller.partition
-        self._index, self._values = np.split(response.parameters, [partition.dimension])
+        index, self._values = np.split(response.parameters, [partition.dimension])
         self._point = partition.substitution.restore(response.solution.point, response.parameters)
         self._random = np.random.default_rng(0)
+        graph = partition.graph
+        edges = [e for e in response.solution.edges if not e[0].stepped.learned]
+        roots = [entry.expression for entry in partition.index] + [e.argument for e, _ in edges]
+        ends = [held.piece.last if side < 0 else held.piece.first for held, side in edges]
+        self._goals = np.append(index, ends)
+        self._inward = np.append(np.zeros(len(index)), [side for _, side in edges])
+        # A variable is exact in any arithmetic.
+        self._summed = np.array([graph.operators[root] != "symbol" for root in roots], dtype=bool)
+        self._aimed = caller.index_function
+        if edges:
+            self._aimed = Expressions(
+                graph, roots, partition.whole.variables, partition.value_symbols
+            )
 
     def look(self, point: Vector | None = None, *, pay: bool = False) -> Landing:
         point = self._point if point is None else point
         problem = self._partition.problem
-        recorded = Recorded(self._caller, self._parameters, pay=pay)
+        recorded = Recorded(self._caller, self._parameters, "all" if pay else "none")
         objective, rows = problem.evaluate(point, recorded)
         program = problem.program
         violation = max(
             excess(rows, program.row_lower, program.row_upper).max(initial=0.0),
             excess(point, program.lower, program.upper).max(initial=0.0),
         )
-        strays = self._caller.index_function(point, self._values) - self._index
+        strays = self._aimed(point, self._values) - self._goals
         strays[list(recorded.strays)] = list(recorded.strays.values())
-        verified, paid = not recorded.guessed, bool(recorded.paid)
-        return Landing(point, objective, rows, float(violation), strays, verified, paid)
+        known = not recorded.guessed, not recorded.far, bool(recorded.paid)
+        return Landing(point, objective, rows, float(violation), strays, *known)
 
-    def aim(self, sides: Vector | float = 0.0) -> Landing:
-        """The point moved by round-off until f(y) is x, or just beyond x on the given sides."""
+    def aim(self, sides: Vector | float = 0.0, *, clear: bool = True) -> Landing:
+        """The point moved by round-off until f(y) is x, or just beyond x on the given sides.
+
+        Each step's argument ends inside its piece, and with `clear`, by more than round-off.
+        """
         landing = self.look()
-        if not landing.strays.any() and not np.any(sides):
+        wanted = clear * self._inward
+        wanted[: self._partition.dimension] = sides
+        if not landing.strays.any() and not (wanted * self._summed).any():
             return landing
-        slopes = np.nan_to_num(
-            self._caller.index_function.jacobian(self._point, self._values).toarray()
-        )
-        terms = np.abs(slopes) @ np.abs(self._point) + np.abs(self._index)
-        # A coordinate that is a variable is exact in any arithmetic.
-        graph = self._partition.graph
-        summed = [graph.operators[entry.expression] != "symbol" for entry in self._partition.index]
-        wanted = _MARGIN * sides * np.maximum(terms, 1e-300) * summed
-        for _ in range(12):
+        slopes = self._aimed.jacobian(self._point, self._values).tocsr()
+        slopes.data = np.nan_to_num(slopes.data)
+        terms = abs(slopes) @ np.abs(self._point) + np.abs(self._goals)
+        wanted = _MARGIN * wanted * terms * self._summed
+        for _ in range(_MOVES):
             missing = np.nan_to_num(wanted - landing.strays)
+            missing[missing * self._inward < 0] = 0.0
             if (np.abs(missing) <= np.abs(wanted) / 2).all():
                 break
-            moved = self.look(self._move(landing.point, slopes, missing))
-            if moved.violation > max(2 * landing.violation, 1e-7):
-                continue
-            landing = moved
+            point = self._move(landing.point, slopes, missing)
+            if not np.array_equal(point, landing.point):
+                moved = self.look(point)
+                landing = moved if moved.violation <= max(2 * landing.violation, 1e-7) else landing
         return landing
 
-    def _move(self, point: Vector, slopes: Vector, missing: Vector) -> Vector:
+    def _move(self, point: Vector, slopes: Any, missing: Vector) -> Vector:
         """Change one variable per coordinate, so that rounding does not eat the whole move."""
-        program = self._partition.substitution.original
-        chosen: list[int] = []
-        for row, change in zip(slopes, missing, strict=True):
-            room = np.where(row * change > 0, program.upper - point, point - program.lower)
-            usable = (
-                np.abs(row) * np.minimum(room, 1e300) > abs(change)
-            ) & ~self._partition.problem.integer
-            usable[chosen] = False
+        program = self._partition.whole
+        uses = np.bincount(slopes.indices, minlength=len(point)).clip(1)
+        taken = program.whole.copy()
+        for number, change in enumerate(missing.tolist()):
+            own = slice(*slopes.indptr[number : number + 2])
+            columns, row = slopes.indices[own], slopes.data[own]
+            ends = np.where(row * change > 0, program.upper[columns], program.lower[columns])
+            room = np.abs(row) * np.minimum(np.abs(ends - point[columns]), 1e300)
+            usable = (room > abs(change)) & ~taken[columns]
+            # What is off stays exactly zero, if another variable can move instead.
+            score = np.abs(row) / uses[columns] ** 4.0 * np.where(point[columns], 1, 1e-30)
             if usable.any():
-                score = np.abs(row) / np.count_nonzero(slopes, axis=0).clip(1) ** 4
-                chosen.append(
-                    int(np.argmax(usable * score * self._random.uniform(0.2, 1, len(row))))
-                )
-        moved = point.copy()
-        moved[chosen] += np.linalg.lstsq(slopes[:, chosen], missing, rcond=None)[0]
-        return np.clip(moved, program.lower, program.upper)
+                draw = self._random.uniform(0.2, 1, len(row))
+                taken[columns[np.argmax(usable * score * draw)]] = True
+        chosen = np.flatnonzero(taken & ~program.whole)
+        moved, size = point.copy(), np.abs(missing).max()
+        if len(chosen):
+            moved[chosen] += (
+                size * lsqr(slopes[:, chosen], missing / size, atol=1e-12, btol=1e-12)[0]
+            )
+            moved[chosen] = np.clip(moved, program.lower, program.upper)[chosen]
+        return moved
 
     def candidates(self, jumps: Vector | None) -> Iterator[Landing]:
         """Points to try, likeliest first. Clear of a known jump, any order of summation agrees."""
+        count = self._partition.dimension
         if jumps is not None:
             yield self.aim(-jumps)
         exact = self.aim()
         yield exact
-        yield self.aim(-np.sign(exact.strays))
-        for _ in range(4):
-            sides = self._random.choice([-1.0, 1.0], len(self._index))
+        if self._inward.any():
+            yield self.aim(clear=False)
+        if count:
+            yield self.aim(-np.sign(exact.strays[:count]))
+        for _ in range(4 if count else 0):
+            sides = self._random.choice([-1.0, 1.0], count)
             yield self.aim(sides)
             yield self.aim(-sides)
 

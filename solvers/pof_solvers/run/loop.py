@@ -1,15 +1,20 @@
 """One run: search the index of a partitioned problem, then check the answer."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.builtins import reveal
 from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.core.space import Space
+from pof_solvers.oracle.conflict import conflict
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.reach import Reach
+from pof_solvers.oracle.smooth import is_closed
+from pof_solvers.reductions.coordinates import Coordinates
 from pof_solvers.reductions.partition import Partition
 from pof_solvers.run.answer import Answer, conclude
 from pof_solvers.run.evaluator import Evaluator
@@ -23,27 +28,31 @@ _RESUMPTIONS = 3
 _IDLE_BATCHES = 2000
 
 
-def checked_index(given: Any, partition: Partition, name: str) -> Vector:
+def checked_index(given: Any, coordinates: Coordinates, name: str) -> Vector:
     try:
         index = np.array(given, dtype=float).ravel()
     except (TypeError, ValueError):
         raise ModelError(f"{name} must be a list of numbers, not {given!r}.") from None
-    if len(index) != partition.dimension:
+    if len(index) != len(coordinates):
         raise ModelError(
-            f"{name} has {len(index)} value(s) but the index has {partition.dimension}: "
-            f"{', '.join(partition.names[:8]) or 'the model has no blackbox argument'}. Give one "
+            f"{name} has {len(index)} value(s) but the index has {len(coordinates)}: "
+            f"{', '.join(coordinates.names[:8]) or 'the model has no blackbox argument'}. Give one "
             "value per index coordinate, not per variable; `pof-solve --explain` lists them."
         )
     return index
 
 
 def starting_index(caller: Caller, x0: Any) -> Vector:
+    """The searched index for the option `x0`, which is in the coordinates that users see."""
     partition = caller.partition
     if x0 is None:
         return caller.start()
-    index = checked_index(x0, partition, "x0")
-    if not np.isfinite(index).all():
+    given = checked_index(x0, partition.reported, "x0")
+    if not np.isfinite(given).all():
         raise ModelError(f"x0 must be finite, not {x0!r}.")
+    index = partition.reported.searched_at(given)
+    if np.isnan(index).any():
+        index = np.where(np.isnan(index), caller.start(), index)
     return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds)
 
 
@@ -64,19 +73,21 @@ class Run:
         """`most_starts` limits the starts per subproblem, where the initial values are trusted."""
         self.partition, self.session = partition, session
         session.sense = partition.problem.sense
-        self.oracle = Oracle(partition, session.engine, session.options.seed, most_starts)
+        settings = replace(session.settings, scaled=partition.problem.scales is not None)
+        self.oracle = Oracle(partition, settings, most_starts)
         self.oracle.dispatch = session.dispatcher(self.oracle)
         self.caller = Caller(partition, session.gateway)
 
-    def execute(self, x0: Any = None, *, search: bool = True) -> Answer:
-        """Search from `x0`; without `search`, only evaluate there."""
+    def execute(self, index: Vector | None = None, *, search: bool = True) -> Answer:
+        """Search from `index`, or else the option `x0`; without `search`, only evaluate there."""
         partition, session = self.partition, self.session
         status, reason = "converged", "The search converged"
         start = np.zeros(partition.dimension)
         space = Space(*partition.bounds, np.ones(partition.dimension), partition.integer)
         evaluator = Evaluator(self.caller, self.oracle, space, session, None)
         try:
-            start = starting_index(self.caller, x0)
+            start = starting_index(self.caller, session.options.x0) if index is None else index
+            start = np.clip(start, *partition.bounds)
             if session.options.method != "cdsm" or not partition.dimension:
                 reach = Reach(self.oracle)
                 space = _scaled_space(reach, start, partition.integer)
@@ -91,14 +102,34 @@ class Run:
                         evaluator.trials.clear()
                         evaluator.evaluate([Probe(space.clip(start), "start", reachable)])
                 self._attack(evaluator)
-            session.clock.check()
+            if not self._is_closed(evaluator):
+                session.clock.check()
         except Stopped as stop:
             status, reason = stop.status, stop.reason
             if status in ("budget", "target"):
                 status, reason = self._attack_after(evaluator, stop)
         self._measure_violation(evaluator)
         with session.clock.timing("checking"):
-            return conclude(status, reason, self.caller, evaluator, space, session, start)
+            answer = conclude(status, reason, self.caller, evaluator, space, session, start)
+            return self._with_proof(answer)
+
+    def _is_closed(self, evaluator: Evaluator) -> bool:
+        solved = evaluator.feasible and not self.partition.dimension
+        return solved and is_closed(evaluator.leaders[0][1].solution, self.oracle.settings)
+
+    def _with_proof(self, answer: Answer) -> Answer:
+        """An engine's bound holds for the whole model only if no blackbox is in play."""
+        partition = self.partition
+        if partition.subproblem.parameters or answer.response is None:
+            return answer
+        bound = answer.response.solution.bound
+        if bound < np.inf or answer.feasible:
+            return replace(answer, bound=bound if bound < np.inf else -np.inf)
+        stated = partition.problem.program
+        roots = reveal(stated.graph, [stated.objective, *stated.rows])
+        program = replace(stated.with_roots(roots), integers=partition.whole.integers)
+        rows = conflict(program, partition.initial, partition.sizes, self.oracle.settings)
+        return replace(answer, bound=bound, conflict=rows)
 
     def _search(self, evaluator: Evaluator, space: Space, start: Vector) -> None:
         session, guide = self.session, Guide(self.caller, self.oracle, space)

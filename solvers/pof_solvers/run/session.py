@@ -10,7 +10,7 @@ from pof_solvers.blackboxes.gateway import Gateway
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.clock import Clock
 from pof_solvers.core.options import Options
-from pof_solvers.engines.local import Engine
+from pof_solvers.engines.interface import Settings
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.tasks import Solution, Task
 from pof_solvers.run.history import Evaluation
@@ -21,25 +21,30 @@ from pof_solvers.run.signals import stopping_on_signals
 class Session:
     options: Options
     clock: Clock
-    engine: Engine
+    settings: Settings
     gateway: Gateway
     history: list[Evaluation] = field(default_factory=list)
     # Indices that the explicit constraints ruled out before any blackbox was called.
-    unreachable: list[Vector] = field(default_factory=list)
+    # Each as it was searched, and as users see it.
+    unreachable: list[tuple[Vector, Vector]] = field(default_factory=list)
     # +1 if the model is minimised, -1 if it is maximised.
     sense: int = 1
     _counted: set[bytes] = field(default_factory=set)
     _held: ExitStack = field(default_factory=ExitStack)
 
     @classmethod
-    def open(cls, options: Options) -> "Session":
+    def open(
+        cls, options: Options, progress: Callable[[str, float], None] | None = None
+    ) -> "Session":
         clock, executable = Clock(options.max_seconds), None
         if options.ipopt is not None:
             from pof_solvers.engines.executable import find_executable
 
             executable = find_executable(options.ipopt)
-        engine = Engine(clock, executable, options.ipopt_options)
-        return cls(options, clock, engine, Gateway(options, clock))
+        settings = Settings(
+            clock, executable, options.ipopt_options, False, options.seed, options.gap, progress
+        )
+        return cls(options, clock, settings, Gateway(options, clock))
 
     def __enter__(self) -> "Session":
         self._held.enter_context(stopping_on_signals(self.clock))
@@ -52,7 +57,7 @@ class Session:
     def dispatcher(self, oracle: Oracle) -> Callable[[Sequence[Task]], list[Solution]]:
         """What solves that oracle's batches of subproblems. Ask before the first evaluation."""
         self.gateway.expect([call.site for call in oracle.partition.calls])
-        if self.gateway.width == 1:
+        if self.gateway.width == 1 or oracle.partition.discrete:
             return oracle.solve_here
         from pof_solvers.oracle.dispatch import Dispatcher
 
@@ -61,8 +66,8 @@ class Session:
     def is_counted(self, index: Vector) -> bool:
         return index.tobytes() in self._counted
 
-    def record(self, index: Vector, *, again: bool = False, **fields: Any) -> None:
-        """Count an evaluation, unless the blackboxes were called at this index before."""
+    def record(self, index: Vector, x: Vector, *, again: bool = False, **fields: Any) -> None:
+        """Count an evaluation, unless this index has had one. `x` is the index as users see it."""
         if self.is_counted(index) and not again:
             return
         self._counted.add(index.tobytes())
@@ -70,6 +75,6 @@ class Session:
         best = self.history[-1].best if self.history else math.nan
         if fields["status"] == "feasible" and not self.sense * (best - fields["objective"]) <= 0:
             best = fields["objective"]
-        self.history.append(Evaluation(number, index.copy(), best=best, seconds=seconds, **fields))
+        self.history.append(Evaluation(number, x, best=best, seconds=seconds, **fields))
         if self.options.callback is not None and self.options.callback(self.history[-1]):
             self.clock.interrupt("The callback asked to stop")

@@ -30,7 +30,7 @@ class Guide:
         cuts = 0 if sketch.cuts is None else len(sketch.cuts)
         shape = (cuts, () if sketch.edge is None else sketch.edge.coordinates)
         if shape not in self._surrogates:
-            with self._oracle.engine.clock.timing("set-up"):
+            with self._oracle.settings.clock.timing("set-up"):
                 self._surrogates[shape] = Surrogate(self._oracle, self._space, *shape)
         point = self._oracle.start_near(_parameters(start))
         return self._surrogates[shape].solve(sketch, start.index, point, size)

@@ -8,9 +8,9 @@ from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.space import Space
-from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.oracle.solvers import solver_for
 from pof_solvers.reductions.elastic import make_elastic
 from pof_solvers.search.fitting import monomials
 from pof_solvers.search.structure import Proposal, Sketch
@@ -71,7 +71,8 @@ class Surrogate:
         )
         self._slacks = len(elastic.slacks)
         sizes = np.append(sizes, np.ones(len(self._program.variables) - len(sizes)))
-        self._solver = LocalSolver(self._program, sizes, {price: (0.0, np.inf)}, oracle.engine)
+        bounds = {price: (0.0, np.inf)}
+        self._solver = solver_for(self._program, sizes, bounds, oracle.settings, partition.discrete)
 
     def _new(self, graph: Graph, count: int) -> list[Node]:
         symbols = [graph.symbol("coefficient") for _ in range(count)]

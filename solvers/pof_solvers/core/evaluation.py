@@ -1,0 +1,29 @@
+"""Values of a few nodes at one point, where compiling them would cost more than it saves."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.operators import compute
+
+
+def values_at(graph: Graph, roots: Sequence[Node], known: Mapping[Node, float]) -> list[float]:
+    found: dict[Node, Any] = {}
+    for node in graph.below(roots):
+        name, data = graph.operators[node], graph.data[node]
+        operands = [found[inner] for inner in graph.operands[node]]
+        if name == "symbol":
+            found[node] = known[node]
+        elif name == "constant":
+            found[node] = data
+        elif name == "sum":
+            found[node] = sum(w * term for w, term in zip(data[0], operands, strict=True)) + data[1]
+        elif name == "step":
+            found[node] = data(operands[0])
+        elif name == "function":
+            found[node] = data.at(operands)
+        elif name == "output":
+            found[node] = operands[0][data]
+        else:
+            found[node] = compute(name, *operands)
+    return [found[root] for root in roots]

@@ -1,0 +1,87 @@
+"""Chooses the engines for a program from its structure, and falls back from one to the next."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.convexity import is_convex
+from pof_solvers.core.program import Program
+from pof_solvers.engines.branching import Branching
+from pof_solvers.engines.highs import Highs
+from pof_solvers.engines.interface import Attempt, Ending, Engine, Limits, Settings
+from pof_solvers.engines.scip import Scip
+
+# Beyond so many nonlinear operations, SCIP seldom closes a program that is not convex.
+SMALL = 150
+# With up to so many integers, IPOPT can branch on them itself.
+_FEW_INTEGERS = 60
+# The work allowed on a program that is not convex, where no end is assured.
+_NODES = 20_000
+# Stands for infinity where a descent must be followed to a point.
+_FAR = 1e9
+
+
+@dataclass(frozen=True)
+class Plan:
+    # The first that does not fail has the last word.
+    engines: list[Engine]
+    # Why the first suits the program, as a clause.
+    reason: str
+    nodes: float = math.inf
+
+    def __str__(self) -> str:
+        return f"{self.engines[0].name}, because {self.reason}"
+
+
+def plan_for(program: Program) -> Plan:
+    highs, scip, ipopt = Highs(), Scip(), Branching()
+    choices = int(program.whole.sum())
+    kind = "with discrete choices" if choices else "and continuous"
+    if not highs.objection(program):
+        return Plan([highs, scip, ipopt], f"it is linear {kind}")
+    if objection := scip.objection(program):
+        return Plan([ipopt], f"SCIP cannot express {objection}", _NODES)
+    if not program.nonlinear:
+        return Plan([scip, ipopt], f"HiGHS cannot express {highs.objection(program)}")
+    if is_convex(program, {}):
+        return Plan([scip, ipopt], f"it is convex {kind}")
+    if len(program.nonlinear) > SMALL and choices <= _FEW_INTEGERS:
+        return Plan([ipopt, scip], "it is too large and nonlinear for a global solver", _NODES)
+    return Plan([scip, ipopt], f"it is nonlinear {kind}", _NODES)
+
+
+def solve_by_plan(
+    plan: Plan, program: Program, start: Vector, settings: Settings, limits: Limits
+) -> tuple[Attempt, str]:
+    """The attempt, and which engine made it and why."""
+    limits = replace(limits, nodes=min(limits.nodes, plan.nodes))
+    able = [engine for engine in plan.engines if not engine.objection(program)]
+    attempt, told, bound = Attempt(Ending.FAILED, start, None, ""), str(plan), -math.inf
+    for engine, before in zip(able, [None, *able], strict=False):
+        if before is not None:
+            told = f"{engine.name}, because {before.name} found no solution ({attempt.report})"
+        attempt = _solve(engine, program, start, settings, limits)
+        bound = max(bound, attempt.bound)
+        if attempt.ending is not Ending.FAILED or settings.clock.over:
+            break
+    return replace(attempt, bound=bound), told
+
+
+def _solve(
+    engine: Engine, program: Program, start: Vector, settings: Settings, limits: Limits
+) -> Attempt:
+    attempt = engine.solve(program, start, settings, limits)
+    if attempt.ending is not Ending.UNBOUNDED or isinstance(engine, Branching):
+        return attempt
+    # The claim may also mean that there is no solution, and it comes without a point.
+    lower = np.where(np.isinf(program.lower), np.minimum(program.upper, 0) - _FAR, program.lower)
+    upper = np.where(np.isinf(program.upper), np.maximum(program.lower, 0) + _FAR, program.upper)
+    boxed = engine.solve(replace(program, lower=lower, upper=upper), start, settings, limits)
+    if boxed.ending is Ending.SOLVED and np.abs(boxed.point).max() > _FAR / 1e3:
+        return replace(attempt, point=boxed.point)
+    anything = replace(program, objective=program.graph.constant(0))
+    if engine.solve(anything, start, settings, limits).ending is Ending.INFEASIBLE:
+        return replace(attempt, ending=Ending.INFEASIBLE, bound=math.inf)
+    return replace(attempt, ending=Ending.FAILED)

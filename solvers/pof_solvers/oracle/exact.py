@@ -1,0 +1,159 @@
+"""The best point of a program without parameters, with its integers and steps taken exactly.
+
+An engine makes the choices, on closed ranges so that its bound is true. The program is then solved
+again with the choices fixed, which gives the digits and the proper side of each edge.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import Stopped
+from pof_solvers.core.program import Program
+from pof_solvers.engines.branching import Branching
+from pof_solvers.engines.interface import Ending, Limits, Settings
+from pof_solvers.engines.selection import plan_for, solve_by_plan
+from pof_solvers.oracle.smooth import (
+    LOCALLY,
+    NO_PARAMETERS,
+    Effort,
+    is_closed,
+    solve_smooth,
+    tolerance,
+)
+from pof_solvers.oracle.tasks import Solution
+from pof_solvers.reductions.chain import Chain, Link
+from pof_solvers.reductions.disjunctions import Care
+from pof_solvers.reductions.epigraph import rewrite_kinks
+from pof_solvers.reductions.fixing import Choices, Fixing
+from pof_solvers.reductions.guards import guard_branches
+from pof_solvers.reductions.kinks import sort_kinks
+from pof_solvers.reductions.lifting import Lifting
+from pof_solvers.reductions.partition import has_choices
+from pof_solvers.reductions.scaling import rescale, weigh_objective
+from pof_solvers.reductions.tables import open_tables
+
+# Each is tried where the last one's choices did not hold up, with the engine's tolerance.
+_CARES = (Care(), 1e-7), (Care(1e-6), 1e-9), (Care(1e-6, switches=True), 1e-9)
+# As shares of its edge: the room that a strict inequality must have, and the margin that it keeps.
+_ROOM, _MARGIN = 1e-7, 1e-10
+# For the solve with fixed choices, once the time is up.
+_REPRIEVE_SECONDS = 2.0
+
+
+def solve_exactly(
+    program: Program,
+    start: Vector,
+    sizes: Vector,
+    settings: Settings,
+    effort: Effort,
+    *,
+    incumbent: bool = False,
+    nodes: float = math.inf,
+) -> Solution:
+    """`incumbent` says that the start is a good solution, for the engine to begin from."""
+    if not has_choices(program, {}):
+        return solve_smooth(program, start, sizes, settings, effort)
+    stated = prepared(program).program
+    best = Solution(Ending.FAILED, start)
+    for care, accuracy in _CARES:
+        chosen = choose(stated, start, sizes, settings, care, Limits(accuracy, nodes), incumbent)
+        if chosen.choices is None:
+            return best if best.ending is Ending.SOLVED else chosen
+        found = settle(chosen, sizes, settings, effort)
+        best = replace(found if found.objective <= best.objective else best, bound=chosen.bound)
+        # An engine's tolerances can cut off a point that is feasible, and then its bound is false.
+        if chosen.bound > best.objective + 10 * tolerance(best.objective, settings):
+            best = replace(best, bound=-math.inf)
+            continue
+        unprovable = best.ending is Ending.SOLVED and not chosen.is_global
+        if is_closed(best, settings) or unprovable or chosen.choices.unsure or settings.clock.over:
+            break
+    return best
+
+
+def prepared(program: Program) -> Chain:
+    """With the same variables, and only kinks that have a smooth form."""
+    return Chain(program, [partial(open_tables, parameter_bounds={}), guard_branches, sort_kinks])
+
+
+def lifted(stated: Program, sizes: Vector, care: Care) -> Chain:
+    """From a prepared program to one for the engines."""
+    links: list[Link] = [
+        partial(rewrite_kinks, parameter_bounds={}, boxed=True),
+        partial(Lifting, care=care),
+        partial(rescale, sizes=sizes),
+        weigh_objective,
+    ]
+    return Chain(stated, links)
+
+
+def choose(
+    stated: Program,
+    start: Vector,
+    sizes: Vector,
+    settings: Settings,
+    care: Care,
+    limits: Limits,
+    incumbent: bool,
+) -> Solution:
+    """An engine's choices and bound, with its own point, which may be across an edge."""
+    with settings.clock.timing("set-up"):
+        chain = lifted(stated, sizes, care)
+        plan = plan_for(chain.program)
+    known = np.full(len(chain.program.variables), np.nan)
+    # IPOPT needs the start whatever its worth.
+    if incumbent or isinstance(plan.engines[0], Branching):
+        known = chain.lift(start, NO_PARAMETERS)
+    attempt, engine = solve_by_plan(plan, chain.program, known, settings, limits)
+    solution = Solution(
+        attempt.ending,
+        start,
+        converged=attempt.finished,
+        report=attempt.report,
+        bound=attempt.bound / chain.weight,
+        engine=engine,
+    )
+    if attempt.ending not in (Ending.SOLVED, Ending.UNBOUNDED):
+        return solution
+    point, lifting = chain.restore(attempt.point), chain.first(Lifting)
+    if attempt.ending is Ending.UNBOUNDED:
+        return replace(solution, point=point)
+    point = np.clip(point, stated.lower, stated.upper)
+    choices = Choices(stated, lifting.choices(attempt.point), point, lifting.ranges)
+    return replace(solution, point=point, choices=choices)
+
+
+def settle(chosen: Solution, sizes: Vector, settings: Settings, effort: Effort) -> Solution:
+    """The best point with those choices."""
+    assert chosen.choices is not None
+    if settings.clock.over:
+        with settings.clock.reprieve(_REPRIEVE_SECONDS):
+            try:
+                return settle(chosen, sizes, settings, LOCALLY)
+            except Stopped:
+                return replace(chosen, ending=Ending.FAILED)
+    fixing = Fixing(chosen.choices)
+    # A global solver has already chosen the basin.
+    effort = LOCALLY if chosen.is_global else effort
+    program = fixing.program(_ROOM)
+    solution = solve_smooth(program, chosen.point, sizes, settings, effort)
+    edges = []
+    if solution.ending is Ending.SOLVED:
+        arguments = program.at([held.argument for held in fixing.held], solution.point)
+        pairs = zip(fixing.held, arguments, strict=True)
+        sides = [(held, held.side_at(argument, 3 * _ROOM)) for held, argument in pairs]
+        edges = [(held, side) for held, side in sides if side is not None]
+        if any(held.piece.margins(_ROOM, held.span)[side < 0] for held, side in edges):
+            closer = solve_smooth(fixing.program(_MARGIN), solution.point, sizes, settings, LOCALLY)
+            solution = closer if closer.ending is Ending.SOLVED else solution
+    return replace(
+        solution,
+        bound=chosen.bound,
+        engine=chosen.engine,
+        choices=chosen.choices,
+        edges=edges,
+    )

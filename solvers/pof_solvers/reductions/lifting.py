@@ -1,0 +1,228 @@
+"""Writes steps and conditions with integer variables, so that an engine can branch on them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import Interval
+from pof_solvers.core.operators import compute
+from pof_solvers.core.pieces import Piece, line
+from pof_solvers.core.program import Program
+from pof_solvers.core.propagation import implied_ranges
+from pof_solvers.core.stepped import ROUNDINGS, Stepped
+from pof_solvers.core.text import counted
+from pof_solvers.core.wholeness import is_whole
+from pof_solvers.reductions.disjunctions import (
+    Additions,
+    Care,
+    Disjunction,
+    common_ranges,
+    inside,
+    on_integers,
+)
+
+# A value for each range of a disjunction.
+Table = tuple[Disjunction, list[float]]
+
+
+class Lifting:
+    """Its program has the original variables first, and neither steps nor conditions."""
+
+    def __init__(self, original: Program, care: Care) -> None:
+        self._original, self._graph = original, original.graph
+        self._additions = additions = Additions(original.graph, care)
+        self._steps = original.nodes("step")
+        branching = self._steps + original.nodes("select")
+        self.ranges: dict[Node, Interval] = {}
+        self._owners: dict[Node, tuple[Disjunction, int]] = {}
+        self._disjunctions: dict[object, Disjunction] = {}
+        # For each step: its disjunction with its own piece on each range, or its integer.
+        self._pieces: dict[Node, tuple[Disjunction, Sequence[Piece]]] = {}
+        self._levels: dict[Node, Node] = {}
+        self._sharing: dict[Node, list[Stepped]] = defaultdict(list)
+        self.program = original
+        if not branching:
+            return
+        self.ranges = implied_ranges(original, original.nonlinear)
+        for node in self._steps:
+            if self._graph.data[node].pieces and not self._graph.data[node].learned:
+                self._sharing[self._graph.operands[node][0]].append(self._graph.data[node])
+        lifted = original.rewritten(self._rule)
+        for disjunction in self._disjunctions.values():
+            disjunction.close()
+        self.program = replace(
+            lifted.adding([(v, *ends) for v, ends in additions.bounds.items()], additions.rows),
+            integers=original.integers | additions.integers,
+            switches=tuple(additions.switches),
+        )
+
+    @property
+    def summary(self) -> str | None:
+        steps, added = counted(len(self._steps), "step"), len(self._additions.integers)
+        return f"steps: {steps} written with {counted(added, 'integer')}" if self._steps else None
+
+    def lift(self, point: Vector, parameters: Vector) -> Vector:
+        """With the choices that the point makes, and NaN for the other new variables."""
+        graph, found = self._graph, {}
+        nodes = [*self._pieces, *self._levels]
+        roots = [graph.operands[node][0] for node in nodes]
+        arguments = self._original.at(roots, point)
+        for node, argument in zip(nodes, np.nan_to_num(arguments).tolist(), strict=True):
+            if node in self._levels:
+                found[self._levels[node]] = graph.data[node](argument)
+            elif (disjunction := self._pieces[node][0]).pieces:
+                away = [max(p.first - argument, argument - p.last, 0) for p in disjunction.pieces]
+                found.update(dict.fromkeys(disjunction.binaries, 0.0))
+                found[disjunction.binaries[int(np.argmin(away))]] = 1.0
+        return np.append(point, [found.get(symbol, np.nan) for symbol in self._additions.bounds])
+
+    def restore(self, point: Vector) -> Vector:
+        return point[: len(self._original.variables)]
+
+    def choices(self, point: Vector) -> dict[Node, Piece]:
+        """The piece of each step at a point of the lifted program."""
+        value = dict(zip(self.program.variables, point.tolist(), strict=True))
+        data = self._graph.data
+        found = {node: data[node].level(round(value[n])) for node, n in self._levels.items()}
+        for node, (disjunction, pieces) in self._pieces.items():
+            found[node] = pieces[int(np.argmax([value[on] for on in disjunction.binaries]))]
+        return found
+
+    def _rule(self, node: Node, rebuilt: Node) -> Node:
+        graph = self._graph
+        name, operands = graph.operators[node], graph.operands[rebuilt]
+        if name in ("sum", "symbol", "constant", "function", "output") or not operands:
+            return rebuilt
+        if name == "step":
+            return self._step(node, operands[0])
+        if name == "select":
+            return self._select(node, *operands) if graph.operators[rebuilt] == name else rebuilt
+        # The graph moves a constant factor out of a product.
+        inner, factor = graph.as_multiple(rebuilt)
+        if inner == node or graph.operators[inner] in ("sum", "symbol"):
+            return rebuilt
+        return graph.sum([(self._operation(inner), factor)])
+
+    def _step(self, node: Node, argument: Node) -> Node:
+        graph = self._graph
+        stepped, (stated,) = graph.data[node], graph.operands[node]
+        span, table = self.ranges[stated], self._table(argument)
+        if table and not stepped.learned:
+            return table[0].of([stepped(value) for value in table[1]])
+        if stepped.rounding:
+            return self._rounded(node, argument)
+        key = node if stepped.learned else stated
+        if key not in self._disjunctions:
+            ranges = common_ranges(self._sharing[stated] if key == stated else [stepped], span)
+            if key == stated and is_whole(graph, stated, self._original.integers):
+                ranges = on_integers(ranges, span)
+            self._add(key, argument, ranges, span)
+        disjunction = self._disjunctions[key]
+        pieces = disjunction.pieces
+        if not stepped.learned:
+            pieces = [stepped.piece_at(inside(piece, span)) for piece in pieces]
+        self._pieces[node] = disjunction, pieces
+        return disjunction.value(pieces)
+
+    def _add(self, key: object, argument: Node, ranges: list[Piece], span: Interval) -> Disjunction:
+        added = self._disjunctions[key] = Disjunction(self._additions, argument, ranges, span)
+        self._owners.update({binary: (added, k) for k, binary in enumerate(added.binaries)})
+        return added
+
+    def _rounded(self, node: Node, argument: Node) -> Node:
+        additions, stepped = self._additions, self._graph.data[node]
+        level = self._levels[node] = additions.variable(*self.ranges[node], whole=True)
+        (low, high), margin = ROUNDINGS[stepped.rounding], additions.care.margin
+        rest = [(argument, 1.0), (level, -1.0)]
+        if stepped.rounding != "round":
+            additions.row(rest, low + margin * bool(low), high - margin * bool(high))
+            return level
+        # A half goes to the even neighbour, so an odd level owns neither of its edges.
+        half = additions.variable(-math.inf, math.inf, whole=True)
+        odd = additions.variable(0.0, 1.0, whole=True)
+        additions.row([(level, 1.0), (half, -2.0), (odd, -1.0)], 0.0, 0.0)
+        additions.row([*rest, (odd, -margin)], low, math.inf)
+        additions.row([*rest, (odd, margin)], -math.inf, high)
+        return level
+
+    def _table(self, node: Node) -> Table | None:
+        """The expression as a value for each range, if one disjunction alone decides it."""
+        terms, offset = self._graph.linear_form(node)
+        owners = [self._owners.get(term) for term in terms]
+        if not owners or not owners[0] or any(not o or o[0] is not owners[0][0] for o in owners):
+            return None
+        disjunction = owners[0][0]
+        return disjunction, [offset + terms.get(binary, 0.0) for binary in disjunction.binaries]
+
+    def _defined(self, disjunction: Disjunction, values: list[float]) -> Table:
+        """A range on which an expression has no value cannot be chosen."""
+        for binary, value in zip(disjunction.binaries, values, strict=True):
+            if not math.isfinite(value):
+                self._additions.row([(binary, 1.0)], 0.0, 0.0)
+        return disjunction, [value if math.isfinite(value) else 0.0 for value in values]
+
+    def _operation(self, node: Node) -> Node:
+        """Tables fold into tables, and their products with linear expressions stay linear."""
+        graph = self._graph
+        name, operands = graph.operators[node], graph.operands[node]
+        tables = [self._table(operand) for operand in operands]
+        first = next(filter(None, tables), None)
+        if first is None:
+            return node
+        numbers = [graph.number(operand) for operand in operands]
+        columns = [
+            table[1] if table and table[0] is first[0] else [number] * len(first[1])
+            for table, number in zip(tables, numbers, strict=True)
+        ]
+        if all(column[0] is not None for column in columns):
+            folded = [compute(name, *row) for row in zip(*columns, strict=True)]
+            return first[0].of(self._defined(first[0], folded)[1])
+        if name == "div" and tables[1]:
+            inverse = [compute("div", 1.0, value) for value in tables[1][1]]
+            return self._times(self._defined(tables[1][0], inverse), operands[0])
+        if name == "mul":
+            return self._times(first, operands[tables[0] is first])
+        return node
+
+    def _select(self, node: Node, condition: Node, then: Node, otherwise: Node) -> Node:
+        table = self._table(condition)
+        if table is None:
+            key = ("truth", condition)
+            if key not in self._disjunctions:
+                self._add(key, condition, [line(0, 0, 0), line(1, 1, 0)], (0.0, 1.0))
+            table = self._disjunctions[key], [0.0, 1.0]
+        spans = [self.ranges[branch] for branch in self._graph.operands[node][1:]]
+        disjunction, truths = table
+        taken = self._times((disjunction, [float(bool(t)) for t in truths]), then, spans[0])
+        left = self._times((disjunction, [float(not t) for t in truths]), otherwise, spans[1])
+        return self._graph.sum([(taken, 1.0), (left, 1.0)])
+
+    def _times(self, table: Table, other: Node, span: Interval | None = None) -> Node:
+        graph, (disjunction, values) = self._graph, table
+        terms, offset = graph.linear_form(other)
+        own = self._table(other)
+        if own and own[0] is disjunction:
+            return disjunction.of([a * b for a, b in zip(values, own[1], strict=True)])
+        if not terms or any(graph.operators[term] != "symbol" for term in terms):
+            return graph.apply("mul", disjunction.of(values), other)
+        argument, shift = graph.linear_form(disjunction.argument)
+        ratio = next(iter(terms.values())) / argument.get(next(iter(terms)), math.inf)
+        if terms == {term: ratio * weight for term, weight in argument.items()}:
+            parts = graph.sum(zip(disjunction.parts, values, strict=True))
+            return graph.sum([(parts, ratio), (disjunction.of(values), offset - ratio * shift)])
+        span = span or self._span(terms, offset)
+        parts_of_other = self._additions.parts(other, disjunction.binaries, [span] * len(values))
+        return graph.sum(zip(parts_of_other, values, strict=True))
+
+    def _span(self, terms: dict[Node, float], offset: float) -> Interval:
+        added = self._additions.bounds
+        ends = [
+            sorted(weight * end for end in self.ranges.get(term) or added[term])
+            for term, weight in terms.items()
+        ]
+        return offset + sum(low for low, _ in ends), offset + sum(high for _, high in ends)
