@@ -12,7 +12,7 @@ from pof_solvers.core.intervals import Interval
 from pof_solvers.core.program import Program
 from pof_solvers.engines.interface import Ending, Settings
 from pof_solvers.engines.ipopt import BundledIpopt
-from pof_solvers.engines.nlp import Attempt, Backend, Instance
+from pof_solvers.engines.nlp import RELAXING, Attempt, Backend, Instance
 from pof_solvers.reductions.chain import Chain
 from pof_solvers.reductions.epigraph import rewrite_kinks
 from pof_solvers.reductions.roots import remove_roots
@@ -95,8 +95,8 @@ class LocalSolver:
         duals: tuple[Vector, Vector] | None = None,
         bounds: tuple[Vector, Vector] | None = None,
     ) -> Attempt:
-        """In the mode "plain", the point may lie outside its bounds by IPOPT's 1e-8."""
-        if mode == "plain" and self._unscaled is not self:
+        """In a relaxing mode, the point may lie outside its bounds by IPOPT's 1e-8."""
+        if mode in RELAXING and self._unscaled is not self:
             attempt = self._unscaled.solve(parameters, start, mode, weight=weight, bounds=bounds)
             return replace(attempt, duals=self._scaled(attempt.duals))
         self.settings.clock.check()
@@ -125,20 +125,18 @@ class LocalSolver:
         if attempt.ending is not Ending.SOLVED:
             self.settings.clock.check()
         point = self.chain.restore(attempt.point)
-        if mode != "plain":
+        if mode not in RELAXING:
             point = self.chain.restore(np.clip(attempt.point, lower, upper))
             point = np.clip(point, self.program.lower, self.program.upper)
         return replace(attempt, point=point, duals=_times(attempt.duals, 1 / weight))
 
     def solve_somehow(self, start: Vector, bounds: tuple[Vector, Vector], first: bool) -> Attempt:
         """A program without parameters, with its bounds exact if that works, and else relaxed."""
-        modes = ("plain", "cold") if first or self._relaxed else ("local", "plain")
+        modes = ["plain", "cold"] if first else ["local"] * (not self._relaxed) + ["relaxed"]
         for mode in modes:
             attempt = self.solve(np.empty(0), start, mode, bounds=bounds)
             if attempt.ending in (Ending.SOLVED, Ending.UNBOUNDED):
-                self._relaxed |= mode == "plain" and not first
-                break
-            if attempt.ending is Ending.INFEASIBLE and mode == "plain" and not first:
+                self._relaxed |= mode == "relaxed"
                 break
         return attempt
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from pof_solvers.core.arrays import Vector
 from pof_solvers.engines.interface import Attempt, Ending
 
-__all__ = ["MODES", "Attempt", "Backend", "Ending", "Instance"]
+__all__ = ["MODES", "RELAXING", "Attempt", "Backend", "Ending", "Instance"]
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ _COMMON = {
     "bound_relax_factor": 0.0,
     "max_iter": 300,
 }
+# IPOPT's own defaults, which relax the bounds by 1e-8, but for the violation that pof accepts.
+_PLAIN = {"constr_viol_tol": 5e-7, "honor_original_bounds": "no"}
+RELAXING = ("plain", "relaxed")
 _WARM = {**_COMMON, "max_iter": 100, "mu_strategy": "adaptive", "warm_start_init_point": "yes"}
 _PUSHES = [
     f"warm_start_{name}"
@@ -54,8 +57,9 @@ _PUSHES = [
     )
 ]
 MODES: dict[str, dict[str, Any]] = {
-    # IPOPT's own defaults, which relax the bounds by 1e-8, but for the violation that pof accepts.
-    "plain": {"constr_viol_tol": 5e-7, "honor_original_bounds": "no"},
+    "plain": _PLAIN,
+    # The same from any start but the user's, which is not worth a long struggle.
+    "relaxed": {**_PLAIN, "max_iter": 100},
     "cold": {**_COMMON, "max_iter": 3000},
     # A small barrier leaves the start in its own basin.
     "local": {**_COMMON, "mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4},

@@ -74,7 +74,7 @@ class Record:
     def _attempt(
         self, start: Vector, mode: str, duals: tuple[Vector, Vector] | None = None
     ) -> None:
-        self.attempts.append(self._solve(start, "plain" if self.relaxed else mode, duals))
+        self.attempts.append(self._solve(start, "relaxed" if self.relaxed else mode, duals))
         self._judge(self.attempts[-1])
 
     def _solve(

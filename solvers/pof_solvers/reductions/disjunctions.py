@@ -59,6 +59,7 @@ class Additions:
         if high and (high < _LARGEST_BOUND or not switched):
             self.row([(part, 1.0), (binary, -high)], -math.inf, 0.0)
         if switched:
+            self.integers.add(binary)
             self.switches.append((binary, part))
         return part
 
@@ -77,11 +78,13 @@ class Disjunction:
     ) -> None:
         self._additions, self.argument, self.pieces = additions, argument, pieces
         self.spans = [_offered(piece, span, additions.care.margin) for piece in pieces]
-        self.binaries = [
-            additions.variable(0.0, float(low <= high), whole=True) for low, high in self.spans
-        ]
+        self.binaries = [additions.variable(0.0, float(low <= high)) for low, high in self.spans]
         self.spans = [(min(low, high), high) for low, high in self.spans]
-        additions.row([(binary, 1.0) for binary in self.binaries], 1.0, 1.0)
+        # The integers say whether a range or a later one is chosen, so that a branch halves them.
+        self.onward = [additions.variable(0.0, 1.0, whole=True) for _ in pieces[1:]]
+        ends = [additions.graph.constant(1), *self.onward, additions.graph.constant(0)]
+        for binary, here, following in zip(self.binaries, ends, ends[1:], strict=False):
+            additions.row([(binary, 1.0), (here, -1.0), (following, 1.0)], 0.0, 0.0)
         self._parts: list[Node] = []
 
     def of(self, values: Sequence[float]) -> Node:

@@ -77,8 +77,9 @@ class Lifting:
                 found[self._levels[node]] = graph.data[node](argument)
             elif (disjunction := self._pieces[node][0]).pieces:
                 away = [max(p.first - argument, argument - p.last, 0) for p in disjunction.pieces]
-                found.update(dict.fromkeys(disjunction.binaries, 0.0))
-                found[disjunction.binaries[int(np.argmin(away))]] = 1.0
+                chosen = int(np.argmin(away))
+                found.update({on: float(k == chosen) for k, on in enumerate(disjunction.binaries)})
+                found.update({on: float(k < chosen) for k, on in enumerate(disjunction.onward)})
         return np.append(point, [found.get(symbol, np.nan) for symbol in self._additions.bounds])
 
     def restore(self, point: Vector) -> Vector:
