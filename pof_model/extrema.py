@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.frontends.libraries import is_casadi, is_pyomo
+from pof_model.frontends.libraries import is_casadi, is_pyomo, members
 from pof_solvers.core.errors import ModelError
 
 
@@ -20,7 +20,9 @@ def minimum(*terms: Any) -> Any:
 
 
 def _flatten(value: Any) -> list[Any]:
-    if isinstance(value, Mapping) or (is_pyomo(value) and value.is_indexed()):
+    if is_pyomo(value) and value.is_indexed():
+        return _flatten(members(value))
+    if isinstance(value, Mapping):
         return _flatten(list(value.values()))
     if is_pyomo(value) or isinstance(value, str):
         return [value]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pof_model.frontends.libraries import is_casadi, is_pyomo, is_pyomo_slice
+from pof_model.units import BlackboxWithUnits, with_units
 from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
 from pof_solvers.core.errors import ModelError
 
@@ -25,13 +26,16 @@ def blackbox(
     timeout: float | None = None,
     monotone: str | Sequence[str | None] | None = None,
     noisy: bool = False,
+    units: Any = None,
+    argument_units: Any = None,
 ) -> Any:
     """Mark a function as a blackbox, with `@blackbox`, `@blackbox(...)` or `blackbox(function)`.
 
     On numbers it stays the plain function. On Pyomo or CasADi expressions it returns an expression
     of that library, or `outputs` of them. `timeout` limits each call, in seconds. `monotone`
     declares that it is "increasing" or "decreasing", in all its arguments or in each, which lets
-    an answer be proved. `noisy` allows repeated calls on the same arguments.
+    an answer be proved. `noisy` allows repeated calls on the same arguments. `units` and
+    `argument_units` are the Pyomo units that the function works in; arguments are converted.
     """
     if outputs is not None and not (isinstance(outputs, numbers.Integral) and outputs >= 1):
         raise ModelError(f"outputs must be a whole number of at least 1, not {outputs!r}.")
@@ -40,7 +44,13 @@ def blackbox(
     declared = declarations(monotone, noisy)
     if function is None:
         return functools.partial(
-            blackbox, outputs=outputs, timeout=timeout, monotone=monotone, noisy=noisy
+            blackbox,
+            outputs=outputs,
+            timeout=timeout,
+            monotone=monotone,
+            noisy=noisy,
+            units=units,
+            argument_units=argument_units,
         )
     if is_casadi(function) or is_pyomo(function) or not callable(function):
         raise ModelError(
@@ -48,7 +58,7 @@ def blackbox(
             "name its options, as in @pof.blackbox(outputs=2)."
         )
     marked = Blackbox(function, function_name(function), int(outputs or 1), timeout, **declared)
-    return mark(marked, several=outputs is not None)
+    return mark(with_units(marked, units, argument_units), several=outputs is not None)
 
 
 def declarations(monotone: Any, noisy: Any) -> dict[str, Any]:
@@ -101,7 +111,10 @@ def apply(
     if not any(map(is_casadi, entries)):
         from pof_model.frontends.pyomo.calls import output_expressions
 
-        expressions = output_expressions(site, entries)
+        units: tuple[Any, ...] = ()
+        if isinstance(marked, BlackboxWithUnits):
+            entries, units = marked.converted(site, entries), marked.units
+        expressions = output_expressions(site, entries, units)
         return expressions if several else expressions[0]
     if any(map(is_pyomo, entries)):
         raise ModelError(

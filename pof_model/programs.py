@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pof_model.marking import blackbox, declarations, mark
+from pof_model.units import with_units
 from pof_solvers.blackboxes.external.program import Program
 from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError
@@ -25,12 +26,14 @@ def external(
     timeout: float | None = None,
     monotone: str | Sequence[str | None] | None = None,
     noisy: bool = False,
+    units: Any = None,
+    argument_units: Any = None,
 ) -> Callable[..., Any]:
     """A blackbox that runs `command FILE`, in the batch protocol of NOMAD.
 
     FILE holds the arguments, separated by spaces. The program prints its values last on standard
     output, and exits with 0. Files that the command names are sought in the working folder, then
-    beside the file that declares it.
+    beside the file that declares it. The options are those of `pof.blackbox`.
     """
     blackbox(outputs=outputs, timeout=timeout)  # Checks both.
     declared_in = sys._getframe(1).f_globals.get("__file__")
@@ -41,7 +44,7 @@ def external(
     name = Path(next(filter(None, files), first) if _is_interpreter(first) else first).name
     program = Program(words, name, int(outputs or 1), timeout, folders[0])
     marked = Blackbox(program, name, program.outputs, timeout, **declarations(monotone, noisy))
-    return mark(marked, several=program.outputs > 1)
+    return mark(with_units(marked, units, argument_units), several=program.outputs > 1)
 
 
 def _split(command: Any, folders: list[Path]) -> list[str]:

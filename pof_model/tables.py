@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.frontends.libraries import is_casadi, is_pyomo
+from pof_model.columns import named_column, numbers_of
+from pof_model.frontends.libraries import is_casadi, is_pyomo, members
 from pof_model.marking import apply, is_symbolic
+from pof_model.units import with_units
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError
@@ -16,34 +18,35 @@ from pof_solvers.core.pieces import Piece, polyline, steps
 _KINDS = ("step", "up_to", "linear")
 
 
-def lookup(points: Any, values: Any, *, kind: str = "step", data: Any = None) -> "Lookup":
+def lookup(
+    points: Any,
+    values: Any,
+    *,
+    kind: str = "step",
+    data: Any = None,
+    units: Any = None,
+    argument_units: Any = None,
+) -> "Lookup":
     """A function of one argument from a table, for numbers and expressions alike.
 
     With `kind="step"` a value holds from its point on, with `"up_to"` up to and including its
     point, and `"linear"` interpolates. Beyond the table the nearest value holds. With `data`, a
-    data frame or a dictionary, `points` and `values` name its columns.
+    data frame or a dictionary, `points` and `values` name its columns. `units` are those of the
+    values, and `argument_units` those of the points.
     """
     if kind not in _KINDS:
         raise ModelError(f"pof.lookup has no kind {kind!r}. {suggestion(str(kind), _KINDS)}")
-    label = values if data is not None else getattr(values, "name", None)
+    heading, label = (c if data is not None else getattr(c, "name", None) for c in (points, values))
     if data is not None:
-        points, values = _named(points, data), _named(values, data)
-    xs, ys = _column(points, "points"), _column(_aligned(values, points), "values")
+        points, values = named_column(points, data), named_column(values, data)
+    # An open last or first bracket is usually written with an infinite point.
+    xs = numbers_of(points, "points", heading, endless=kind != "linear")
+    ys = numbers_of(_aligned(values, points), "values", label, endless=False)
     if len(xs) != len(ys) or not len(xs):
         raise ModelError(
             f"pof.lookup was given {len(xs)} points and {len(ys)} values. Give one value per "
             "point, and at least one."
         )
-    # An open last or first bracket is usually written with an infinite point.
-    for role, bad in (
-        ("points", np.isnan(xs) | (np.isinf(xs) & (kind == "linear"))),
-        ("values", ~np.isfinite(ys)),
-    ):
-        for row in np.flatnonzero(bad):
-            raise ModelError(
-                f"pof.lookup: entry {row} of the {role} is missing or infinite. Fill it in, or "
-                "drop that row."
-            )
     order = np.argsort(xs)
     xs, ys = xs[order], ys[order]
     for row in np.flatnonzero(xs[1:] == xs[:-1]):
@@ -52,7 +55,8 @@ def lookup(points: Any, values: Any, *, kind: str = "step", data: Any = None) ->
         )
     name = f"lookup[{label}]" if isinstance(label, str) else "lookup"
     # As a built-in it is never journalled, so a resumed run sees today's table.
-    return Lookup(Blackbox(_Table(xs, ys, kind), name, builtin=True, pieces=_pieces(xs, ys, kind)))
+    table = Blackbox(_Table(xs, ys, kind), name, builtin=True, pieces=_pieces(xs, ys, kind))
+    return Lookup(with_units(table, units, argument_units))
 
 
 def _pieces(points: Vector, values: Vector, kind: str) -> tuple[Piece, ...]:
@@ -62,38 +66,13 @@ def _pieces(points: Vector, values: Vector, kind: str) -> tuple[Piece, ...]:
     return steps(edges.tolist(), values.tolist(), up_to=kind == "up_to")
 
 
-def _named(column: Any, data: Any) -> Any:
-    if column not in data:
-        known = suggestion(str(column), map(str, data))
-        raise ModelError(f"pof.lookup: the data has no column {column!r}. {known}")
-    return data[column]
-
-
 def _aligned(values: Any, points: Any) -> Any:
     """Two columns with the same keys are paired by key, whatever their order."""
     if not (hasattr(values, "keys") and hasattr(points, "keys")):
         return values
     keys, own = list(points.keys()), list(values.keys())
     same = set(keys) == set(own) and len(keys) == len(own) == len(set(keys))
-    return [values[key] for key in keys] if same and keys != own else values
-
-
-def _column(given: Any, role: str) -> Vector:
-    if isinstance(given, str):
-        raise ModelError(f"pof.lookup: to use the column '{given}', pass its frame as data=.")
-    try:
-        entries = list(given.values() if isinstance(given, dict) or is_pyomo(given) else given)
-        if is_symbolic(entries):
-            raise TypeError("they hold expressions")
-        column = np.array(entries, dtype=float)
-        if column.ndim != 1:
-            raise ValueError(f"their shape is {column.shape}")
-    except (TypeError, ValueError) as error:
-        raise ModelError(
-            f"pof.lookup: the {role} must be one column of plain numbers ({error}). For anything "
-            "else, write a function and mark it with @pof.blackbox."
-        ) from None
-    return column
+    return {key: values[key] for key in keys} if same and keys != own else values
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +107,7 @@ class Lookup:
             entries = [self(argument[i]) for i in range(argument.numel())]
             return ca.reshape(ca.vertcat(*entries), argument.shape)
         if is_pyomo(argument) and argument.is_indexed():
-            return [self(part) for part in argument.values()]
+            return [self(part) for part in members(argument)]
         if is_symbolic(argument) and not (is_pyomo(argument) or is_casadi(argument)):
             return [self(part) for part in argument]
         return apply(self._blackbox, (argument,), {}, several=False)

@@ -6,26 +6,45 @@ Pyomo has no entry point for solvers. If it is not imported yet, an import hook 
 import sys
 from typing import Any
 
-_FACTORY_MODULE = "pyomo.opt.base.solvers"
-
 
 def register_with_pyomo() -> None:
-    module = sys.modules.get(_FACTORY_MODULE)
-    if module is not None:
-        _register(module)
-    else:
+    for name, register in _FACTORIES.items():
+        if name in sys.modules:
+            register(sys.modules[name])
+    if not _FACTORIES.keys() <= sys.modules.keys():
         sys.meta_path.insert(0, _Finder())
 
 
 def _register(module: Any) -> None:
     from pof_model.factory.solver import PofSolver
 
-    module.SolverFactory.register("pof", doc="pof: models that contain blackboxes")(PofSolver)
+    module.SolverFactory.register("pof", doc=_DOC)(PofSolver)
+
+
+def _register_contrib(module: Any) -> None:
+    """Its own `register` would also replace the solver of the older factory."""
+    from pyomo.common.factory import Factory
+
+    Factory.register(module.SolverFactory, "pof", doc=_DOC)(_contrib_solver)
+
+
+def _contrib_solver(**keywords: Any) -> Any:
+    """Imported on use, since the factory is loaded before the rest of Pyomo."""
+    from pof_model.factory.contrib import ContribSolver
+
+    return ContribSolver(**keywords)
+
+
+_DOC = "pof: models that contain blackboxes"
+_FACTORIES = {
+    "pyomo.opt.base.solvers": _register,
+    "pyomo.contrib.solver.common.factory": _register_contrib,
+}
 
 
 class _Finder:
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
-        if name != _FACTORY_MODULE:
+        if name not in _FACTORIES:
             return None
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
             spec = finder.find_spec(name, path, target) if hasattr(finder, "find_spec") else None
@@ -47,4 +66,4 @@ class _Loader:
     def exec_module(self, module: Any) -> None:
         module.__loader__ = module.__spec__.loader = self._loader
         self._loader.exec_module(module)
-        _register(module)
+        _FACTORIES[module.__name__](module)

@@ -1,7 +1,6 @@
 """A result as Pyomo's `SolverResults`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -21,9 +20,9 @@ _CONDITIONS = {
 }
 
 
-def solver_results(model: Any, result: Result, *, with_solution: bool) -> Any:
-    """`with_solution` adds the model's present values, for `model.solutions.load_from`."""
-    results, condition = SolverResults(), _condition(result)
+def solver_results(model: Any, result: Result, values: Sequence[tuple[Any, Any]] | None) -> Any:
+    """`values` are those of a solution that was not loaded, for `model.solutions.load_from`."""
+    results, condition = SolverResults(), termination(result)
     solver, problem = results.solver, results.problem
     solver.name, solver.message = "pof", result.message
     solver.termination_condition = condition
@@ -38,12 +37,12 @@ def solver_results(model: Any, result: Result, *, with_solution: bool) -> Any:
     problem.number_of_constraints = len(stated.program.rows)
     if result.feasible:
         setattr(problem, "upper_bound" if stated.sense == 1 else "lower_bound", result.objective)
-        if with_solution:
-            _add_solution(results, model)
+        if values is not None:
+            _add_solution(results, values)
     return results
 
 
-def _condition(result: Result) -> Any:
+def termination(result: Result) -> Any:
     answer = result._answer
     if result.status in ("budget", "infeasible") and answer.session.clock.over:
         return TerminationCondition.maxTimeLimit
@@ -52,24 +51,15 @@ def _condition(result: Result) -> Any:
     return _CONDITIONS[result.status]
 
 
-def _add_solution(results: Any, model: Any) -> None:
+def _add_solution(results: Any, values: Sequence[tuple[Any, Any]]) -> None:
     solution, symbols = Solution(), SymbolMap()
     optimal = results.solver.termination_condition == TerminationCondition.optimal
     solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
     solution._cuid = False
-    for variable in model.component_data_objects(pyo.Var):
-        if variable.value is not None and not variable.fixed:
-            symbols.addSymbol(variable, variable.name)
-            solution.variable[variable.name] = {"Value": variable.value}
+    for variable, value in values:
+        # A variable of another model may have the same name.
+        symbol = variable.name + "'" * (variable.name in symbols.bySymbol)
+        symbols.addSymbol(variable, symbol)
+        solution.variable[symbol] = {"Value": value}
     results.solution.insert(solution)
     results._smap = symbols
-
-
-@contextmanager
-def values_restored(model: Any) -> Iterator[None]:
-    before = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-    try:
-        yield
-    finally:
-        for variable, value in before:
-            variable.set_value(value, skip_validation=True)

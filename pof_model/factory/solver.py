@@ -1,7 +1,6 @@
 """`pyo.SolverFactory("pof")`. It is registered while Pyomo loads, so it imports on use."""
 
 import ast
-import contextlib
 import shlex
 import time
 from collections.abc import Mapping
@@ -61,15 +60,18 @@ class PofSolver:
         options_string: str = "",
         **keywords: Any,
     ) -> Any:
-        from pof_model.factory.results import solver_results, values_restored
+        from pof_model.factory.results import solver_results
+        from pof_model.factory.withholding import solve_without_loading
 
         settings = {"max_seconds": timelimit, "progress": bool(tee), **self.options}
         settings.update({**_parsed(options or ""), **_parsed(options_string)})
         settings.update({key: value for key, value in keywords.items() if key not in _IRRELEVANT})
         started = time.perf_counter()
-        with contextlib.nullcontext() if load_solutions else values_restored(model):
-            self.result = pof_model.solve(model, **settings)
-            results = solver_results(model, self.result, with_solution=not load_solutions)
+        if load_solutions:
+            self.result, values = pof_model.solve(model, **settings), None
+        else:
+            self.result, values = solve_without_loading(model, settings)
+        results = solver_results(model, self.result, values)
         results.solver.time = time.perf_counter() - started
         if tee:
             print(self.result)

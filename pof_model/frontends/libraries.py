@@ -27,6 +27,16 @@ def is_pyomo_slice(value: Any) -> bool:
     return slices is not None and isinstance(value, slices.IndexedComponent_slice)
 
 
+def members(component: Any) -> list[Any]:
+    """Of an indexed Pyomo component. A `Var` with `dense=False` makes each only on first use."""
+    is_variable = getattr(component.ctype, "__name__", None) == "Var"
+    if is_variable and component.is_constructed() and not component.is_reference():
+        keys = component.index_set()
+        if keys.isfinite() and len(keys) > len(component):
+            return [component[key] for key in keys]
+    return list(component.values())
+
+
 def is_opti(value: Any) -> bool:
     casadi = sys.modules.get("casadi")
     return casadi is not None and isinstance(value, casadi.Opti)

@@ -6,6 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from pof_model.frontends.casadi.subscripts import definition_of
 from pof_solvers.core.blackbox import Blackbox, Site, Varying
 from pof_solvers.core.errors import ModelError
 
@@ -81,12 +82,12 @@ def site_of(function: Any) -> Site | None:
     if key in _SITES:
         return _SITES[key]
     if function.name() == SUBSCRIPT:
-        return _whole_site(function, "subscript", builtin=True)
+        return _whole_site(function, "subscript", builtin=True, definition=definition_of(function))
     if function.class_name() == "CallbackInternal":
         _check_alive(function)
         if _is_differentiable(function):
             return None
-        return _SITES.setdefault(key, _whole_site(function, function.name(), builtin=False))
+        return _SITES.setdefault(key, _whole_site(function, function.name()))
     for inner in function.find_functions():
         if inner.class_name() == "CallbackInternal" and site_of(inner):
             raise ModelError(
@@ -97,8 +98,8 @@ def site_of(function: Any) -> Site | None:
     return None
 
 
-def _whole_site(function: Any, name: str, *, builtin: bool) -> Site:
-    blackbox = Blackbox(_Flat(function), name, function.nnz_out(), builtin=builtin)
+def _whole_site(function: Any, name: str, **statement: Any) -> Site:
+    blackbox = Blackbox(_Flat(function), name, function.nnz_out(), **statement)
     return Site(blackbox, (Varying((function.nnz_in(),)),))
 
 

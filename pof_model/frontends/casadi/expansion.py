@@ -5,14 +5,10 @@ from typing import Any
 
 import casadi as ca
 
+from pof_model.frontends.casadi import subscripts
 from pof_model.frontends.casadi.calls import SUBSCRIPT
 from pof_solvers.core.errors import ModelError
 
-# Operations whose result jumps with a subscript that is computed, as in `costs[k]`.
-_SUBSCRIPTS = {
-    getattr(ca, f"OP_{name}")
-    for name in ("GETNONZEROS_PARAM", "SETNONZEROS_PARAM", "ADDNONZEROS_PARAM", "LOW", "FIND")
-}
 _SMOOTH = {getattr(ca, f"OP_{name}") for name in ("BSPLINE", "LOGSUMEXP", "SOLVE", "INVERSE")}
 # A larger linear system stays one call, since written out it grows with the cube of its size.
 _LARGEST_WRITTEN_SYSTEM = 20
@@ -96,14 +92,14 @@ def _call(function: Any, arguments: list[Any], expandable: bool) -> list[Any]:
 
 
 def _operation(operation: int, node: Any, arguments: list[Any]) -> list[Any]:
-    if operation not in _SUBSCRIPTS and operation not in _SMOOTH:
+    if operation not in subscripts.OPERATIONS and operation not in _SMOOTH:
         return node.eval_mx(arguments)
     if operation in (ca.OP_SOLVE, ca.OP_INVERSE) and node.size1() <= _LARGEST_WRITTEN_SYSTEM:
         written = _written_solve(node, arguments)
         if written is not None:
             return written.call(arguments)
     inputs = [ca.MX.sym("a", argument.sparsity()) for argument in arguments]
-    name = SUBSCRIPT if operation in _SUBSCRIPTS else "operation"
+    name = SUBSCRIPT if operation in subscripts.OPERATIONS else "operation"
     return _kept_whole(name, inputs, node.eval_mx(inputs)).call(arguments)
 
 

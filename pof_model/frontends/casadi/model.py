@@ -18,7 +18,7 @@ from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Graph
 from pof_solvers.core.lowering import SmoothFunction
-from pof_solvers.core.problem import Caller, Problem
+from pof_solvers.core.problem import Caller, Problem, Scales
 from pof_solvers.core.program import Program
 
 
@@ -117,7 +117,22 @@ class OptiModel:
             evaluate=self._evaluate,
             extra_index=nodes[1:first],
             notes=_objective_notes(advanced.f, program) + _roughness_notes(graph),
+            scales=self._scales(advanced, self._bodies - first),
         )
+
+    def _scales(self, advanced: Any, constraints: Vector) -> Scales | None:
+        """Opti's scales are typical sizes, and 1 where none is set."""
+        sizes = np.ones(len(self._names))
+        places = [self._places[hash(s)][1] for s in advanced.active_symvar(ca.OPTI_VAR) if s.nnz()]
+        sizes[[i for at in places for i in range(at.start, at.stop)]] = np.ravel(
+            advanced.x_linear_scale
+        )
+        rows = np.ravel(advanced.g_linear_scale)[constraints]
+        every = np.abs(np.concatenate([sizes[self._free], rows, [advanced.f_linear_scale]]))
+        factors = 1 / np.where(np.isfinite(every) & (every != 0) & (every != 1), every, np.nan)
+        if np.isnan(factors).all():
+            return None
+        return Scales(factors[: len(self._free)], factors[len(self._free) : -1], factors.item(-1))
 
     def _inputs_at(self, point: Vector) -> Vector:
         inputs = self._inputs.copy()

@@ -1,17 +1,19 @@
 """Blackbox calls as nodes of Pyomo expressions."""
 
 import numbers
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.external import PythonCallbackFunction
+from pyomo.core.base.units_container import UnitsError
 from pyomo.core.expr import numeric_expr as numeric
-from pyomo.core.expr.numvalue import NonNumericValue
+from pyomo.core.expr.numvalue import NonNumericValue, NumericConstant
 
-from pof_model.frontends.libraries import is_pyomo
+from pof_model.frontends.libraries import is_pyomo, members
+from pof_model.frontends.marked import blackbox_of, marked_by_name
 from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
 from pof_solvers.core.errors import ModelError
 
@@ -24,6 +26,19 @@ class Output:
 
     site: Site
     position: int
+    # Those of its value, and a list of those of its arguments.
+    units: Any = field(default=None, compare=False)
+
+    def __deepcopy__(self, memo: Any) -> "Output":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A decorated function has lost its name to the marked one, so that is what is pickled."""
+        site = self.site
+        marked = marked_by_name(site.blackbox)
+        if marked is None:
+            return Output, (site, self.position, self.units)
+        return _restored, (marked, site.positional, site.keywords, self.position, self.units)
 
     def evaluate(self, arguments: Sequence[Any]) -> float:
         return self.site.invoke([pyo.value(argument) for argument in arguments])[self.position]
@@ -39,18 +54,40 @@ class Output:
             "pof.solve(model) or pyo.SolverFactory('pof')."
         )
 
-    def get_units(self) -> None:
-        return None
+    def get_units(self) -> Any:
+        return None if self.units is None else self.units[0]
 
-    def get_arg_units(self) -> None:
-        return None
+    def get_arg_units(self) -> Any:
+        return None if self.units is None else self.units[1]
 
 
-def output_expressions(site: Site, entries: list[Any]) -> list[Any]:
+def _restored(marked: Any, positional: Any, keywords: Any, position: int, units: Any) -> Output:
+    blackbox = blackbox_of(marked)
+    if blackbox is None:
+        raise ModelError(
+            f"The pickled model calls '{marked.__name__}', which is no longer a blackbox. Mark it "
+            "with @pof.blackbox."
+        )
+    return Output(Site(blackbox, positional, keywords), position, units)
+
+
+def output_expressions(site: Site, entries: list[Any], units: Sequence[Any] = ()) -> list[Any]:
+    """`units` has one for each output, if any were declared. The entries are converted by then."""
     # Of parameters alone, it may also stand where Pyomo wants data, as in a variable's bounds.
     varies = any(map(may_vary, entries))
     kind = numeric.ExternalFunctionExpression if varies else numeric.NPV_ExternalFunctionExpression
-    return [kind(entries, Output(site, position)) for position in range(site.blackbox.outputs)]
+    taken = [_units_of(entry) for entry in entries] if units else []
+    return [
+        kind(entries, Output(site, position, (units[position], taken) if units else None))
+        for position in range(site.blackbox.outputs)
+    ]
+
+
+def _units_of(entry: Any) -> Any:
+    try:
+        return pyo.units.get_units(entry)
+    except (TypeError, UnitsError):  # Pyomo's own check will come to it, and say why.
+        return None
 
 
 def may_vary(value: Any) -> bool:
@@ -63,7 +100,7 @@ def as_argument(value: Any, name: str) -> Any:
     if kind in (pyo.Set, pyo.RangeSet) and not value.is_indexed():
         return tuple(value)
     if value.is_indexed() and kind is not pyo.Block:
-        parts = [as_argument(part, name) if is_pyomo(part) else part for part in value.values()]
+        parts = [as_argument(part, name) if is_pyomo(part) else part for part in members(value)]
         return np.array(parts) if all(isinstance(p, numbers.Real) for p in parts) else parts
     if not value.is_numeric_type() and not value.is_expression_type():
         raise ModelError(
@@ -77,7 +114,11 @@ def as_argument(value: Any, name: str) -> Any:
     return value
 
 
-def is_whole(value: Any) -> bool:
+def _is_discrete(variable: Any) -> bool:
+    return variable.is_integer() or (not variable.is_continuous() and variable.domain.isdiscrete())
+
+
+def is_whole(value: Any, counts: Callable[[Any], bool] = _is_discrete) -> bool:
     """Whether this is made of integers by sums and products, such as `k - 1`."""
     pending, seen = [value], set()
     while pending:
@@ -90,12 +131,13 @@ def is_whole(value: Any) -> bool:
         elif hasattr(part, "is_constructed") and not part.is_constructed():
             whole = False
         elif part.is_variable_type():
-            whole = part.is_numeric_type() and part.is_integer()
+            whole = part.is_numeric_type() and counts(part)
         elif part.is_expression_type():
             whole = part.is_named_expression_type() or isinstance(part, _KEEP_WHOLE)
             pending += part.args if whole else ()
         else:
-            whole = part.is_parameter_type() and isinstance(pyo.value(part, exception=False), int)
+            datum = part.is_parameter_type() or isinstance(part, NumericConstant)
+            whole = datum and isinstance(pyo.value(part, exception=False), numbers.Integral)
         if not whole:
             return False
     return True
@@ -158,4 +200,4 @@ def _slot(argument: Any) -> Varying | Constant:
         return Constant(argument.value)
     if isinstance(argument, str) or type(argument) in (int, bool):
         return Constant(argument)
-    return Varying()
+    return Varying(whole=is_whole(argument))

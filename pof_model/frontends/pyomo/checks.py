@@ -3,24 +3,25 @@
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.piecewise import PiecewiseData
+from pyomo.gdp import Disjunct
 
 from pof_solvers.core.errors import ModelError
 
-# Without an active logical constraint, a BooleanVar says nothing.
 _UNDERSTOOD = {
     *("Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression"),
     *("ExternalFunction", "Objective", "Param", "Port", "RangeSet", "Set", "SetOf", "Suffix"),
-    *("Var", "ContinuousSet", "DerivativeVar", "Integral"),
+    *("Var", "ContinuousSet", "DerivativeVar", "Integral", "Disjunct", "Disjunction"),
+    *("LogicalConstraint", "SOSConstraint", "ExternalGreyBoxBlock"),
 }
 _TRANSFORMATIONS = {
     "Arc": "network.expand_arcs",
     "Complementarity": "mpec.simple_nonlinear",
-    "Disjunct": "gdp.bigm",
-    "Disjunction": "gdp.bigm",
-    "LogicalConstraint": "core.logical_to_linear",
 }
-_USE_LOOKUP = "Replace it with pof.lookup(points, values, kind='linear')(x), or kind='step'."
+_BLOCKS = (pyo.Block, Disjunct)
+
+
+class Untranslatable(Exception):
+    """Its text continues a sentence that begins with the name of a component."""
 
 
 def check_components(model: Any) -> None:
@@ -33,29 +34,20 @@ def check_components(model: Any) -> None:
             "The model is abstract. Solve model.create_instance(data), or name its data file: "
             "pof-solve model.py data.dat."
         )
-    for block in model.block_data_objects(active=True):
-        if isinstance(block, PiecewiseData):
-            _check_piecewise(block)
-    for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
-        for component in model.component_objects(kind, active=True) if _doubtful(kind) else ():
+    kinds = model.collect_ctypes(active=True, descend_into=_BLOCKS)
+    for kind in sorted(filter(_doubtful, kinds), key=lambda kind: kind.__name__):
+        for component in model.component_objects(kind, active=True, descend_into=_BLOCKS):
             _check_component(component, kind.__name__)
+    for disjunct in model.component_data_objects(Disjunct, active=True, descend_into=_BLOCKS):
+        for objective in disjunct.component_data_objects(pyo.Objective, active=True):
+            raise ModelError(
+                f"Objective '{objective.name}' is inside a disjunct. Let each disjunct set a cost "
+                "variable, and put that in the model's objective."
+            )
 
 
 def _doubtful(kind: type) -> bool:
-    return kind.__name__ in ("ContinuousSet", "Suffix") or kind.__name__ not in _UNDERSTOOD
-
-
-def _check_piecewise(block: Any) -> None:
-    """A convex one is plain constraints. A search would not find its way through the others."""
-    binary = any(
-        not v.is_continuous() and not v.fixed for v in block.component_data_objects(pyo.Var)
-    )
-    if binary or any(True for _ in block.component_data_objects(pyo.SOSConstraint, active=True)):
-        raise ModelError(
-            f"Piecewise '{block.name}' is built from "
-            f"{'binary variables' if binary else 'SOS constraints'}, which pof neither relaxes "
-            f"nor branches on. {_USE_LOOKUP}"
-        )
+    return kind.__name__ == "ContinuousSet" or kind.__name__ not in _UNDERSTOOD
 
 
 def _check_component(component: Any, kind: str) -> None:
@@ -66,12 +58,6 @@ def _check_component(component: Any, kind: str) -> None:
                 f"ContinuousSet '{component.name}' is not discretised. Apply "
                 "pyo.TransformationFactory('dae.collocation') with wrt= this set."
             )
-    elif kind == "Suffix":
-        if component.local_name == "sosno" and len(component):
-            raise ModelError(
-                f"Suffix '{component.name}' declares SOS constraints, which are not supported. "
-                f"{_USE_LOOKUP}"
-            )
     elif not component.is_indexed() or any(getattr(m, "active", True) for m in component.values()):
         raise ModelError(f"{kind} '{component.name}' is not supported. {_remedy(kind)}")
 
@@ -79,8 +65,6 @@ def _check_component(component: Any, kind: str) -> None:
 def _remedy(kind: str) -> str:
     if kind in _TRANSFORMATIONS:
         return f"First apply pyo.TransformationFactory('{_TRANSFORMATIONS[kind]}').apply_to(model)."
-    if kind == "SOSConstraint":
-        return "Use pof.lookup for a piecewise function, or an integer variable for a choice."
     return "Rewrite it as constraints or a blackbox, or deactivate it."
 
 
@@ -93,8 +77,8 @@ def suffix_notes(model: Any) -> list[str]:
     return [f"pof returns no duals, so Suffix {', '.join(names)} was not filled."] if names else []
 
 
-def the_objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+def the_objective(model: Any, others: list[Any]) -> Any:
+    objectives = [*model.component_data_objects(pyo.Objective, active=True), *others]
     if not objectives:
         raise ModelError(
             "The model has no active objective. Add one: model.cost = pyo.Objective(expr=...), "

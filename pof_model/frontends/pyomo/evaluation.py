@@ -11,7 +11,9 @@ from pyomo.core.expr.numeric_expr import (
     ExternalFunctionExpression,
     UnaryFunctionExpression,
 )
+from pyomo.core.expr.template_expr import GetItemExpression
 
+from pof_model.frontends.pyomo import items
 from pof_model.frontends.pyomo.calls import Sites
 from pof_solvers.core.builtins import STEPS
 from pof_solvers.core.problem import Caller
@@ -56,6 +58,9 @@ class Evaluation:
 
     def _needed(self, node: Any) -> Any:
         """The operands to evaluate: a blackbox in the branch not taken is not called."""
+        if isinstance(node, GetItemExpression):
+            self._alive.append(entry := items.entry(node, self))
+            return [entry]
         if not isinstance(node, Expr_ifExpression):
             return node.args
         condition = node.arg(0)
@@ -66,7 +71,7 @@ class Evaluation:
         return [node.arg(1 if condition else 2)]
 
     def _apply(self, node: Any, operands: list[Any]) -> Any:
-        if isinstance(node, Expr_ifExpression):
+        if isinstance(node, Expr_ifExpression | GetItemExpression):
             return operands[0]
         if isinstance(node, ExternalFunctionExpression):
             site, position, varying = self._sites.of(node)

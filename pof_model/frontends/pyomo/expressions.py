@@ -12,7 +12,11 @@ from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.template_expr import GetItemExpression
 
+from pof_model.frontends.pyomo import items, logic
 from pof_model.frontends.pyomo.calls import Sites
+from pof_model.frontends.pyomo.checks import Untranslatable
+from pof_model.frontends.pyomo.domains import StandIns
+from pof_model.frontends.subscripts import entry_at
 from pof_solvers.core import builtins
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.operators import ELEMENTARY
@@ -39,11 +43,8 @@ _CLASSES = (
     (logical.OrExpression, "or"),
     (logical.NotExpression, "not"),
     (GetItemExpression, "item"),
+    *((kind, "proposition") for kind in logic.COUNTED),
 )
-
-
-class Untranslatable(Exception):
-    """Its text continues a sentence that begins with the name of a component."""
 
 
 def _operator(kind: type) -> str:
@@ -54,6 +55,7 @@ class Translator:
     def __init__(self) -> None:
         self.graph = Graph()
         self.sites = Sites()
+        self.stand_ins = StandIns()
         # The unfixed variables met so far, and their symbols.
         self.variables: list[Any] = []
         self.symbols: list[Node] = []
@@ -117,14 +119,16 @@ class Translator:
                 self._alive.append(expression)
             return node
         if kind == "boolean":
-            raise Untranslatable(
-                f"uses BooleanVar '{expression.name}'. Use a Var with the domain pyo.Binary"
-            )
+            return self.translate(self.stand_ins.binary(expression))
         if kind != "variable":
             return None
         if expression.fixed:
             node = self.graph.constant(_number(expression))
             self.fixed.append(expression)
+        elif (replacement := self.stand_ins.replacement(expression)) is not None:
+            node = self.translate(replacement)
+            if self.graph.operands[node]:
+                self.labels.setdefault(node, expression)
         else:
             node = self.graph.symbol(expression)
             self.variables.append(expression)
@@ -181,10 +185,12 @@ class Translator:
                 "arithmetic, or inside a function marked with @pof.blackbox"
             )
         if kind == "item":
-            raise Untranslatable(
-                f"holds {expression!s:.60}, whose subscript is a variable. Look the entry up with "
-                "pof.lookup, or inside a function marked with @pof.blackbox"
-            )
+            subscript, first, entries = items.choices(expression)
+            self._alive.append(entries)
+            nodes = [self.translate(entry) for entry in entries]
+            return entry_at(graph, nodes, (yield subscript), first)
+        if kind == "proposition":
+            return self.translate(logic.as_number(expression, self.stand_ins.binary))
         if kind == "external":
             site, position, varying = self.sites.of(expression)
             arguments = [arguments[i] for i in varying]

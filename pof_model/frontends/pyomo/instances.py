@@ -9,6 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from pof_model.frontends.pyomo.data_faults import explain_data_fault
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.options import suggestion
 
@@ -50,18 +51,16 @@ def _check_names(model: Any, portal: Any, data: Path) -> None:
 
 
 def _portal(model: Any, data: Path) -> Any:
+    suffix = data.suffix.lower() if data.suffix.lower() not in ("", ".txt") else ".dat"
+    text = None
     try:
-        suffix = data.suffix.lower() if data.suffix.lower() not in ("", ".txt") else ".dat"
         content = data.read_bytes()
         text = _decoded(content, data) if suffix in (".dat", ".json", ".yaml", ".yml") else None
         # Pyomo assumes this encoding, which on Windows is not UTF-8.
         encoding = locale.getpreferredencoding(False)
         if text is None or (text.encode(encoding, "replace") == content and suffix == data.suffix):
             return pyo.DataPortal(model=model, filename=str(data))
-        with tempfile.TemporaryDirectory() as folder:
-            plain = Path(folder, data.stem + suffix)
-            plain.write_text("\n".join(text.splitlines()) + "\n", encoding=encoding)
-            return pyo.DataPortal(model=model, filename=str(plain))
+        return _portal_of_text(model, text, data.stem + suffix)
     except ModelError:
         raise
     except UnicodeEncodeError as error:
@@ -70,9 +69,28 @@ def _portal(model: Any, data: Path) -> Any:
             f"in this system's encoding, {encoding}. Set the environment variable PYTHONUTF8=1."
         ) from error
     except Exception as error:
+        if suffix == ".dat" and text is not None:
+            fault = explain_data_fault(text, error, lambda part: _fails(model, part))
+            raise ModelError(f"Cannot read the data file '{data}', {fault}") from error
         raise ModelError(
             f"Cannot read the data file '{data}': {type(error).__name__}: {error}"
         ) from error
+
+
+def _portal_of_text(model: Any, text: str, name: str) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder, name)
+        encoding = locale.getpreferredencoding(False)
+        plain.write_text("\n".join(text.splitlines()) + "\n", encoding=encoding)
+        return pyo.DataPortal(model=model, filename=str(plain))
+
+
+def _fails(model: Any, text: str) -> bool:
+    try:
+        _portal_of_text(model, text, "part.dat")
+    except Exception:
+        return True
+    return False
 
 
 def _decoded(content: bytes, data: Path) -> str:

@@ -7,14 +7,22 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core.expr.relational_expr import RangedExpression
 
 from pof_model.frontends.constancy import constancy_notes
-from pof_model.frontends.libraries import is_casadi, is_pyomo, is_pyomo_model
-from pof_model.frontends.pyomo.checks import check_components, suffix_notes, the_objective
+from pof_model.frontends.libraries import is_casadi, is_pyomo, is_pyomo_model, members
+from pof_model.frontends.pyomo.checks import (
+    Untranslatable,
+    check_components,
+    suffix_notes,
+    the_objective,
+)
 from pof_model.frontends.pyomo.evaluation import Evaluation
-from pof_model.frontends.pyomo.expressions import Translator, Untranslatable
+from pof_model.frontends.pyomo.expressions import Translator
+from pof_model.frontends.pyomo.grey_boxes import GreyBoxes
 from pof_model.frontends.pyomo.reads import hidden_read_notes
+from pof_model.frontends.pyomo.relations import Hidden, Relation
+from pof_model.frontends.pyomo.statements import Statements
+from pof_model.frontends.pyomo.suffixes import read_scales
 from pof_model.frontends.pyomo.variables import check_fixed, read_variables
 from pof_model.frontends.rows import Row, check_defined, split_bounds
 from pof_solvers.core.arrays import Vector
@@ -29,7 +37,11 @@ class PyomoModel:
         check_components(model)
         self.model = model
         self._translator = Translator()
-        self._objective = the_objective(model)
+        self._grey_boxes = GreyBoxes()
+        self._objective = the_objective(model, self._grey_boxes.objectives(model))
+        self._stand_ins = self._translator.stand_ins
+        # Each variable that `load` has set, with the value that it had before.
+        self.replaced: list[tuple[Any, Any]] = []
         self._variables = self._translator.variables
         # Per row: its body, and the bound that moved into it if there is one.
         self._bodies: list[tuple[Any, Any]] = []
@@ -44,11 +56,18 @@ class PyomoModel:
         sense = 1 if goal.sense == pyo.minimize else -1
         objective = self._translate(goal.expr, "Objective", goal)
         rows, owners = [], []
-        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
-            for row in self._rows(constraint):
-                rows.append(row)
-                owners.append(constraint)
+
+        def add(relations: Iterable[Relation]) -> None:
+            for relation in relations:
+                for row in self._rows(relation):
+                    rows.append(row)
+                    owners.append(relation.owner)
+
+        add(Statements(self._stand_ins.binary, self._grey_boxes).of(self.model))
         extra = [self._translate(entry, "The index entry", entry) for entry in _flatten(index)]
+        add(self._stand_ins.relations)
+        for stand_in in list(self._stand_ins.found.values()):
+            translator.translate(stand_in.expression)
         for variable in translator.fixed:
             check_fixed(variable)
         lower, upper, integer, initial = read_variables(self._variables)
@@ -66,7 +85,7 @@ class PyomoModel:
         bare = not is_pyomo(goal.expr) or goal.expr.is_constant()
         literal = graph.number(objective) if bare else None
         notes = constancy_notes(program, f"Objective '{goal.name}'", literal=literal)
-        notes += hidden_read_notes(program, set(map(id, self._variables)))
+        notes += hidden_read_notes(program, {*map(id, self._variables), *self._stand_ins.found})
         return Problem(
             program,
             sense,
@@ -77,15 +96,12 @@ class PyomoModel:
             extra_index=extra,
             notes=notes + suffix_notes(self.model),
             labels=translator.labels,
+            name=None if self.model.name == "unknown" else _name(self.model),
+            scales=read_scales(self.model, self._variables, owners, goal),
         )
 
-    def _rows(self, constraint: Any) -> Iterator[Row]:
-        # Pyomo refuses to standardise a range whose ends vary, as a blackbox's value does.
-        ranged = type(constraint.expr) is RangedExpression
-        low, body, high = constraint.expr.args if ranged else constraint.to_bounded_expression()
-        low, high = -math.inf if low is None else low, math.inf if high is None else high
-        if body is None:
-            return
+    def _rows(self, relation: Relation) -> Iterator[Row]:
+        constraint, low, body, high = relation
         nodes = [self._translate(part, "Constraint", constraint) for part in (body, low, high)]
         for row in split_bounds(self._translator.graph, nodes, constraint):
             self._bodies.append((body, None if row.moved is None else (low, high)[row.moved]))
@@ -98,9 +114,12 @@ class PyomoModel:
             raise ModelError(f"{kind} '{owner}' {fault}.") from None
 
     def _evaluation(self, point: Vector, caller: Caller) -> Evaluation:
-        def known(leaf: Any) -> float | None:
+        def known(leaf: Any) -> Any:
             position = self._positions.get(id(leaf))
-            return self._translator.number(leaf) if position is None else point.item(position)
+            if position is not None:
+                return point.item(position)
+            stand_in = self._stand_ins.found.get(id(leaf))
+            return self._translator.number(leaf) if stand_in is None else stand_in.member(known)
 
         return Evaluation(known, self._translator.sites, caller)
 
@@ -126,23 +145,44 @@ class PyomoModel:
 
         return of(expression)
 
+    def _solution(self, point: Vector) -> list[tuple[Any, Any]]:
+        """The user's variables that were solved for, with their values."""
+        values = zip(self._variables, point.tolist(), self.problem.integer, strict=True)
+        solution = [
+            (variable, round(value) if whole and math.isfinite(value) else value)
+            for variable, value, whole in values
+            if not isinstance(variable, Hidden)
+        ]
+
+        def read(variable: Any) -> Any:
+            position = self._positions.get(id(variable))
+            return self._translator.number(variable) if position is None else point.item(position)
+
+        stand_ins = self._stand_ins.found.values()
+        return solution + [(s.variable, s.member(read)) for s in stand_ins if not s.variable.fixed]
+
     def variables(self, point: Vector) -> dict[str, float | None]:
-        solved = dict(zip(self._positions, point.tolist(), strict=True))
-        everything = [*self.model.component_data_objects(pyo.Var, active=True), *self._variables]
-        return {v.name: solved.get(id(v), v.value) for v in everything}
+        stated = self.model.component_data_objects(pyo.Var, active=True)
+        solved = {variable.name: float(value) for variable, value in self._solution(point)}
+        return {variable.name: variable.value for variable in stated} | solved
 
     def load(self, point: Vector) -> None:
-        for variable, value, whole in zip(
-            self._variables, point.tolist(), self.problem.integer, strict=True
-        ):
-            variable.set_value(round(value) if whole else value, skip_validation=True)
+        solution = self._solution(point)
+        self.replaced = [(variable, variable.value) for variable, _ in solution]
+        for variable, value in solution:
+            variable.set_value(value, skip_validation=True)
+
+
+def _name(model: Any) -> str:
+    """Pyomo puts a name in quotes if it holds a special character."""
+    return model.local_name if model.parent_block() is None else model.name
 
 
 def _flatten(index: Any) -> list[Any]:
     if index is None:
         return []
     if is_pyomo(index):
-        entries = list(index.values()) if index.is_indexed() else [index]
+        entries = members(index) if index.is_indexed() else [index]
         if all(is_pyomo(entry) and entry.is_numeric_type() for entry in entries):
             return entries
     elif isinstance(index, Iterable) and not isinstance(index, str) and not is_casadi(index):

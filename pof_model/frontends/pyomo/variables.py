@@ -14,7 +14,7 @@ _ROUND_OFF = 1e-8
 
 def read_variables(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Vector]:
     """Lower and upper bounds, which are integer, and initial values (NaN for none)."""
-    lower, upper = np.array([_bounds(v) for v in variables], dtype=float).reshape(-1, 2).T
+    lower, upper = np.array([bounds_of(v) for v in variables], dtype=float).reshape(-1, 2).T
     lower = np.where(np.isnan(lower), -np.inf, lower)
     upper = np.where(np.isnan(upper), np.inf, upper)
     lower = np.where((lower > upper) & np.isclose(lower, upper, CROSSING, 0), upper, lower)
@@ -23,7 +23,7 @@ def read_variables(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Ve
             f"Variable '{variables[i].name}' has the lower bound {lower[i]:g} above its upper "
             f"bound {upper[i]:g}. Correct its bounds."
         )
-    integer = np.array([_is_integer(variable) for variable in variables], dtype=bool)
+    integer = np.array([not variable.is_continuous() for variable in variables], dtype=bool)
     lower, upper = (np.where(integer, whole_if_near(ends), ends) for ends in (lower, upper))
     for i in np.flatnonzero(integer & (np.ceil(lower) > np.floor(upper))).tolist():
         raise ModelError(
@@ -35,7 +35,7 @@ def read_variables(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Ve
 
 
 def check_fixed(variable: Any) -> None:
-    low, high = _bounds(variable)
+    low, high = bounds_of(variable)
     value, margin = variable.value, _ROUND_OFF * max(1, abs(variable.value))
     if (low is not None and value < low - margin) or (high is not None and value > high + margin):
         raise ModelError(
@@ -44,7 +44,7 @@ def check_fixed(variable: Any) -> None:
         )
 
 
-def _bounds(variable: Any) -> tuple[float | None, float | None]:
+def bounds_of(variable: Any) -> tuple[float | None, float | None]:
     try:
         return variable.bounds
     except (ArithmeticError, TypeError, ValueError) as error:
@@ -52,14 +52,3 @@ def _bounds(variable: Any) -> tuple[float | None, float | None]:
             f"Variable '{variable.name}' has a bound that is not a number "
             f"({str(error).splitlines()[0]}). Check the model's data."
         ) from None
-
-
-def _is_integer(variable: Any) -> bool:
-    if variable.is_continuous():
-        return False
-    if not variable.is_integer():
-        raise ModelError(
-            f"Variable '{variable.name}' has the domain {variable.domain}, which is not a range of "
-            "reals or integers. Use an integer variable that picks the value through pof.lookup."
-        )
-    return True

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.opt.plugins.sol import ResultsReader_sol
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pof_solvers.core.clock import Clock
@@ -20,6 +20,8 @@ from pof_solvers.core.graph import Node
 from pof_solvers.core.operators import compute
 from pof_solvers.core.program import Program
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
+from pof_solvers.engines.option_file import NAMING, named_file
+from pof_solvers.engines.solution_file import SolutionFile, read_solution
 
 _REMEDY = (
     "For the IPOPT of IDAES, install the extra `idaes` and run `idaes get-extensions`. "
@@ -36,11 +38,8 @@ _WRITTEN: dict[str, Any] = {
     "max": lambda *terms: _extreme(terms, 1),
     "min": lambda *terms: _extreme(terms, -1),
 }
-_ENDINGS = {
-    "optimal": Ending.SOLVED,
-    "infeasible": Ending.INFEASIBLE,
-    "unbounded": Ending.UNBOUNDED,
-}
+# Keywords of IPOPT's AMPL interface, which its file of options does not know.
+_COMMAND_LINE = ("halt_on_ampl_error", "maxit", "outlev", "wantsol")
 
 
 def _extreme(terms: tuple[Any, ...], side: int) -> Any:
@@ -104,11 +103,11 @@ class ExecutableIpopt:
                     model.shared[node] = built[node]
                     built[node] = model.shared[node]
         model.objective = pyo.Objective(expr=instance.weight * built[program.objective])
-        model.rows = pyo.ConstraintList()
+        model.rows = pyo.Constraint(pyo.Any)
         ends = zip(instance.row_lower.tolist(), instance.row_upper.tolist(), strict=True)
-        for row, (low, high) in zip(program.rows, ends, strict=True):
+        for number, (row, (low, high)) in enumerate(zip(program.rows, ends, strict=True)):
             if not isinstance(built[row], float):
-                model.rows.add((low, built[row], high))
+                model.rows[number] = (low, built[row], high)
         return model
 
     def _expression(self, node: Node, operands: list[Any]) -> Any:
@@ -120,7 +119,10 @@ class ExecutableIpopt:
                 (w * term for w, term in zip(data[0], operands, strict=True)), float(data[1])
             )
         if name == "select":
-            return operands[1] if operands[0] else operands[2]
+            condition, then, otherwise = operands
+            if isinstance(condition, float):
+                return then if condition else otherwise
+            return pyo.Expr_if(condition == 0, otherwise, then)
         if all(isinstance(operand, float) for operand in operands):
             return float(compute(name, *operands))
         return (_WRITTEN.get(name) or getattr(pyo, name))(*operands)
@@ -132,8 +134,14 @@ class ExecutableIpopt:
                 model = self._model(instance)
                 with stub.with_suffix(".nl").open("w", newline="") as file:
                     written = NLWriter().write(
-                        model, file, linear_presolve=False, scale_model=False
+                        model,
+                        file,
+                        linear_presolve=False,
+                        scale_model=False,
+                        skip_trivial_constraints=True,
                     )
+            except InfeasibleConstraintException:
+                return Attempt(Ending.INFEASIBLE, instance.start, None, "a constant row fails")
             except (ArithmeticError, ValueError) as error:
                 return Attempt(Ending.FAILED, instance.start, None, str(error))
             if not written.variables:
@@ -141,18 +149,29 @@ class ExecutableIpopt:
             output = self._run(stub, MODES["local" if mode.endswith("warm") else mode])
             if not stub.with_suffix(".sol").exists():
                 return self._without_answer(instance, output)
-            results = ResultsReader_sol()(str(stub.with_suffix(".sol")))
-        point = instance.start.copy()
-        if len(results.solution):
-            values = results.solution(0).variable
-            for position, variable in enumerate(written.variables):
-                if f"v{position}" in values:
-                    point[variable.index()] = values[f"v{position}"]["Value"]
-        report = str(results.solver.termination_condition)
-        return Attempt(_ENDINGS.get(report, Ending.FAILED), point, None, report)
+            try:
+                solution = read_solution(stub.with_suffix(".sol").read_text(errors="replace"))
+            except ValueError as error:
+                return Attempt(Ending.FAILED, instance.start, None, f"unreadable answer: {error}")
+        return _attempt(solution, written, instance)
+
+    def _arguments(self, stub: Path, settings: Mapping[str, Any]) -> list[str]:
+        """Options go in a file, since IPOPT 3.13 takes only a few on its command line."""
+        named, file = named_file(self._options), stub.with_suffix(".opt")
+        options = {**settings, **self._options}
+        options.pop(NAMING, None)
+        words = [f"{name}={options.pop(name)}" for name in _COMMAND_LINE if name in options]
+        # The named file prevails, as it does in the bundled IPOPT.
+        lines = named.read_text(errors="replace").splitlines() if named else []
+        taken = {line.split()[0] for line in lines if line.strip()}
+        lines += [
+            f"{name} {_quoted(value)}" for name, value in options.items() if name not in taken
+        ]
+        file.write_text("\n".join(lines) + "\n")
+        return [*words, f"{NAMING}={_quoted(file)}"]
 
     def _run(self, stub: Path, settings: Mapping[str, Any]) -> str:
-        options = [f"{name}={value}" for name, value in {**settings, **self._options}.items()]
+        options = self._arguments(stub, settings)
         log = stub.with_suffix(".log")
         with log.open("w") as file:
             process = subprocess.Popen(
@@ -184,3 +203,25 @@ class ExecutableIpopt:
             f"that it accepts ipopt_options={dict(self._options)}. "
             f"It printed: {output.strip()[-400:]}"
         )
+
+
+def _quoted(value: Any) -> str:
+    return f'"{value}"' if " " in str(value) else str(value)
+
+
+def _attempt(solution: SolutionFile, written: Any, instance: Instance) -> Attempt:
+    """AMPL's multipliers have the opposite sign to CasADi's."""
+    columns = [variable.index() for variable in written.variables]
+    rows = [row.index() for row in written.constraints]
+    point, duals = instance.start.copy(), None
+    if len(solution.point) != len(columns):
+        ending = Ending.FAILED if solution.ending is Ending.SOLVED else solution.ending
+        return Attempt(ending, point, None, solution.message)
+    point[columns] = solution.point
+    if len(solution.row_duals) == len(rows):
+        duals = np.zeros(len(point)), np.zeros(len(instance.row_lower))
+        duals[1][rows] = -solution.row_duals
+        for side in ("ipopt_zL_out", "ipopt_zU_out"):
+            for place, value in solution.suffixes.get(side, {}).items():
+                duals[0][columns[place]] -= value
+    return Attempt(solution.ending, point, duals, solution.message)

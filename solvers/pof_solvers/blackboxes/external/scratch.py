@@ -26,4 +26,26 @@ def furnish(scratch: Path, working: Path) -> None:
                 copies += 1
                 shutil.copy2(entry.path, scratch / entry.name)
             else:
-                (scratch / entry.name).symlink_to(entry.path, entry.is_dir())
+                _link(Path(entry.path), scratch / entry.name, scratch)
+
+
+def _link(source: Path, target: Path, scratch: Path) -> None:
+    try:
+        target.symlink_to(source, source.is_dir())
+    except (OSError, NotImplementedError):  # Windows keeps them for administrators.
+        _mirror(source, target, {scratch.resolve()})
+
+
+def _mirror(source: Path, target: Path, entered: set[Path]) -> None:
+    """Folders made anew, with hard links to the files, or copies where those fail too."""
+    if not source.is_dir():
+        try:
+            target.hardlink_to(source.resolve())
+        except (OSError, NotImplementedError):
+            shutil.copy2(source, target)
+    # A folder may lead back to itself, or hold the scratch folder.
+    elif (real := source.resolve()) not in entered:
+        target.mkdir()
+        for inner in source.iterdir():
+            with contextlib.suppress(OSError):
+                _mirror(inner, target / inner.name, entered | {real})

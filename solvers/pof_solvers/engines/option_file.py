@@ -1,0 +1,30 @@
+"""IPOPT's file of options, which is read only when `ipopt_options` names it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pof_solvers.core.errors import ModelError
+
+NAMING = "option_file_name"
+
+
+def named_file(options: Mapping[str, Any]) -> Path | None:
+    """IPOPT itself would pass over a missing one in silence."""
+    if not options.get(NAMING):
+        return None
+    path = Path(options[NAMING])
+    if not path.is_file():
+        raise ModelError(
+            f"ipopt_options names the file '{path}', which does not exist. Correct {NAMING}."
+        )
+    return path
+
+
+def skipped_file_notes(options: Mapping[str, Any]) -> list[str]:
+    if NAMING in options or not Path("ipopt.opt").is_file():
+        return []
+    return [
+        "The file ipopt.opt in the working folder was skipped. To use it, give "
+        f"ipopt_options={{'{NAMING}': 'ipopt.opt'}}."
+    ]
