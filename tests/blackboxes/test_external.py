@@ -1,6 +1,7 @@
 """Programs in the batch protocol of NOMAD."""
 
 import math
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -156,3 +157,18 @@ def test_a_command_that_cannot_run_is_the_models_fault(command, message):
     Path("headless").chmod(0o755)
     with pytest.raises(pof.ModelError, match=message):
         pof.solve(model_around(pof.external(command)))
+
+
+@pytest.mark.parametrize("refused", [["symlink_to"], ["symlink_to", "hardlink_to"]])
+def test_subfolders_are_shown_where_links_cannot_be_made(refused, tmp_path, monkeypatch):
+    def refuse(*arguments):
+        raise OSError("A required privilege is not held by the client")
+
+    (tmp_path / "data" / "deep").mkdir(parents=True)
+    (tmp_path / "data" / "deep" / "rate.txt").write_text("7")
+    monkeypatch.chdir(tmp_path)
+    for method in refused:
+        monkeypatch.setattr(type(tmp_path), method, refuse)
+    program = pof.external([sys.executable, "-c", "print(open('data/deep/rate.txt').read())"])
+    assert program(1) == 7
+    assert (tmp_path / "data" / "deep" / "rate.txt").exists()

@@ -1,20 +1,42 @@
-"""The route through an AMPL-protocol executable, with pounce standing in for IPOPT."""
+"""The route through an AMPL-protocol executable, with pounce and with real builds of IPOPT."""
 
+import os
 from importlib.resources import files
 
 import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import pof_model as pof
 from paper import PAPER, random_indices
-from support import PROBLEMS, pof_solve
+from pof_model.frontends.frontend import translate
+from pof_solvers.core.clock import Clock
+from pof_solvers.engines.executable import ExecutableIpopt
+from pof_solvers.engines.ipopt import BundledIpopt
+from pof_solvers.engines.nlp import Instance
+from support import PROBLEMS, ROOT, pof_solve
 
 # The command of that name is a Python script that takes a second to start this binary.
 POUNCE = str(files("pounce") / "bin" / "pounce")
 
 
-def test_a_whole_solve():
-    result = pof.solve(pof.load(PROBLEMS / "freight.py"), ipopt=POUNCE)
+def build(version):
+    """.ci/run installs these. POF_IPOPT_BUILDS names another folder that holds them."""
+    path = ROOT / os.environ.get("POF_IPOPT_BUILDS", ".ipopt") / version / "bin" / "ipopt"
+    reason = f"IPOPT {version} is not installed; .ci/run does that where micromamba is present"
+    return pytest.param(
+        str(path), id=version, marks=pytest.mark.skipif(not path.exists(), reason=reason)
+    )
+
+
+BUILDS = [build("3.13.2"), build("3.14")]
+EXECUTABLES = [pytest.param(POUNCE, id="pounce"), *BUILDS]
+
+
+@pytest.mark.parametrize("executable", EXECUTABLES)
+def test_a_whole_solve(executable):
+    result = pof.solve(pof.load(PROBLEMS / "freight.py"), ipopt=executable)
     assert result.objective == pytest.approx(3775.630625, rel=1e-7)
 
 
@@ -25,7 +47,7 @@ def test_the_oracle_keeps_its_reductions_and_starts(name):
         assert phi(x) == pytest.approx(PAPER[name].reduced(x), rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("executable", [None, POUNCE])
+@pytest.mark.parametrize("executable", [None, *EXECUTABLES])
 def test_options_reach_the_solver(executable):
     model = ca.Opti()
     y = model.variable(2)
@@ -43,3 +65,81 @@ def test_a_missing_binary_names_the_remedy(wanted, tmp_path, monkeypatch):
     run = pof_solve(PROBLEMS / "freight.py", "--ipopt", wanted)
     assert run.returncode == 2
     assert "idaes get-extensions" in run.stderr
+
+
+def curved(objective, **declaration):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=1, **declaration), pyo.Var(initialize=1)
+    model.cost = pyo.Objective(expr=objective(model.x) + pyo.cosh(model.y - 2) - 1)
+    return model
+
+
+@pytest.mark.parametrize("executable", BUILDS)
+def test_an_unbounded_model(executable):
+    assert pof.solve(curved(lambda x: -x), ipopt=executable).status == "unbounded"
+
+
+@pytest.mark.parametrize("executable", EXECUTABLES)
+def test_a_condition_and_a_row_that_becomes_constant(executable):
+    model = curved(lambda x: pyo.Expr_if(x >= 2, (x - 3) ** 2, 5 + x**2), bounds=(0, 9))
+    switch = pof.blackbox(lambda x: float(x > 1))
+    model.row = pyo.Constraint(expr=switch(model.x) * model.y >= 1)
+    model.idle = pyo.Constraint(expr=(1 - switch(model.x)) * pyo.exp(model.y) <= 9)
+    assert pof.solve(model, ipopt=executable).objective == pytest.approx(0, abs=1e-6)
+    phi = pof.reformulate(model, ipopt=executable)
+    assert phi([0.5]) == np.inf
+    assert phi([1.5]) == pytest.approx(7.25)
+
+
+@pytest.mark.parametrize("executable", [None, *BUILDS])
+def test_multipliers_have_casadis_signs(executable):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(4), bounds=lambda _, i: [(1, 9), (-9, -2), (None, None), (None, None)][i]
+    )
+    model.cost = pyo.Objective(expr=sum(x**2 for x in model.x.values()))
+    model.above = pyo.Constraint(expr=model.x[2] >= 3)
+    model.below = pyo.Constraint(expr=model.x[3] ** 3 <= -8)
+    program = translate(model).problem.program
+    backend = (
+        ExecutableIpopt(program, executable, {}, Clock())
+        if executable
+        else BundledIpopt(program, {}, Clock())
+    )
+    limits = program.lower, program.upper, program.row_lower, program.row_upper
+    attempt = backend.solve(Instance(np.empty(0), 1.0, np.array([2.0, -3, 4, -3]), *limits), "cold")
+    # The gradient of the objective, plus the multipliers times those of the limits, is zero.
+    assert attempt.duals[0] == pytest.approx([-2, 4, 0, 0], abs=1e-6)
+    assert attempt.duals[1] == pytest.approx([-6, 4 / 12], abs=1e-6)
+
+
+@pytest.mark.parametrize("executable", [None, *BUILDS])
+def test_a_file_of_options_is_read_only_if_it_is_named(executable, tmp_path, monkeypatch):
+    (folder := tmp_path / "my runs").mkdir()
+    (folder / "ipopt.opt").write_text("# Left by another program.\nmax_iter 0\n")
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    result = pof.solve(curved(lambda x: pyo.cosh(x - 9)), ipopt=executable)
+    assert result.objective == pytest.approx(1)
+    assert "ipopt.opt in the working folder was skipped" in result.message
+    phi = pof.reformulate(
+        curved(lambda x: pyo.cosh(x - 9) + pof.blackbox(abs)(x)),
+        ipopt=executable,
+        ipopt_options={"option_file_name": "ipopt.opt"},
+    )
+    assert phi([9]) > 10.001
+    with pytest.raises(pof.ModelError, match="'gone.opt', which does not exist"):
+        pof.solve(
+            curved(pyo.cosh), ipopt=executable, ipopt_options={"option_file_name": "gone.opt"}
+        )
+
+
+@pytest.mark.parametrize("executable", [None, *BUILDS])
+def test_limits_of_1e19_or_more_count(executable):
+    model = curved(lambda x: -x)
+    model.disc = pyo.Constraint(expr=model.x**2 <= 1e20)
+    assert pof.solve(model, ipopt=executable).objective == pytest.approx(-1e10)
+    bounded = pof.solve(curved(lambda x: -x, bounds=(0, 1e25)), ipopt=executable)
+    assert (bounded.status, bounded.objective) == ("converged", pytest.approx(-1e25))
+    idle = curved(lambda x: pyo.cosh(x - 3), bounds=(-1e30, 1e30))
+    assert pof.solve(idle, ipopt=executable).objective == pytest.approx(1)

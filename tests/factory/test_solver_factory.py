@@ -83,3 +83,42 @@ def test_termination_conditions(model):
     model.free.fix(0)
     model.never = pyo.Constraint(expr=model.make[0] + model.make[1] >= 21)
     assert condition(max_evaluations=3) == Condition.infeasible
+
+
+def plant_with_a_unit():
+    model = pyo.ConcreteModel()
+    model.shared = pyo.Var(initialize=1)
+    model.unit = pyo.Block()
+    model.unit.own = pyo.Var(initialize=1)
+    model.unit.cost = pyo.Objective(expr=(model.shared - 4) ** 2 + (model.unit.own - 7) ** 2)
+    return model
+
+
+def test_an_unloaded_solution_of_a_block_spares_the_variables_outside_it():
+    model = plant_with_a_unit()
+    results = pyo.SolverFactory("pof").solve(model.unit, load_solutions=False)
+    assert (model.shared.value, model.unit.own.value) == (1, 1)
+    model.solutions.load_from(results)
+    assert (model.shared.value, model.unit.own.value) == pytest.approx((4, 7))
+
+
+def test_the_newer_interface():
+    from pyomo.contrib.solver.common.factory import SolverFactory
+    from pyomo.contrib.solver.common.results import SolutionStatus
+    from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
+    model, solver = plant_with_a_unit(), SolverFactory("pof")
+    results = solver.solve(model, load_solutions=False, solver_options={"seed": 3})
+    assert results.solution_status == SolutionStatus.optimal
+    assert results.incumbent_objective == pytest.approx(0, abs=1e-9)
+    assert model.shared.value == 1
+    results.solution_loader.load_vars()
+    assert model.shared.value == pytest.approx(4)
+    model.shared.setub(3)
+    solver.solve(model)
+    assert model.shared.value == pytest.approx(3)
+    model.impossible = pyo.Constraint(expr=model.shared >= 5)
+    with pytest.raises(NoOptimalSolutionError):
+        solver.solve(model)
+    results = solver.solve(model, load_solutions=False, raise_exception_on_nonoptimal_result=False)
+    assert results.solution_status == SolutionStatus.noSolution

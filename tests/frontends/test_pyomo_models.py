@@ -228,12 +228,6 @@ def piecewise(values, kind, representation):
     return model
 
 
-@pytest.mark.parametrize("representation", ["SOS2", "INC", "CC", "DCC", "MC", "BIGM_BIN", "LOG"])
-def test_a_piecewise_that_needs_branching_is_refused(representation):
-    with pytest.raises(ModelError, match=r"Piecewise 'curve'.*pof\.lookup"):
-        pof.solve(piecewise([0, 5, 6], "EQ", representation))
-
-
 def test_a_convex_piecewise_is_solved():
     solved(piecewise([0, 0, 70], "LB", "SOS2"), 1.69)
 
@@ -242,32 +236,15 @@ def test_a_transformed_disjunction_is_solved():
     model = small()
     model.cost.expr = (model.y - 4.3) ** 2
     model.either = Disjunction(expr=[[model.y <= 2], [model.y >= 6]])
-    with pytest.raises(ModelError, match=r"'either.*gdp\.bigm"):
-        pof.solve(model)
     pyo.TransformationFactory("gdp.bigm").apply_to(model)
     solved(model, 1.7**2)
 
 
-def sos_suffix(model):
-    suffix = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    suffix[model.y] = 1
-    return suffix
-
-
-@pytest.mark.parametrize(
-    ("name", "make"),
-    [
-        ("odd", lambda m: Complementarity(expr=complements(m.y >= 0, m.v[0] >= 0))),
-        ("odd", lambda m: pyo.SOSConstraint(var=m.v, sos=1)),
-        ("odd", lambda m: pyo.LogicalConstraint(expr=m.flag)),
-        ("sosno", sos_suffix),
-    ],
-)
-def test_an_unsupported_component_is_never_ignored(name, make):
+def test_an_unsupported_component_is_never_ignored():
     model = small()
-    model.v, model.flag = pyo.Var(range(2)), pyo.BooleanVar()
-    model.add_component(name, make(model))
-    with pytest.raises(ModelError, match=f"'{name}'.*not supported"):
+    model.v = pyo.Var()
+    model.odd = Complementarity(expr=complements(model.y >= 0, model.v >= 0))
+    with pytest.raises(ModelError, match=r"'odd'.*not supported"):
         pof.solve(model)
 
 
@@ -299,10 +276,10 @@ def test_an_empty_dual_suffix_is_mentioned():
         (lambda m: m.cost.set_value(m.y / m.zero), "'cost' holds .*division by zero"),
         (lambda m: m.cost.set_value(math.inf * m.y + 1), "'cost' holds inf"),
         (lambda m: m.cost.set_value(m.y * pyo.log(m.zero - 1)), "'cost' holds nan"),
-        (lambda m: m.cost.set_value(m.table[m.y]), "'cost'.*subscript is a variable.*lookup"),
+        (lambda m: m.cost.set_value(m.table[m.y]), "'cost'.*variable but not an integer.*lookup"),
         (lambda m: m.add_component("c", pyo.Constraint(expr=m.y <= m.unset)), "'c' uses 'unset'"),
         (lambda m: m.add_component("c", pyo.Constraint(expr=m.y <= math.nan)), "'c'.*nan"),
-        (lambda m: setattr(m.y, "domain", m.sizes), "'y' has the domain sizes"),
+        (lambda m: setattr(m.y, "domain", m.sizes), "'y' has a domain that is not numeric"),
     ],
 )
 def test_a_mistake_names_its_component(spoil, message):
@@ -310,7 +287,7 @@ def test_a_mistake_names_its_component(spoil, message):
     model.unset = pyo.Param(mutable=True)
     model.zero = pyo.Param(initialize=0, mutable=True)
     model.table = pyo.Param([1, 2], initialize=1)
-    model.sizes = pyo.Set(initialize=[1, 2, 7])
+    model.sizes = pyo.Set(initialize=["small", "large"])
     spoil(model)
     with pytest.raises(ModelError, match=message):
         pof.solve(model)

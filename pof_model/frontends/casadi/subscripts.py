@@ -27,8 +27,8 @@ class Subscript:
     operation: str
     # For each operand of the operation, where its entries lie among the function's inputs.
     operands: tuple[range, ...]
-    # The constant one of a matrix's two subscripts, if it is: "inner" or "outer", and its values.
-    sliced: tuple[str, range] | None
+    # With one varying subscript: the constants added to it, by their place in the result.
+    shifts: tuple[tuple[int, int], ...]
     # For `find`: the row of each entry, then the number of rows.
     rows: tuple[int, ...]
     # For `low`: whether it takes the grid to be even, as the lookup mode "exact" does.
@@ -52,10 +52,8 @@ class Subscript:
         parts = [[builtins.call(graph, truncated, node) for node in part] for part in subscripts]
         if len(parts) == 2:
             return [(graph.sum([(i, 1.0), (j, 1.0)]), 0) for j in parts[1] for i in parts[0]]
-        if self.sliced is None:
-            return [(node, 0) for node in parts[0]]
-        side, shifts = self.sliced
-        if side == "inner":
+        shifts = [shift for _, shift in self.shifts]
+        if self.shifts[-1][0] == len(shifts) - 1:
             return [(node, shift) for node in parts[0] for shift in shifts]
         return [(node, shift) for shift in shifts for node in parts[0]]
 
@@ -69,24 +67,37 @@ def definition_of(function: Any) -> Subscript | None:
     ]
     if len(steps) != 1 or function.instruction_id(steps[0]) not in OPERATIONS:
         return None
-    operation, node = (
-        OPERATIONS[function.instruction_id(steps[0])],
-        function.instruction_MX(steps[0]),
-    )
+    operation = OPERATIONS[function.instruction_id(steps[0])]
     ends = np.cumsum([0] + [function.nnz_in(i) for i in range(function.n_in())]).tolist()
-    sliced = [
-        (side, range(part["start"], part["stop"], part["step"]))
-        for side, part in node.info().items()
-        if side in ("inner", "outer")
-    ]
+    reads = operation == "GETNONZEROS_PARAM"
+    single = operation.endswith("PARAM") and function.n_in() == (2 if reads else 3)
+    shifts = _shifts(function, reads=reads) if single else ()
+    if single and not shifts:
+        return None
     pattern = function.sparsity_in(0)
     return Subscript(
         operation,
         tuple(map(range, ends, ends[1:])),
-        sliced[0] if sliced else None,
+        shifts,
         (*pattern.row(), pattern.size1()) if operation == "FIND" else (),
         operation == "LOW" and _assumes_even_grid(function),
     )
+
+
+def _shifts(function: Any, *, reads: bool) -> tuple[tuple[int, int], ...]:
+    """CasADi does not tell a matrix's constant subscript, so it is seen from what moves.
+
+    The first entry of the varying subscript is 0, and the others lie outside the table.
+    """
+    size = function.nnz_in(0)
+    subscript = np.full(function.nnz_in(function.n_in() - 1), -2.0 * size - 1)
+    subscript[:1] = 0
+    tables = [np.arange(size)] if reads else [np.zeros(size), 1 + np.arange(function.nnz_in(1))]
+    inputs = [ca.DM(function.sparsity_in(i), x) for i, x in enumerate([*tables, subscript])]
+    found = list(enumerate(function(*inputs).nonzeros()))
+    if reads:
+        return tuple((place, int(shift)) for place, shift in found if not math.isnan(shift))
+    return tuple(sorted((int(place) - 1, shift) for shift, place in found if place))
 
 
 def _assumes_even_grid(low: Any) -> bool:

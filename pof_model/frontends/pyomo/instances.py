@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.dataportal import parse_datacmds
 
-from pof_model.frontends.pyomo.data_faults import explain_data_fault
+from pof_model.frontends.pyomo.data_faults import explain_data_fault, explain_rejected_value
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.options import suggestion
 
@@ -17,12 +18,14 @@ _NAME_DATA = "It is an AbstractModel: name its data file, as in pof-solve model.
 
 
 def instance_of(model: Any, data: Path | None) -> Any:
-    portal = None if data is None else _portal(model, data)
+    portal, text = (None, None) if data is None else _portal(model, data)
     if data is not None:
         _check_names(model, portal, data)
     try:
         instance = model.create_instance(portal)
     except (KeyError, RuntimeError, ValueError) as error:
+        if fault := explain_rejected_value(text or "", error):
+            raise ModelError(f"Cannot use the data file '{data}', {fault}") from error
         advice = _NAME_DATA if data is None else f"Check the data in '{data.name}'."
         raise ModelError(f"{type(error).__name__}: {error}\n{advice}").with_traceback(
             error.__traceback__
@@ -50,7 +53,8 @@ def _check_names(model: Any, portal: Any, data: Path) -> None:
             )
 
 
-def _portal(model: Any, data: Path) -> Any:
+def _portal(model: Any, data: Path) -> tuple[Any, str | None]:
+    """With the file's text, unless it is in a binary or tabular format."""
     suffix = data.suffix.lower() if data.suffix.lower() not in ("", ".txt") else ".dat"
     text = None
     try:
@@ -59,8 +63,8 @@ def _portal(model: Any, data: Path) -> Any:
         # Pyomo assumes this encoding, which on Windows is not UTF-8.
         encoding = locale.getpreferredencoding(False)
         if text is None or (text.encode(encoding, "replace") == content and suffix == data.suffix):
-            return pyo.DataPortal(model=model, filename=str(data))
-        return _portal_of_text(model, text, data.stem + suffix)
+            return _opened(model, data), text
+        return _portal_of_text(model, text, data.stem + suffix), text
     except ModelError:
         raise
     except UnicodeEncodeError as error:
@@ -77,12 +81,19 @@ def _portal(model: Any, data: Path) -> Any:
         ) from error
 
 
+def _opened(model: Any, path: Path) -> Any:
+    # After a fault, Pyomo's reader stays in the middle of a statement.
+    if parse_datacmds.dat_lexer is not None:
+        parse_datacmds.dat_lexer.begin("INITIAL")
+    return pyo.DataPortal(model=model, filename=str(path))
+
+
 def _portal_of_text(model: Any, text: str, name: str) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, name)
         encoding = locale.getpreferredencoding(False)
         plain.write_text("\n".join(text.splitlines()) + "\n", encoding=encoding)
-        return pyo.DataPortal(model=model, filename=str(plain))
+        return _opened(model, plain)
 
 
 def _fails(model: Any, text: str) -> bool:

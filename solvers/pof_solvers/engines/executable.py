@@ -19,6 +19,7 @@ from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Node
 from pof_solvers.core.operators import compute
 from pof_solvers.core.program import Program
+from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
 from pof_solvers.engines.option_file import NAMING, named_file
 from pof_solvers.engines.solution_file import SolutionFile, read_solution
@@ -158,7 +159,7 @@ class ExecutableIpopt:
     def _arguments(self, stub: Path, settings: Mapping[str, Any]) -> list[str]:
         """Options go in a file, since IPOPT 3.13 takes only a few on its command line."""
         named, file = named_file(self._options), stub.with_suffix(".opt")
-        options = {**settings, **self._options}
+        options = {**settings, **far_limit_options(self._program), **self._options}
         options.pop(NAMING, None)
         words = [f"{name}={options.pop(name)}" for name in _COMMAND_LINE if name in options]
         # The named file prevails, as it does in the bundled IPOPT.

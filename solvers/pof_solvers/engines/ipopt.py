@@ -12,7 +12,9 @@ from pof_solvers.core.clock import Clock
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.lowering import Compiled, lower, sparse_constant
 from pof_solvers.core.program import Program, linear_rows
+from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
+from pof_solvers.engines.option_file import NAMING, named_file
 
 _ENDINGS = {
     "Solve_Succeeded": Ending.SOLVED,
@@ -59,6 +61,9 @@ class _Watch(ca.Callback):
 class BundledIpopt:
     def __init__(self, program: Program, options: Mapping[str, Any], clock: Clock) -> None:
         self._options = dict(options)
+        # With no name, IPOPT would read whatever ipopt.opt lies in the working folder.
+        self._imposed = {NAMING: str(named_file(options) or "")}
+        self._limits = far_limit_options(program)
         self._clock = clock
         self._watch = _Watch(clock)
         self._nlp, self._derivatives = _differentiate(program)
@@ -69,7 +74,7 @@ class BundledIpopt:
             **_QUIET,
             **self._derivatives,
             "iteration_callback": self._watch,
-            "ipopt": {**_DEFAULTS, **MODES[mode], **self._options},
+            "ipopt": {**_DEFAULTS, **MODES[mode], **self._limits, **self._options, **self._imposed},
         }
         try:
             with contextlib.redirect_stdout(io.StringIO()):
