@@ -144,4 +144,6 @@ class Caller:
         if isinstance(outcome, Failure):
             return None
         chain = self._arguments.jacobian(np.empty(0), parameters, of_input=1).toarray()
-        return np.array([outcome]) @ chain[rows][:, call.coordinates]
+        return (
+            np.reshape(outcome, (call.site.blackbox.outputs, -1)) @ chain[rows][:, call.coordinates]
+        )
