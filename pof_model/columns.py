@@ -35,9 +35,11 @@ def _hint(name: str, headings: list[str]) -> str:
                     f"It has the column {heading!r:.80}, so the file's separator is {separator!r}. "
                     f"Read it with sep={separator!r}."
                 )
+        if heading.lower() == name.lower():
+            return f"Did you mean {heading!r}?"
     if any(heading.startswith("Unnamed: ") for heading in headings) or len(headings) == 1:
         return (
-            f"Its first heading is {headings[0]!r:.80}. If lines stand above the table's headings, "
+            f"Its headings are {headings[:_LISTED]!r:.200}. If lines stand above the table's headings, "
             "skip them with skiprows=."
         )
     close = suggestion(name, headings)

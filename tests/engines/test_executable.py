@@ -128,7 +128,7 @@ def test_a_file_of_options_is_read_only_if_it_is_named(executable, tmp_path, mon
         ipopt_options={"option_file_name": "ipopt.opt"},
     )
     assert phi([9]) > 10.001
-    with pytest.raises(pof.ModelError, match="'gone.opt', which does not exist"):
+    with pytest.raises(pof.ModelError, match=r"'gone\.opt', which does not exist"):
         pof.solve(
             curved(pyo.cosh), ipopt=executable, ipopt_options={"option_file_name": "gone.opt"}
         )

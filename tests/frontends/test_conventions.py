@@ -17,6 +17,8 @@ from scipy.sparse import coo_matrix
 
 import pof_model as pof
 from pof_model.frontends.frontend import translate
+from pof_solvers.blackboxes.journal.fingerprint import fingerprints
+from support import ROOT
 
 
 @pof.blackbox
@@ -167,3 +169,9 @@ def test_a_grey_boxs_jacobian_comes_row_by_row():
 
     assert site(BowlOnALine).gradient.invoke([3, 5]) == (4, 12, 1, 1, 1, -1)
     assert site(Bowl).gradient is None
+
+
+def test_fingerprints_that_reach_pofs_own_objects_are_those_of_the_release():
+    graph = translate(pof.load(ROOT / "tests" / "data" / "nested_marks.py")).problem.program.graph
+    sites = [graph.data[node] for node, name in enumerate(graph.operators) if name == "blackbox"]
+    assert [found.id for found in fingerprints(sites)] == ["33079456c529fb43", "51cd1cc245442e87"]
