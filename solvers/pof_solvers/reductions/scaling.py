@@ -10,6 +10,8 @@ from pof_solvers.core.program import Program
 
 # Sizes within this factor of 1 are left alone.
 _ORDINARY = 2.0**7
+# A row whose limits are all beyond this is measured by them.
+_FAR = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +64,21 @@ def row_sizes(program: Program, sizes: Vector) -> Vector:
     return _unusual(largest)
 
 
+def _far_limits(program: Program) -> Vector:
+    """Unscaled, such a row's multiplier is below IPOPT's tolerance, and it stops anywhere."""
+    nearest = np.minimum(np.abs(program.row_lower), np.abs(program.row_upper))
+    return _unusual(np.where((nearest >= _FAR) & (nearest < 1e300), nearest, 1.0))
+
+
 def rescale(program: Program, sizes: Vector | None) -> Scaling:
-    """Variables beyond those of `sizes` keep their own. Without any, nothing is scaled."""
+    """Variables beyond those of `sizes` keep their own. Without any, only far limits count."""
+    graph, rows = program.graph, _far_limits(program)
     if sizes is None:
-        return Scaling(program, np.ones(len(program.variables)), np.ones(len(program.rows)))
-    sizes = np.append(sizes, np.ones(len(program.variables) - len(sizes)))
-    sizes = np.where(program.whole, 1.0, sizes)
-    graph, rows = program.graph, row_sizes(program, sizes)
+        sizes = np.ones(len(program.variables))
+    else:
+        sizes = np.append(sizes, np.ones(len(program.variables) - len(sizes)))
+        sizes = np.where(program.whole, 1.0, sizes)
+        rows = np.where(rows == 1, row_sizes(program, sizes), rows)
     if (sizes == 1).all() and (rows == 1).all():
         return Scaling(program, sizes, rows)
     # Each scaled variable keeps its symbol: substitution does not look inside its replacements.
