@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pof_solvers.core.text import counted
+from pof_solvers.engines.option_file import skipped_file_notes
 from pof_solvers.oracle.smooth import is_closed
 from pof_solvers.run.answer import FEASIBLE, Answer
 from pof_solvers.run.history import Evaluation
@@ -22,7 +23,7 @@ def sentences(answer: Answer) -> list[str]:
     else:
         told = _without_solution(answer)
     session = answer.session
-    told += _troubles(session.history)
+    told += _troubles(session.history) + skipped_file_notes(session.options.ipopt_options)
     return [*told, *answer.partition.problem.notes, *answer.notes, *session.gateway.notes]
 
 
