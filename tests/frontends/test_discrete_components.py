@@ -46,7 +46,17 @@ def test_piecewise(representation):
     )
     model.need = pyo.Constraint(expr=model.x >= 3)
     model.cost = pyo.Objective(expr=model.z - model.x)
-    solved(model, 7 - 4)
+    if not representation.startswith("BIGM"):
+        solved(model, 7 - 4)
+        return
+    # Pyomo's own constraints miss the curve, so the reference is another solver on the same ones.
+    twin = model.clone()
+    if representation == "BIGM_SOS1":
+        twin.curve.BIGM_constraint4.deactivate()
+        for weight in twin.curve.sos1_y.values():
+            weight.domain = pyo.Binary
+    pyo.SolverFactory("appsi_highs").solve(twin)
+    assert "Choose another pw_repn" in solved(model, pyo.value(twin.cost)).message
 
 
 @pytest.mark.parametrize("by_suffix", [False, True])

@@ -67,3 +67,12 @@ def test_a_choice_from_a_table(limits):
     result = pof.solve(opti)
     assert result.objective == pytest.approx(min(np.add(prices, sizes)))
     assert result.value(k) == 1
+
+
+def test_a_subscript_may_leave_its_table_in_the_branch_not_taken():
+    opti = ca.Opti()
+    k = opti.variable()
+    opti.set_domain(k, "integer")
+    opti.subject_to(opti.bounded(0, k, 9))
+    opti.minimize(ca.if_else(k < 3, ca.MX(ca.DM([5, 2, 4]))[k], 8 - k))
+    assert pof.solve(opti).objective == pytest.approx(-1)

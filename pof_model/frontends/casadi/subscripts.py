@@ -107,11 +107,12 @@ def _assumes_even_grid(low: Any) -> bool:
 
 
 def _get(graph: Graph, table: list[Node], position: Position) -> Node:
-    """Outside the table there is no value."""
+    """Outside the table there is no value, which the root of -1 tells an engine."""
     node, shift = position
-    found, undefined = entry_at(graph, table, node, -shift), graph.constant(math.nan)
-    found = graph.apply("select", before(graph, node, len(table) - shift), found, undefined)
-    return graph.apply("select", before(graph, node, -shift), undefined, found)
+    found = entry_at(graph, [table[0], *table, table[-1]], node, -shift - 1)
+    inside = [graph.constant(flag) for flag in (-1, *[0] * len(table), -1)]
+    undefined = graph.apply("sqrt", entry_at(graph, inside, node, -shift - 1))
+    return graph.sum([(found, 1.0), (undefined, 1.0)])
 
 
 def _put(

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.piecewise import PiecewiseData
 from pyomo.gdp import Disjunct
 
 from pof_solvers.core.errors import ModelError
@@ -66,6 +67,16 @@ def _remedy(kind: str) -> str:
     if kind in _TRANSFORMATIONS:
         return f"First apply pyo.TransformationFactory('{_TRANSFORMATIONS[kind]}').apply_to(model)."
     return "Rewrite it as constraints or a blackbox, or deactivate it."
+
+
+def piecewise_notes(model: Any) -> list[str]:
+    for block in model.block_data_objects(active=True, descend_into=_BLOCKS):
+        if isinstance(block, PiecewiseData) and block.component("BIGM_constraint1") is not None:
+            return [
+                f"Piecewise '{block.name}' has a BIGM representation, whose constraints Pyomo "
+                "knows to be wrong for some functions. Choose another pw_repn."
+            ]
+    return []
 
 
 def suffix_notes(model: Any) -> list[str]:

@@ -13,6 +13,7 @@ from pof_model.frontends.libraries import is_casadi, is_pyomo, is_pyomo_model, m
 from pof_model.frontends.pyomo.checks import (
     Untranslatable,
     check_components,
+    piecewise_notes,
     suffix_notes,
     the_objective,
 )
@@ -86,6 +87,7 @@ class PyomoModel:
         literal = graph.number(objective) if bare else None
         notes = constancy_notes(program, f"Objective '{goal.name}'", literal=literal)
         notes += hidden_read_notes(program, {*map(id, self._variables), *self._stand_ins.found})
+        notes += piecewise_notes(self.model)
         return Problem(
             program,
             sense,

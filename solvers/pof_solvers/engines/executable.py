@@ -1,11 +1,13 @@
 """An IPOPT executable, or another that speaks AMPL's protocol, fed by Pyomo's NL writer."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -154,7 +156,9 @@ class ExecutableIpopt:
                 solution = read_solution(stub.with_suffix(".sol").read_text(errors="replace"))
             except ValueError as error:
                 return Attempt(Ending.FAILED, instance.start, None, f"unreadable answer: {error}")
-        return _attempt(solution, written, instance)
+        counted = re.search(r"Number of Iterations\.*: (\d+)", output)
+        iterations = int(counted[1]) if counted else 0
+        return replace(_attempt(solution, written, instance), iterations=iterations)
 
     def _arguments(self, stub: Path, settings: Mapping[str, Any]) -> list[str]:
         """Options go in a file, since IPOPT 3.13 takes only a few on its command line."""
