@@ -39,8 +39,8 @@ def _hint(name: str, headings: list[str]) -> str:
             return f"Did you mean {heading!r}?"
     if any(heading.startswith("Unnamed: ") for heading in headings) or len(headings) == 1:
         return (
-            f"Its headings are {headings[:_LISTED]!r:.200}. If lines stand above the table's headings, "
-            "skip them with skiprows=."
+            f"Its headings are {headings[:_LISTED]!r:.200}. If lines stand above the "
+            "table's headings, skip them with skiprows=."
         )
     close = suggestion(name, headings)
     return close if close.startswith("Did") else suggestion(name, headings[:_LISTED])

@@ -3,7 +3,6 @@
 import os
 from importlib.resources import files
 
-import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -14,7 +13,7 @@ from pof_model.frontends.frontend import translate
 from pof_solvers.core.clock import Clock
 from pof_solvers.engines.executable import ExecutableIpopt
 from pof_solvers.engines.ipopt import BundledIpopt
-from pof_solvers.engines.nlp import Instance
+from pof_solvers.engines.nlp import Ending, Instance
 from support import PROBLEMS, ROOT, pof_solve
 
 # The command of that name is a Python script that takes a second to start this binary.
@@ -34,10 +33,15 @@ BUILDS = [build("3.13.2"), build("3.14")]
 EXECUTABLES = [pytest.param(POUNCE, id="pounce"), *BUILDS]
 
 
-@pytest.mark.parametrize("executable", EXECUTABLES)
-def test_a_whole_solve(executable):
-    result = pof.solve(pof.load(PROBLEMS / "freight.py"), ipopt=executable)
+def test_a_whole_solve():
+    result = pof.solve(pof.load(PROBLEMS / "freight.py"), ipopt=POUNCE)
     assert result.objective == pytest.approx(3775.630625, rel=1e-7)
+
+
+@pytest.mark.parametrize("executable", BUILDS)
+def test_the_oracle_on_a_real_build(executable):
+    phi = pof.reformulate(pof.load(PROBLEMS / "freight.py"), ipopt=executable)
+    assert phi([120]) > phi([144]) == pytest.approx(-3775.630625, rel=1e-7)
 
 
 @pytest.mark.parametrize("name", ["radial", "dim2", "dim10"])
@@ -47,14 +51,33 @@ def test_the_oracle_keeps_its_reductions_and_starts(name):
         assert phi(x) == pytest.approx(PAPER[name].reduced(x), rel=1e-6, abs=1e-6)
 
 
+def curved(objective, **declaration):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=1, **declaration), pyo.Var(initialize=1)
+    model.cost = pyo.Objective(expr=objective(model.x) + pyo.cosh(model.y - 2) - 1)
+    return model
+
+
+def one_solve(model, executable, options):
+    """By the backend alone, since a whole run recovers from a hobbled IPOPT."""
+    program = translate(model).problem.program
+    backend = (
+        ExecutableIpopt(program, executable, options, Clock())
+        if executable
+        else BundledIpopt(program, options, Clock())
+    )
+    limits = program.lower, program.upper, program.row_lower, program.row_upper
+    start = np.array(
+        [program.graph.data[symbol].value for symbol in program.variables], dtype=float
+    )
+    return backend.solve(Instance(np.empty(0), 1.0, start, *limits), "cold")
+
+
 @pytest.mark.parametrize("executable", [None, *EXECUTABLES])
 def test_options_reach_the_solver(executable):
-    model = ca.Opti()
-    y = model.variable(2)
-    model.minimize(ca.sum1(ca.cosh(y - 20)))
-    assert pof.solve(model, ipopt=executable).objective == pytest.approx(2)
-    hobbled = pof.solve(model, ipopt=executable, ipopt_options={"max_iter": 1})
-    assert "did not converge" in hobbled.message
+    model = curved(lambda x: pyo.cosh(x - 20))
+    assert one_solve(model, executable, {}).point == pytest.approx([20, 2])
+    assert one_solve(model, executable, {"max_iter": 1}).ending is Ending.FAILED
     with pytest.raises(pof.ModelError, match="no_such_option"):
         pof.solve(model, ipopt=executable, ipopt_options={"no_such_option": 1})
 
@@ -65,13 +88,6 @@ def test_a_missing_binary_names_the_remedy(wanted, tmp_path, monkeypatch):
     run = pof_solve(PROBLEMS / "freight.py", "--ipopt", wanted)
     assert run.returncode == 2
     assert "idaes get-extensions" in run.stderr
-
-
-def curved(objective, **declaration):
-    model = pyo.ConcreteModel()
-    model.x, model.y = pyo.Var(initialize=1, **declaration), pyo.Var(initialize=1)
-    model.cost = pyo.Objective(expr=objective(model.x) + pyo.cosh(model.y - 2) - 1)
-    return model
 
 
 @pytest.mark.parametrize("executable", BUILDS)
@@ -100,14 +116,8 @@ def test_multipliers_have_casadis_signs(executable):
     model.cost = pyo.Objective(expr=sum(x**2 for x in model.x.values()))
     model.above = pyo.Constraint(expr=model.x[2] >= 3)
     model.below = pyo.Constraint(expr=model.x[3] ** 3 <= -8)
-    program = translate(model).problem.program
-    backend = (
-        ExecutableIpopt(program, executable, {}, Clock())
-        if executable
-        else BundledIpopt(program, {}, Clock())
-    )
-    limits = program.lower, program.upper, program.row_lower, program.row_upper
-    attempt = backend.solve(Instance(np.empty(0), 1.0, np.array([2.0, -3, 4, -3]), *limits), "cold")
+    model.x.set_values(dict(enumerate([2, -3, 4, -3])))
+    attempt = one_solve(model, executable, {})
     # The gradient of the objective, plus the multipliers times those of the limits, is zero.
     assert attempt.duals[0] == pytest.approx([-2, 4, 0, 0], abs=1e-6)
     assert attempt.duals[1] == pytest.approx([-6, 4 / 12], abs=1e-6)
@@ -119,15 +129,12 @@ def test_a_file_of_options_is_read_only_if_it_is_named(executable, tmp_path, mon
     (folder / "ipopt.opt").write_text("# Left by another program.\nmax_iter 0\n")
     monkeypatch.chdir(folder)
     monkeypatch.setattr("tempfile.tempdir", str(folder))
-    result = pof.solve(curved(lambda x: pyo.cosh(x - 9)), ipopt=executable)
-    assert result.objective == pytest.approx(1)
-    assert "ipopt.opt in the working folder was skipped" in result.message
-    phi = pof.reformulate(
-        curved(lambda x: pyo.cosh(x - 9) + pof.blackbox(abs)(x)),
-        ipopt=executable,
-        ipopt_options={"option_file_name": "ipopt.opt"},
+    model = curved(lambda x: pyo.cosh(x - 9))
+    assert one_solve(model, executable, {}).point == pytest.approx([9, 2])
+    assert one_solve(model, executable, {"option_file_name": "ipopt.opt"}).point.tolist() == [1, 1]
+    assert (
+        "ipopt.opt in the working folder was skipped" in pof.solve(model, ipopt=executable).message
     )
-    assert phi([9]) > 10.001
     with pytest.raises(pof.ModelError, match=r"'gone\.opt', which does not exist"):
         pof.solve(
             curved(pyo.cosh), ipopt=executable, ipopt_options={"option_file_name": "gone.opt"}

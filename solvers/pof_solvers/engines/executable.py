@@ -21,6 +21,7 @@ from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Node
 from pof_solvers.core.operators import compute
 from pof_solvers.core.program import Program
+from pof_solvers.core.stepped import Stepped
 from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
 from pof_solvers.engines.option_file import NAMING, named_file
@@ -50,6 +51,20 @@ def _extreme(terms: tuple[Any, ...], side: int) -> Any:
     for term in terms[1:]:
         best = (best + term + side * abs(best - term)) / 2
     return best
+
+
+def _step(stepped: Stepped, argument: Any) -> Any:
+    if isinstance(argument, float):
+        return float(stepped(argument))
+    if stepped.rounding == "round":
+        return pyo.floor(argument + 0.5)
+    if stepped.rounding:
+        return getattr(pyo, stepped.rounding)(argument)
+    *others, last = stepped.pieces
+    value = last.offset + last.slope * argument
+    for piece in reversed(others):
+        value = pyo.Expr_if(argument <= piece.last, piece.offset + piece.slope * argument, value)
+    return value
 
 
 def find_executable(wanted: str | os.PathLike[str]) -> str:
@@ -121,6 +136,8 @@ class ExecutableIpopt:
             return sum(
                 (w * term for w, term in zip(data[0], operands, strict=True)), float(data[1])
             )
+        if name == "step":
+            return _step(data, operands[0])
         if name == "select":
             condition, then, otherwise = operands
             if isinstance(condition, float):
