@@ -1,4 +1,4 @@
-"""IPOPT under branch and bound, for what SCIP cannot express or close. It proves nothing."""
+"""IPOPT under branch and bound, for what SCIP cannot express or close."""
 
 import heapq
 import itertools
@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.convexity import is_convex
 from pof_solvers.core.errors import Stopped
 from pof_solvers.core.program import Program
 from pof_solvers.engines.interface import Attempt, Ending, Limits, Settings
@@ -21,7 +22,7 @@ _MOST_NODES = 2000
 
 
 class Branching:
-    """Dives to a first solution, then takes the lowest node. Bounds are local, so it may miss."""
+    """Dives to a first solution, then takes the lowest node. Only a convex program is proved."""
 
     name = "IPOPT"
 
@@ -36,24 +37,28 @@ class Branching:
         switches = switches.reshape(-1, 2)
         start = np.clip(np.nan_to_num(start), program.lower, program.upper)
         best, least = Attempt(Ending.FAILED, start, None, "no node had a solution"), math.inf
-        numbers = itertools.count()
+        # `lowest` bounds the nodes that were dropped.
+        numbers, lowest = itertools.count(), math.inf
         nodes = [(-math.inf, next(numbers), program.lower, program.upper, start)]
         for _ in range(int(min(limits.nodes / _NODE_COST, _MOST_NODES))):
             if not nodes:
-                return best
+                break
             diving = least == math.inf
             floor, _, lower, upper, near = nodes.pop() if diving else heapq.heappop(nodes)
             cutoff = least - settings.gap * abs(least) / 2 if not diving else math.inf
             if floor >= cutoff:
-                return best
+                lowest, nodes = min(lowest, floor), []
+                break
             try:
                 attempt = solver.solve_somehow(near, (lower, upper), first=floor == -math.inf)
             except Stopped:
-                break
+                return replace(best, finished=False)
             (value,) = program.at([program.objective], attempt.point)
             if attempt.ending is Ending.UNBOUNDED:
                 value = -math.inf
             elif attempt.ending is not Ending.SOLVED or value >= cutoff:
+                ends = {Ending.SOLVED: value, Ending.INFEASIBLE: math.inf}
+                lowest = min(lowest, ends.get(attempt.ending, floor))
                 continue
             children = _children(program.whole, switches, attempt.point, lower, upper)
             if not children and value == -math.inf:
@@ -64,7 +69,9 @@ class Branching:
             for box in children:
                 node = (value, next(numbers), *box, attempt.point if value > -math.inf else near)
                 nodes.append(node) if diving else heapq.heappush(nodes, node)
-        return replace(best, finished=not nodes and not settings.clock.over)
+        bound = min(least, lowest, *(node[0] for node in nodes))
+        bound = bound if least < math.inf and is_convex(relaxed, {}) else -math.inf
+        return replace(best, bound=bound, finished=not nodes)
 
 
 def _children(

@@ -15,7 +15,7 @@ from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
 from pof_solvers.core.text import describe
 from pof_solvers.engines.interface import Attempt, Ending, Limits, Settings
-from pof_solvers.engines.scip_model import OPERATORS, ScipModel
+from pof_solvers.engines.scip_model import FLOOR, OPERATORS, ScipModel
 
 _PARAMETERS = {
     "misc/catchctrlc": False,
@@ -74,10 +74,12 @@ class Scip:
             return Attempt(Ending.UNBOUNDED, start, None, status)
         solving = not fault and model.getStageName() in ("SOLVING", "SOLVED")
         bound = model.getDualbound() if solving else -math.inf
-        bound = bound if abs(bound) < _LARGEST_NUMBER else -math.inf
+        bound = bound if FLOOR / 10 < bound < _LARGEST_NUMBER else -math.inf
         if not model.getNSols():
             return Attempt(Ending.FAILED, start, None, status, bound, bool(fault))
         best: Any = model.getBestSol()
+        if stated.rests_on_floor(best):
+            return Attempt(Ending.UNBOUNDED, start, None, "unbounded")
         point = np.array([best[variable] for variable in stated.variables])
         return Attempt(Ending.SOLVED, point, None, status, bound, status in _FINISHED)
 

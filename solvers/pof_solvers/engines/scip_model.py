@@ -15,6 +15,8 @@ OPERATORS = frozenset(
 ) | frozenset(("sinh", "cosh", "tanh"))
 # A longer sum gets a variable of its own before it is multiplied out.
 _EXPANDED_TERMS = 3
+# No objective may go lower. SCIP can loop for ever, deaf to interrupts, on an unbounded relaxation.
+FLOOR = -1e13
 
 
 @cache
@@ -47,7 +49,12 @@ class ScipModel:
         ]
         self._built: dict[Node, Any] = dict(zip(program.variables, self.variables, strict=True))
         self._named: dict[Node, Any] = {}
+        self._rest: Any = None
         self._state(program)
+
+    def rests_on_floor(self, solution: Any) -> bool:
+        lowest = self.model.getSolObjVal(solution)
+        return min(lowest, math.inf if self._rest is None else solution[self._rest]) < FLOOR / 2
 
     def _state(self, program: Program) -> None:
         graph, model, built = self._graph, self.model, self._built
@@ -72,10 +79,12 @@ class ScipModel:
         linear = {t: weight for t, weight in terms.items() if graph.operators[t] == "symbol"}
         cost = self._sum([weight * built[term] for term, weight in linear.items()]) + offset
         if len(linear) < len(terms):
-            rest = model.addVar(lb=None)
+            rest = self._rest = model.addVar(lb=FLOOR)
             curved = [weight * built[term] for term, weight in terms.items() if term not in linear]
             model.addCons(self._sum(curved) - rest <= 0)
             cost += rest
+        if not all(math.isfinite(program.bounds[v][w < 0]) for v, w in linear.items()):
+            model.addCons(cost >= FLOOR)
         model.setObjective(cost)
 
     def _variable_for(self, node: Node) -> Any:

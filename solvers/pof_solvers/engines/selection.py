@@ -17,8 +17,8 @@ from pof_solvers.engines.scip import Scip
 SMALL = 150
 # With up to so many integers, IPOPT can branch on them itself.
 _FEW_INTEGERS = 60
-# The work allowed on a program that is not convex, where no end is assured.
-_NODES = 20_000
+# The work allowed on a nonlinear program. SCIP's end is not assured, even on a convex one.
+_NODES, _CONVEX_NODES = 20_000, 1_000_000
 # Stands for infinity where a descent must be followed to a point.
 _FAR = 1e9
 
@@ -45,10 +45,10 @@ def plan_for(program: Program) -> Plan:
         return Plan([ipopt], f"SCIP cannot express {objection}", _NODES)
     if not program.nonlinear:
         return Plan([scip, ipopt], f"HiGHS cannot express {highs.objection(program)}")
-    if is_convex(program, {}):
-        return Plan([scip, ipopt], f"it is convex {kind}")
     if len(program.nonlinear) > SMALL and choices <= _FEW_INTEGERS:
-        return Plan([ipopt, scip], "it is too large and nonlinear for a global solver", _NODES)
+        return Plan([ipopt, scip], "it is large and nonlinear, with few choices", _NODES)
+    if is_convex(program, {}):
+        return Plan([scip, ipopt], f"it is convex {kind}", _CONVEX_NODES)
     return Plan([scip, ipopt], f"it is nonlinear {kind}", _NODES)
 
 
