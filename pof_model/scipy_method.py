@@ -67,7 +67,7 @@ def cdsm(
 
     def search_from(point: Vector) -> Search:
         rates = options.shrink or 0.5, options.grow or 1.0
-        return Search(cdsm_steps(space, point, options.tolerance, *rates, options.seed))
+        return Search(cdsm_steps(space, point, options.smallest_step, *rates, options.seed))
 
     if barrier.violation(start):
         start = barrier.enter(search_from(start), budget)

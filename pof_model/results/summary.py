@@ -9,7 +9,7 @@ from pof_solvers.core.text import counted
 from pof_solvers.engines.option_file import skipped_file_notes
 from pof_solvers.oracle.smooth import is_closed
 from pof_solvers.run.answer import FEASIBLE, Answer
-from pof_solvers.run.history import Evaluation
+from pof_solvers.run.history import ONLY_LEARNING, Evaluation
 
 _LISTED = 5
 
@@ -130,6 +130,7 @@ def _troubles(history: Sequence[Evaluation]) -> list[str]:
         ("unsolved", "The subproblem went unsolved"),
     ):
         causes = [entry.cause or "" for entry in history if entry.status == status]
+        causes = [cause for cause in causes if cause != ONLY_LEARNING]
         if causes:
             told.append(
                 f"{wording} in {len(causes)} of {len(history)} evaluations; "

@@ -55,6 +55,18 @@ class Caller:
         """The arguments of each call."""
         return np.split(self._arguments(np.empty(0), parameters) + 0.0, self._ends[1:])[:-1]
 
+    def requests(self, index: Vector) -> list[Request]:
+        """Those of the calls at an index that need no other's value."""
+        unknown = np.full(len(self.partition.value_symbols), np.nan)
+        pairs = zip(self.partition.calls, self.arguments(np.append(index, unknown)), strict=True)
+        return [
+            Request(call.site, tuple(own.tolist())) for call, own in pairs if np.isfinite(own).all()
+        ]
+
+    def known_values(self, index: Vector) -> Vector:
+        """After an evaluation at that index. NaN where a call failed."""
+        return self.call([index], clip=True)[0].parameters[len(index) :]
+
     def start(self) -> Vector:
         """f at the initial values. This calls a blackbox only if it feeds another."""
         partition = self.partition

@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from pof_solvers.blackboxes.monotone import MonotoneCheck
 from pof_solvers.blackboxes.outcome import Failure, Finished, Outcome, Request, perform
 from pof_solvers.blackboxes.workers.jobs import Job, Lost, Parcel
 from pof_solvers.blackboxes.workers.pool import Pool
@@ -21,7 +23,7 @@ __all__ = ["Failure", "Gateway", "Outcome", "Request"]
 
 
 class Gateway:
-    """Calls each blackbox at most once on the same arguments. Close it when the run ends."""
+    """Calls each blackbox at most once for each request. Close it when the run ends."""
 
     def __init__(self, options: Options, clock: Clock) -> None:
         self._clock = clock
@@ -34,6 +36,10 @@ class Gateway:
         self._closed = False
         # How many calls of each blackbox were made or replayed, by name.
         self.calls: Counter[str] = Counter()
+        # The calls in the order in which they were asked for, which workers do not change.
+        self.log: list[tuple[Request, Outcome]] = []
+        self._logged: set[Request] = set()
+        self._checks: dict[Site, MonotoneCheck] = {}
         self._held = ExitStack()
         self.pool = Pool(options, clock, self._remarks)
         self._held.callback(self.pool.close)
@@ -54,11 +60,14 @@ class Gateway:
     def expect(self, sites: Iterable[Site]) -> None:
         """Meet a model's blackboxes together, before a call changes any state that they share."""
         new: list[Site] = []
-        for site in (s for given in sites for s in (given, given.gradient) if s is not None):
+        met = dict.fromkeys(s for given in sites for s in (given, given.gradient) if s is not None)
+        for site in met:
             identity = _identity(site)
             if identity not in self._by_identity and not site.blackbox.builtin:
                 new.append(site)
-            self._standing_for[site] = self._by_identity.setdefault(identity, site)
+            standing = self._standing_for[site] = self._by_identity.setdefault(identity, site)
+            if any(site.directions) and standing not in self._checks:
+                self._checks[standing] = MonotoneCheck(site)
         sent = [site for site in new if self.pool.requested or _timeout(site) is not None]
         names = ", ".join(dict.fromkeys(f"'{site.name}'" for site in sent))
         parcel = Parcel(partial(_perform_one_of, sent), f"Blackbox {names}")
@@ -66,20 +75,33 @@ class Gateway:
         if self._journal is not None and new:
             self._journal.introduce(new)
 
+    def standing_for(self, site: Site) -> Site:
+        """The site under which the calls of this one are logged."""
+        return self._standing_for.get(site, site)
+
     def known(self, request: Request) -> Outcome | None:
-        site = self._standing_for.get(request.site, request.site)
-        return self._outcomes.get(Request(site, request.arguments))
+        return self._outcomes.get(replace(request, site=self.standing_for(request.site)))
 
     def call(self, requests: Sequence[Request]) -> list[Outcome]:
         """The outcomes, in the order asked. Raises `Stopped` if the run must end first."""
         with self._clock.timing("blackboxes"):
             if any(request.site not in self._standing_for for request in requests):
                 self.expect(request.site for request in requests)
-            asked = [Request(self._standing_for[r.site], r.arguments) for r in requests]
+            asked = [Request(self._standing_for[r.site], r.arguments, r.repeat) for r in requests]
             due = [request for request in dict.fromkeys(asked) if not self._is_settled(request)]
             if due:
                 self._pay(due)
-        return [self._outcomes[request] for request in asked]
+            outcomes = [self._outcomes[request] for request in asked]
+            for request, outcome in zip(asked, outcomes, strict=True):
+                if request not in self._logged and not request.site.blackbox.builtin:
+                    self._log(request, outcome)
+        return outcomes
+
+    def _log(self, request: Request, outcome: Outcome) -> None:
+        self._logged.add(request)
+        self.log.append((request, outcome))
+        if self._checks and request.site in self._checks and not isinstance(outcome, Failure):
+            self._checks[request.site].add(request, outcome)
 
     def _is_settled(self, request: Request) -> bool:
         """Whether the outcome is known, once those that cost nothing have been looked up."""
@@ -150,4 +172,5 @@ def _identity(site: Site) -> Hashable:
     function: Callable[..., object] = blackbox.function
     # A bound method is a new object each time it is looked up.
     parts = getattr(function, "__func__", function), getattr(function, "__self__", None)
-    return (*map(id, parts), blackbox.outputs, blackbox.timeout, site.positional, site.keywords)
+    marks = blackbox.outputs, blackbox.timeout, blackbox.monotone, blackbox.noisy
+    return (*map(id, parts), *marks, site.positional, site.keywords)

@@ -18,6 +18,8 @@ _LONGEST_CAUSE = 500
 class Request:
     site: Site
     arguments: tuple[float, ...]
+    # How many calls on the same arguments came before it. Only a noisy blackbox has any.
+    repeat: int = 0
 
     def __str__(self) -> str:
         shown = [f"{number:.6g}" for number in self.arguments[:6]]

@@ -109,6 +109,31 @@ class Site:
     def name(self) -> str:
         return self.blackbox.name
 
+    @property
+    def slots(self) -> list[Varying | Constant]:
+        return [*self.positional, *(slot for _, slot in self.keywords)]
+
+    @property
+    def directions(self) -> list[int]:
+        """For each varying number: +1 or -1 if the values are declared to rise or fall with it."""
+        declared, slots = self.blackbox.monotone, self.slots
+        varying = [slot for slot in slots if isinstance(slot, Varying)]
+        count = sum(slot.size for slot in varying)
+        if not isinstance(declared, tuple):
+            return [declared] * count
+        for listed in (slots, varying):
+            if len(declared) == len(listed):
+                pairs = zip(declared, listed, strict=True)
+                return [
+                    d for d, slot in pairs if isinstance(slot, Varying) for _ in range(slot.size)
+                ]
+        if len(declared) != count:
+            raise ModelError(
+                f"Blackbox '{self.name}' is called with {len(slots)} argument(s), but `monotone` "
+                f"has {len(declared)} entries. Give one for each argument, with None for unknown."
+            )
+        return list(declared)
+
     def invoke(self, numbers: Sequence[float]) -> tuple[float, ...]:
         """Call the function. Its exceptions pass; `None` comes back as NaN."""
         taken = 0

@@ -20,7 +20,7 @@ class Options:
     max_evaluations: int | None = None
     max_seconds: float | None = None
     target: float | None = None
-    tolerance: float = 1e-10
+    tolerance: float | None = None
     gap: float = 1e-6
     shrink: float | None = None
     grow: float | None = None
@@ -39,6 +39,15 @@ class Options:
     def exact(self) -> bool:
         """Whether the engines take the integers and visible steps. The paper searches them."""
         return self.method != "cdsm"
+
+    @property
+    def smallest_step(self) -> float:
+        return self.tolerance or 1e-10
+
+    @property
+    def smallest_gain(self) -> float:
+        """The relative gain that is not worth a search."""
+        return self.tolerance or max(self.gap, 1e-10)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Options":

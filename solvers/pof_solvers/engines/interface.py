@@ -56,6 +56,8 @@ class Limits:
     tolerance: float = 1e-7
     # In nodes, which unlike seconds are the same in every run.
     nodes: float = math.inf
+    # Whether the start is a good solution, for a global solver to begin from.
+    trusting: bool = True
 
 
 class Engine(Protocol):

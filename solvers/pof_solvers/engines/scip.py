@@ -5,7 +5,9 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,7 @@ _FINISHED = ("optimal", "gaplimit")
 _TICK = 0.05
 # A limit of nodes also limits the simplex iterations, since one node can take very many.
 _ITERATIONS_PER_NODE = 100
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class Scip:
@@ -87,7 +90,6 @@ class Scip:
         """SCIP runs in a thread, so that this one can take signals. Returns any error."""
         from pyscipopt import SCIP_EVENTTYPE
 
-        faults: list[str] = []
         gap = math.inf
 
         def watch(model: Any, event: Any) -> None:
@@ -96,28 +98,26 @@ class Scip:
             if model.getNLPIterations() > iterations:
                 model.interruptSolve()
 
-        def optimise() -> None:
-            try:
-                model.optimizeNogil()
-            except Exception as error:
-                faults.append(str(error))
-
         if settings.progress or iterations < math.inf:
             model.attachEventHandlerCallback(watch, [SCIP_EVENTTYPE.LPSOLVED])
-        thread = threading.Thread(target=optimise, daemon=True)
-        with _silence() as audible:
-            thread.start()
+        with _ONE_AT_A_TIME, _silence() as audible:
+            running = _thread(os.getpid()).submit(model.optimizeNogil)
             try:
-                while thread.is_alive() and not settings.clock.over:
-                    thread.join(_TICK)
+                while wait([running], _TICK).not_done and not settings.clock.over:
                     if settings.progress:
                         with audible():
                             settings.progress(self.name, gap)
             finally:
-                while thread.is_alive():
+                while not running.done():
                     _interrupt(model)
-                    thread.join(_TICK)
-        return faults[0] if faults else None
+                    wait([running], _TICK)
+        return None if running.exception() is None else str(running.exception())
+
+
+@cache
+def _thread(process: int) -> ThreadPoolExecutor:
+    """Always the same one: SCIP's differentiation crashes once it has met 64 threads."""
+    return ThreadPoolExecutor(1, "pof-scip")
 
 
 def _interrupt(model: Any) -> None:

@@ -16,7 +16,7 @@ from pof_solvers.engines.scip import Scip
 # Beyond so many nonlinear operations, SCIP seldom closes a program that is not convex.
 SMALL = 150
 # With up to so many integers, IPOPT can branch on them itself.
-_FEW_INTEGERS = 60
+FEW_INTEGERS = 60
 # The work allowed on a nonlinear program. SCIP's end is not assured, even on a convex one.
 _NODES, _CONVEX_NODES = 20_000, 1_000_000
 # Stands for infinity where a descent must be followed to a point.
@@ -45,7 +45,7 @@ def plan_for(program: Program) -> Plan:
         return Plan([ipopt], f"SCIP cannot express {objection}", _NODES)
     if not program.nonlinear:
         return Plan([scip, ipopt], f"HiGHS cannot express {highs.objection(program)}")
-    if len(program.nonlinear) > SMALL and choices <= _FEW_INTEGERS:
+    if len(program.nonlinear) > SMALL and choices <= FEW_INTEGERS:
         return Plan([ipopt, scip], "it is large and nonlinear, with few choices", _NODES)
     if is_convex(program, {}):
         return Plan([scip, ipopt], f"it is convex {kind}", _CONVEX_NODES)
@@ -58,15 +58,33 @@ def solve_by_plan(
     """The attempt, and which engine made it and why."""
     limits = replace(limits, nodes=min(limits.nodes, plan.nodes))
     able = [engine for engine in plan.engines if not engine.objection(program)]
-    attempt, told, bound = Attempt(Ending.FAILED, start, None, ""), str(plan), -math.inf
+    best, told, bound = Attempt(Ending.FAILED, start, None, ""), str(plan), -math.inf
     for engine, before in zip(able, [None, *able], strict=False):
-        if before is not None:
-            told = f"{engine.name}, because {before.name} found no solution ({attempt.report})"
-        attempt = _solve(engine, program, start, settings, limits)
+        # IPOPT needs the start whatever its worth.
+        wanted = limits.trusting or isinstance(engine, Branching)
+        attempt = _solve(engine, program, start if wanted else start * np.nan, settings, limits)
         bound = max(bound, attempt.bound)
-        if attempt.ending is not Ending.FAILED or settings.clock.over:
+        if best.ending is not Ending.SOLVED or _is_better(program, attempt, best):
+            if before is not None:
+                told = f"{engine.name}, because {before.name} did not finish ({best.report})"
+            best = attempt
+        # A global solver that has run into its limit may be far from even a local optimum.
+        short = (
+            isinstance(engine, Scip)
+            and not attempt.finished
+            and program.whole.sum() <= FEW_INTEGERS
+        )
+        if settings.clock.over or (best.ending is not Ending.FAILED and not short):
             break
-    return replace(attempt, bound=bound), told
+    return replace(best, bound=bound), told
+
+
+def _is_better(program: Program, attempt: Attempt, best: Attempt) -> bool:
+    if attempt.ending is not Ending.SOLVED:
+        return False
+    return program.at([program.objective], attempt.point) < program.at(
+        [program.objective], best.point
+    )
 
 
 def _solve(

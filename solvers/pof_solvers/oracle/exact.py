@@ -13,7 +13,6 @@ import numpy as np
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import Stopped
 from pof_solvers.core.program import Program
-from pof_solvers.engines.branching import Branching
 from pof_solvers.engines.interface import Ending, Limits, Settings
 from pof_solvers.engines.selection import plan_for, solve_by_plan
 from pof_solvers.oracle.smooth import (
@@ -60,17 +59,25 @@ def solve_exactly(
     stated = prepared(program).program
     best = Solution(Ending.FAILED, start)
     for care, accuracy in _CARES:
-        chosen = choose(stated, start, sizes, settings, care, Limits(accuracy, nodes), incumbent)
+        chosen = choose(stated, start, sizes, settings, care, Limits(accuracy, nodes, incumbent))
         if chosen.choices is None:
             return best if best.ending is Ending.SOLVED else chosen
         found = settle(chosen, sizes, settings, effort)
-        best = replace(found if found.objective <= best.objective else best, bound=chosen.bound)
+        best = found if found.objective <= best.objective or chosen.choices.unsure else best
+        best = replace(best, bound=chosen.bound, hope=chosen.hope)
         # An engine's tolerances can cut off a point that is feasible, and then its bound is false.
         if chosen.bound > best.objective + 10 * tolerance(best.objective, settings):
             best = replace(best, bound=-math.inf)
             continue
         unprovable = best.ending is Ending.SOLVED and not chosen.is_global
-        if is_closed(best, settings) or unprovable or chosen.choices.unsure or settings.clock.over:
+        reached = best.objective <= chosen.hope + tolerance(best.objective, settings) / 2
+        if (
+            is_closed(best, settings)
+            or reached
+            or unprovable
+            or chosen.choices.unsure
+            or settings.clock.over
+        ):
             break
     return best
 
@@ -98,16 +105,12 @@ def choose(
     settings: Settings,
     care: Care,
     limits: Limits,
-    incumbent: bool,
 ) -> Solution:
     """An engine's choices and bound, with its own point, which may be across an edge."""
     with settings.clock.timing("set-up"):
         chain = lifted(stated, sizes, care)
         plan = plan_for(chain.program)
-    known = np.full(len(chain.program.variables), np.nan)
-    # IPOPT needs the start whatever its worth.
-    if incumbent or isinstance(plan.engines[0], Branching):
-        known = chain.lift(start, NO_PARAMETERS)
+    known = chain.lift(start, NO_PARAMETERS)
     attempt, engine = solve_by_plan(plan, chain.program, known, settings, limits)
     solution = Solution(
         attempt.ending,
@@ -124,7 +127,8 @@ def choose(
         return replace(solution, point=point)
     point = np.clip(point, stated.lower, stated.upper)
     choices = Choices(stated, lifting.choices(attempt.point), point, lifting.ranges)
-    return replace(solution, point=point, choices=choices)
+    (hope,) = chain.program.at([chain.program.objective], attempt.point)
+    return replace(solution, point=point, choices=choices, hope=hope / chain.weight)
 
 
 def settle(chosen: Solution, sizes: Vector, settings: Settings, effort: Effort) -> Solution:
@@ -135,7 +139,7 @@ def settle(chosen: Solution, sizes: Vector, settings: Settings, effort: Effort) 
             try:
                 return settle(chosen, sizes, settings, LOCALLY)
             except Stopped:
-                return replace(chosen, ending=Ending.FAILED)
+                return replace(chosen, ending=Ending.FAILED, objective=math.inf)
     fixing = Fixing(chosen.choices)
     # A global solver has already chosen the basin.
     effort = LOCALLY if chosen.is_global else effort

@@ -26,6 +26,8 @@ from pof_solvers.reductions.partition import Partition
 _SIGN_PATTERNS = 6
 _TOLERANCE = 1e-8
 _DISTANT = 3e-3
+# A solution on predicted values stands if they were this near, and its rows miss by no more.
+_PREDICTED, _MISS, _RELAXED_MISS = 1e-7, 5e-8, 9e-7
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Oracle:
         self._fixed = full.keeping_rows(~self._free_rows)
         self._fixed_opaque = self._fixed.rows_among(partition.opaque)
         self._fixed_seen = np.zeros(len(self._fixed.rows))
+        self._expected: tuple[Vector, Solution] | None = None
 
     @cached_property
     def multistart(self) -> Multistart:
@@ -98,6 +101,8 @@ class Oracle:
             nearest, distance, vouched = self._memory.recall(parameters[self._relevant])
             if not progressive and not self._fixed_violation(self.initial, parameters)[1]:
                 solutions[number] = Solution(Ending.INFEASIBLE, self.initial)
+            elif (expected := self._as_expected(parameters)) is not None:
+                solutions[number] = expected
             elif self._exact:
                 solutions[number] = self._solve_exactly(parameters, nearest)
             elif nearest and not distance:
@@ -114,6 +119,40 @@ class Oracle:
             solutions[number] = solution
             self._remember(task, solution)
         return [self.respond(batch[number], solutions[number]) for number in range(len(batch))]
+
+    def expect(self, parameters: Vector, solution: Solution) -> bool:
+        """Keep a solution that was found on predicted values. False if it does not fit them."""
+        self._expected = parameters, solution
+        return self._fits(solution, parameters)
+
+    def _fits(self, solution: Solution, parameters: Vector) -> bool:
+        allowed = _RELAXED_MISS if solution.relaxed else _MISS
+        violations = self._violations(solution.point, parameters)
+        return (
+            bool((violations <= allowed).all())
+            and self._fixed_violation(solution.point, parameters)[1]
+        )
+
+    def _as_expected(self, parameters: Vector) -> Solution | None:
+        if self._expected is None:
+            return None
+        (predicted, solution), count = self._expected, self.partition.dimension
+        errors = np.abs(parameters - predicted)
+        alike = (errors <= _PREDICTED * np.abs(predicted))[self._relevant].all()
+        if errors[:count].any() or not alike or not self._fits(solution, parameters):
+            return None
+        true, expected = (self._totals(solution.point, p)[0] for p in (parameters, predicted))
+        shift = float(true - expected)
+        convex = not self.partition.discrete and (self.convex or self._convex_at(parameters))
+        closed = solution.is_global and is_closed(solution, self.settings)
+        solution = replace(
+            solution,
+            objective=solution.objective + shift,
+            bound=solution.bound + shift if closed else -math.inf,
+            convex=convex,
+        )
+        self._memory.store(parameters[self._relevant], solution, False)
+        return solution
 
     def _solve_exactly(self, parameters: Vector, nearest: Solution | None) -> Solution:
         self.settings.clock.check()

@@ -29,6 +29,8 @@ class Solution:
     objective: float = math.inf
     # No point has a lower objective. Infinite if there is none at all.
     bound: float = -math.inf
+    # The objective at the engine's own point, which may count on more than any call has shown.
+    hope: float = -math.inf
     # Which engine made the choices or gave the bound, and why.
     engine: str = ""
     choices: Choices | None = None

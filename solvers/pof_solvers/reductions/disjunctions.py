@@ -85,6 +85,8 @@ class Disjunction:
         ends = [additions.graph.constant(1), *self.onward, additions.graph.constant(0)]
         for binary, here, following in zip(self.binaries, ends, ends[1:], strict=False):
             additions.row([(binary, 1.0), (here, -1.0), (following, 1.0)], 0.0, 0.0)
+        if not pieces:
+            additions.row([], 1.0, 1.0)
         self._parts: list[Node] = []
 
     def of(self, values: Sequence[float]) -> Node:

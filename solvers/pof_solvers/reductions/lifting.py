@@ -76,7 +76,10 @@ class Lifting:
             if node in self._levels:
                 found[self._levels[node]] = graph.data[node](argument)
             elif (disjunction := self._pieces[node][0]).pieces:
-                away = [max(p.first - argument, argument - p.last, 0) for p in disjunction.pieces]
+                ends = np.array([(p.first, p.low, p.last, p.high) for p in disjunction.pieces])
+                away = (
+                    np.maximum(ends[:, :2] - argument, argument - ends[:, 2:]).clip(0).sum(axis=1)
+                )
                 chosen = int(np.argmin(away))
                 found.update({on: float(k == chosen) for k, on in enumerate(disjunction.binaries)})
                 found.update({on: float(k < chosen) for k, on in enumerate(disjunction.onward)})

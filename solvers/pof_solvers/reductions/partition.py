@@ -38,6 +38,8 @@ class Call:
     site: Site
     # In the symbols of the index and of earlier values.
     arguments: list[Node]
+    # The same in the model's variables and earlier values.
+    stated: list[Node]
     # Where its outputs lie among all blackbox values.
     values: slice
     # The index coordinates that its values depend on.
@@ -241,6 +243,7 @@ def _fix_blackboxes(
     shown = [entry.expression for entry in reported or ()]
     roots, arguments, plain_kinks, shown = values.written_into(roots, arguments, kinks, shown)
     whole, open_kinks = replace(program.with_roots(roots), parameters=values.symbols), plain_kinks
+    stated = arguments
     if index:
         span.varying |= graph.depending(whole.order, program.variables)
         parts = [roots, arguments, plain_kinks]
@@ -261,7 +264,7 @@ def _fix_blackboxes(
         integers=program.integers.union(integers),
     )
     substitution = substitute_fixed(linked if index or values.symbols else whole)
-    calls = _calls(graph, values.calls, arguments, index, values.symbols)
+    calls = _calls(graph, values.calls, arguments, stated, index, values.symbols)
     entries = index
     if reported is not None:
         pairs = zip(reported, _without_calls(graph, shown), strict=True)
@@ -331,13 +334,15 @@ def _calls(
     graph: Graph,
     nodes: list[Node],
     arguments: list[Node],
+    stated: list[Node],
     index: list[Coordinate],
     value_symbols: list[Node],
 ) -> list[Call]:
     position = {entry.symbol: i for i, entry in enumerate(index)}
     owner: dict[Node, Call] = {}
     calls = []
-    for node, own in zip(nodes, _each([graph.operands[n] for n in nodes], arguments), strict=True):
+    parts = [_each([graph.operands[n] for n in nodes], flat) for flat in (arguments, stated)]
+    for node, own, as_stated in zip(nodes, *parts, strict=True):
         site, used = graph.data[node], graph.below(own)
         direct = {position[inner] for inner in used if inner in position}
         earlier = [owner[inner] for inner in used if inner in owner]
@@ -347,6 +352,7 @@ def _calls(
         call = Call(
             site,
             own,
+            as_stated,
             slice(len(owner), len(owner) + site.blackbox.outputs),
             sorted(direct.union(*(inner.coordinates for inner in earlier))),
             max(waves, default=-1) + 1,

@@ -9,7 +9,6 @@ import numpy as np
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.pieces import above, below
-from pof_solvers.core.space import Space
 from pof_solvers.oracle.oracle import Response
 from pof_solvers.reductions.fixing import Held
 from pof_solvers.reductions.partition import Partition
@@ -18,6 +17,7 @@ from pof_solvers.run.jumps import jump_sides
 from pof_solvers.run.landing import Lander, Landing
 from pof_solvers.run.recorded import Recorded
 from pof_solvers.run.session import Session
+from pof_solvers.surrogates.atlas import Atlas
 
 # The largest violation of a point that is reported as a solution, beside round-off.
 FEASIBLE = 1e-6
@@ -45,6 +45,8 @@ class Answer:
     bound: float = -math.inf
     # Rows that no point meets together.
     conflict: Sequence[int] = ()
+    # What was learned of the blackboxes of one argument.
+    atlas: Atlas | None = None
 
     @property
     def x(self) -> Vector:
@@ -101,7 +103,7 @@ def conclude(
     reason: str,
     caller: Caller,
     evaluator: Evaluator,
-    space: Space,
+    atlas: Atlas | None,
     session: Session,
     start: Vector,
 ) -> Answer:
@@ -117,7 +119,10 @@ def conclude(
             or (found and sense * found[0][0].objective <= trial.objective)
         ):
             break
-        jumps = jump_sides(trial, trials, space)
+        if atlas is not None and atlas.complete and not atlas.rough:
+            jumps = atlas.jump_sides(caller.arguments(response.parameters), trial.index)
+        else:
+            jumps = jump_sides(trial, trials, evaluator.space)
         on_step = any(map(_is_jump, response.solution.edges))
         landing = _land(Lander(caller, response), response, jumps, evaluator, session, partition)
         if landing is not None:

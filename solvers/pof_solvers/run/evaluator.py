@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.blackboxes.caller import Called, Caller
+from pof_solvers.blackboxes.outcome import Failure
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import Stopped
 from pof_solvers.core.space import Space
@@ -17,6 +18,7 @@ from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.oracle import Oracle, Response
 from pof_solvers.oracle.polish import Polisher
 from pof_solvers.oracle.reach import Reach
+from pof_solvers.run.history import ONLY_LEARNING
 from pof_solvers.run.session import Session
 from pof_solvers.search.trials import Probe, Trial
 
@@ -36,7 +38,7 @@ class Evaluator:
     def __init__(
         self, caller: Caller, oracle: Oracle, space: Space, session: Session, reach: Reach | None
     ) -> None:
-        self._caller, self._oracle, self._space = caller, oracle, space
+        self._caller, self._oracle, self.space = caller, oracle, space
         self._session, self._reach = session, reach
         partition = oracle.partition
         self._sense, self._dimension = partition.problem.sense, partition.dimension
@@ -47,7 +49,7 @@ class Evaluator:
         self.leaders: list[tuple[Trial, Response]] = []
         self._moved: dict[bytes, Vector | None] = {}
         self._corners: deque[Vector] = deque(maxlen=30)
-        self._failures = 0
+        self._failures = self._lessons = 0
 
     @property
     def spare(self) -> int:
@@ -69,6 +71,8 @@ class Evaluator:
 
     def _evaluate(self, probes: Sequence[Probe]) -> list[Trial]:
         self._session.clock.check()
+        if any(probe.requests for probe in probes):
+            return self._learn(probes)
         indices = [self._place(probe) for probe in probes]
         fresh = {
             index.tobytes(): (index, probe.step)
@@ -88,15 +92,38 @@ class Evaluator:
             for index, probe in zip(indices, probes, strict=True)
         ]
 
+    def _learn(self, probes: Sequence[Probe]) -> list[Trial]:
+        gateway = self._session.gateway
+        news = [probe for probe in probes if None in map(gateway.known, probe.requests)]
+        allowed = news[: max(self.spare, 0)]
+        outcomes = iter(gateway.call([request for probe in allowed for request in probe.requests]))
+        for probe in allowed:
+            ends = [(request, next(outcomes)) for request in probe.requests]
+            causes = [f"{request} {end.cause}" for request, end in ends if isinstance(end, Failure)]
+            self._failures += bool(causes)
+            self._lessons += 1
+            self._session.record(
+                probe.index,
+                self._shown(probe.index),
+                again=True,
+                step=probe.step,
+                objective=math.nan,
+                violation=math.inf,
+                status="failed" if causes else "unsolved",
+                cause=causes[0] if causes else ONLY_LEARNING,
+            )
+        self._stop_if_done(exhausted=len(allowed) < len(news))
+        return [Trial(probe.index) for probe in probes]
+
     def _place(self, probe: Probe) -> Vector | None:
         index = probe.index + 0.0
         key = index.tobytes()
         if self._reach is None or probe.reachable or key in self.trials:
             return index
         if key not in self._moved:
-            moved = self._reach.nearest(index, self._space)
+            moved = self._reach.nearest(index, self.space)
             moved = self._moved[key] = None if moved is None else self._merged(moved, index)
-            if moved is None or self._space.distance(moved, index) > 1e-6:
+            if moved is None or self.space.distance(moved, index) > 1e-6:
                 self._session.unreachable.append((index, self._shown(index)))
         moved = self._moved[key]
         # Until something is feasible, the least violation there is worth a call.
@@ -104,7 +131,7 @@ class Evaluator:
 
     def _merged(self, moved: Vector, asked: Vector) -> Vector:
         """Many probes are moved onto one corner, and IPOPT's noise must not tell them apart."""
-        space = self._space
+        space = self.space
         noise = min(1e-8, 1e-3 * float(space.distance(moved, asked)))
         if not noise:
             return moved
@@ -201,7 +228,7 @@ class Evaluator:
         if response.ending is not Ending.SOLVED or not response.violation or not self.feasible:
             return False
         best = self.leaders[0][0]
-        beside = (np.abs(index - best.index) <= 1e-6 * self._space.detail(index)).all()
+        beside = (np.abs(index - best.index) <= 1e-6 * self.space.detail(index)).all()
         return bool(beside) and response.objective < best.objective - 1e-5 * (
             1 + abs(best.objective)
         )
@@ -242,12 +269,12 @@ class Evaluator:
         target = self._session.options.target
         if self.feasible:
             best = self.leaders[0][0]
-            astray = (np.abs(best.index) > 1e15 * self._space.scale).any()
+            astray = (np.abs(best.index) > 1e15 * self.space.scale).any()
             if best.objective == -math.inf or (astray and self._still_falling()):
                 raise Stopped("unbounded", "The objective improves without end")
             if target is not None and best.objective <= self._sense * target:
                 raise Stopped("target", f"The target {target:g} was reached")
-        if self._failures == len(self.trials) >= 20 + 10 * self._dimension:
+        if self._failures == len(self.trials) + self._lessons >= 20 + 10 * self._dimension:
             raise Stopped("infeasible", "Every blackbox call failed")
         if exhausted:
             raise Stopped("budget", f"The budget of {self.budget:g} evaluations was spent")

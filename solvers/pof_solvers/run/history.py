@@ -11,6 +11,8 @@ from typing import Any, overload
 
 from pof_solvers.core.arrays import Vector
 
+ONLY_LEARNING = "called only to learn the blackbox, so the subproblem was not solved"
+
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
@@ -23,7 +25,7 @@ class Evaluation:
     objective: float
     # Summed over the constraints; infinite where nothing is known.
     violation: float
-    # "feasible", "infeasible", "unbounded", "failed" (a blackbox) or "unsolved" (IPOPT).
+    # "feasible", "infeasible", "unbounded", "failed" (a blackbox) or "unsolved".
     status: str
     # The step of the search that asked for it.
     step: str

@@ -1,5 +1,6 @@
 """One run: search the index of a partitioned problem, then check the answer."""
 
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +10,10 @@ from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.builtins import reveal
 from pof_solvers.core.errors import ModelError, Stopped
+from pof_solvers.core.index import COMFORTABLE_DIMENSION
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.conflict import conflict
+from pof_solvers.oracle.master import Master
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.reach import Reach
 from pof_solvers.oracle.smooth import is_closed
@@ -20,8 +23,11 @@ from pof_solvers.run.answer import Answer, conclude
 from pof_solvers.run.evaluator import Evaluator
 from pof_solvers.run.session import Session
 from pof_solvers.search.guide import Guide
+from pof_solvers.search.master_search import MasterSearch
 from pof_solvers.search.methods import make_search
-from pof_solvers.search.trials import Probe
+from pof_solvers.search.stopping import Verdict
+from pof_solvers.search.trials import Probe, Search
+from pof_solvers.surrogates.atlas import Atlas
 
 _RESUMPTIONS = 3
 # A search that asks this often for nothing new has run out of indices.
@@ -77,31 +83,25 @@ class Run:
         self.oracle = Oracle(partition, settings, most_starts)
         self.oracle.dispatch = session.dispatcher(self.oracle)
         self.caller = Caller(partition, session.gateway)
+        self._learner: MasterSearch | None = None
 
     def execute(self, index: Vector | None = None, *, search: bool = True) -> Answer:
         """Search from `index`, or else the option `x0`; without `search`, only evaluate there."""
         partition, session = self.partition, self.session
-        status, reason = "converged", "The search converged"
+        status, reason = "converged", "The model was solved"
         start = np.zeros(partition.dimension)
         space = Space(*partition.bounds, np.ones(partition.dimension), partition.integer)
-        evaluator = Evaluator(self.caller, self.oracle, space, session, None)
+        reach = Reach(self.oracle) if session.options.method != "cdsm" or not len(start) else None
+        evaluator = Evaluator(self.caller, self.oracle, space, session, reach)
+        self._learner = None
         try:
             start = starting_index(self.caller, session.options.x0) if index is None else index
             start = np.clip(start, *partition.bounds)
-            if session.options.method != "cdsm" or not partition.dimension:
-                reach = Reach(self.oracle)
-                space = _scaled_space(reach, start, partition.integer)
-                evaluator = Evaluator(self.caller, self.oracle, space, session, reach)
             if search and (space.lower < space.upper).any():
-                self._search(evaluator, space, space.clip(start))
+                verdict = self._search(evaluator, reach, start)
+                status, reason = verdict.status, verdict.value
             else:
-                reason = "The model was solved"
-                # Moving an index to where the constraints allow can carry it across a jump.
-                for reachable in (True, False):
-                    if not evaluator.feasible and (reachable or partition.dimension):
-                        evaluator.trials.clear()
-                        evaluator.evaluate([Probe(space.clip(start), "start", reachable)])
-                self._attack(evaluator)
+                self._evaluate_once(evaluator, reach, start)
             if not self._is_closed(evaluator):
                 session.clock.check()
         except Stopped as stop:
@@ -109,17 +109,33 @@ class Run:
             if status in ("budget", "target"):
                 status, reason = self._attack_after(evaluator, stop)
         self._measure_violation(evaluator)
+        atlas = self._learner and self._learner.atlas
         with session.clock.timing("checking"):
-            answer = conclude(status, reason, self.caller, evaluator, space, session, start)
-            return self._with_proof(answer)
+            answer = conclude(status, reason, self.caller, evaluator, atlas, session, start)
+            return self._with_proof(replace(answer, atlas=atlas))
+
+    def _evaluate_once(self, evaluator: Evaluator, reach: Reach | None, start: Vector) -> None:
+        if reach is not None:
+            evaluator.space = _scaled_space(reach, start, self.partition.integer)
+        # Moving an index to where the constraints allow can carry it across a jump.
+        for reachable in (True, False):
+            if not evaluator.feasible and (reachable or len(start)):
+                evaluator.trials.clear()
+                evaluator.evaluate([Probe(evaluator.space.clip(start), "start", reachable)])
+        self._attack(evaluator)
 
     def _is_closed(self, evaluator: Evaluator) -> bool:
         solved = evaluator.feasible and not self.partition.dimension
         return solved and is_closed(evaluator.leaders[0][1].solution, self.oracle.settings)
 
     def _with_proof(self, answer: Answer) -> Answer:
-        """An engine's bound holds for the whole model only if no blackbox is in play."""
+        """An engine's bound holds for the whole model only if no blackbox is in play, or all are bounded."""
         partition = self.partition
+        if self._learner is not None and answer.feasible:
+            if answer.status != "converged":
+                with suppress(Stopped):
+                    self._learner.tighten_bound()
+            return replace(answer, bound=self._learner.bound)
         if partition.subproblem.parameters or answer.response is None:
             return answer
         bound = answer.response.solution.bound
@@ -131,28 +147,48 @@ class Run:
         rows = conflict(program, partition.initial, partition.sizes, self.oracle.settings)
         return replace(answer, bound=bound, conflict=rows)
 
-    def _search(self, evaluator: Evaluator, space: Space, start: Vector) -> None:
-        session, guide = self.session, Guide(self.caller, self.oracle, space)
+    def _search(self, evaluator: Evaluator, reach: Reach | None, start: Vector) -> Verdict:
+        session, partition = self.session, self.partition
+        if session.options.method == "auto":
+            atlas = Atlas(partition, session.gateway, session.options.seed)
+            parts = Master(self.oracle), self.caller, session.options, lambda: evaluator.spare
+            self._learner = MasterSearch(atlas, *parts) if atlas.uses else None
+        if self._learner is not None and self._learner.atlas.complete:
+            first = self._learner.atlas.clip(start)
+            evaluator.space = Space.scaled(*partition.bounds, partition.integer, first)
+            solved = partition.dimension <= COMFORTABLE_DIMENSION
+            verdict = self._drive(Search(self._learner.steps(first, solved=solved)), evaluator)
+            if verdict is not None:
+                self._attack(evaluator)
+                return verdict
+        if reach is not None:
+            evaluator.space = _scaled_space(reach, start, partition.integer)
+        space, guide = evaluator.space, Guide(self.caller, self.oracle, evaluator.space)
         for _ in range(_RESUMPTIONS):
-            search = make_search(space, start, session.options, guide, session.gateway.width)
-            try:
-                idle = 0
-                while idle < _IDLE_BATCHES:
-                    with session.clock.timing("search"):
-                        probes = search.ask()
-                    if not probes:
-                        break
-                    known = len(evaluator.trials)
-                    with session.clock.timing("oracle"):
-                        search.tell(evaluator.evaluate(probes))
-                    idle = idle + 1 if len(evaluator.trials) == known else 0
-            finally:
-                search.close()
+            search = make_search(
+                space, space.clip(start), session.options, guide, session.gateway.width
+            )
+            verdict = self._drive(search, evaluator)
             if not self._attack(evaluator):
-                return
+                break
             # The oracle had missed a basin, so what the search saw of Φ is in doubt.
             start = evaluator.leaders[0][0].index
             evaluator.trials.clear()
+        return verdict or Verdict.STEP
+
+    def _drive(self, search: Search, evaluator: Evaluator) -> Verdict | None:
+        clock, idle = self.session.clock, 0
+        with closing(search):
+            while idle < _IDLE_BATCHES:
+                with clock.timing("search"):
+                    probes = search.ask()
+                if not probes:
+                    return search.verdict
+                known = len(evaluator.trials), evaluator.spare
+                with clock.timing("oracle"):
+                    search.tell(evaluator.evaluate(probes))
+                idle = idle + 1 if (len(evaluator.trials), evaluator.spare) == known else 0
+        return Verdict.STALLED
 
     def _attack(self, evaluator: Evaluator) -> bool:
         """Try the best index with many more starts. True if they found a better point."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pof_solvers.blackboxes.gateway import Gateway
@@ -13,7 +13,7 @@ from pof_solvers.core.options import Options
 from pof_solvers.engines.interface import Settings
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.tasks import Solution, Task
-from pof_solvers.run.history import Evaluation
+from pof_solvers.run.history import ONLY_LEARNING, Evaluation
 from pof_solvers.run.signals import stopping_on_signals
 
 
@@ -29,7 +29,8 @@ class Session:
     unreachable: list[tuple[Vector, Vector]] = field(default_factory=list)
     # +1 if the model is minimised, -1 if it is maximised.
     sense: int = 1
-    _counted: set[bytes] = field(default_factory=set)
+    # The place in the history of each index.
+    _counted: dict[bytes, int] = field(default_factory=dict)
     _held: ExitStack = field(default_factory=ExitStack)
 
     @classmethod
@@ -68,13 +69,24 @@ class Session:
 
     def record(self, index: Vector, x: Vector, *, again: bool = False, **fields: Any) -> None:
         """Count an evaluation, unless this index has had one. `x` is the index as users see it."""
-        if self.is_counted(index) and not again:
+        place = self._counted.get(index.tobytes())
+        if place is not None and not again:
+            if self.history[place].cause == ONLY_LEARNING:
+                self._complete(place, replace(self.history[place], x=x, **fields))
             return
-        self._counted.add(index.tobytes())
-        number, seconds = len(self.history) + 1, self.clock.elapsed
-        best = self.history[-1].best if self.history else math.nan
-        if fields["status"] == "feasible" and not self.sense * (best - fields["objective"]) <= 0:
-            best = fields["objective"]
-        self.history.append(Evaluation(number, x, best=best, seconds=seconds, **fields))
+        self._counted.setdefault(index.tobytes(), len(self.history))
+        entry = Evaluation(
+            len(self.history) + 1, x, best=math.nan, seconds=self.clock.elapsed, **fields
+        )
+        self.history.append(entry)
+        self._complete(len(self.history) - 1, entry)
         if self.options.callback is not None and self.options.callback(self.history[-1]):
             self.clock.interrupt("The callback asked to stop")
+
+    def _complete(self, place: int, entry: Evaluation) -> None:
+        """Put an entry in its place, and bring the best objective up to date from there on."""
+        best = self.history[place - 1].best if place else math.nan
+        for number, later in enumerate([entry, *self.history[place + 1 :]], place):
+            if later.status == "feasible" and not self.sense * (best - later.objective) <= 0:
+                best = later.objective
+            self.history[number] = replace(later, best=best)

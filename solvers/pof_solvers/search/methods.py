@@ -15,11 +15,11 @@ def make_search(
 ) -> Search:
     """`width` is how many evaluations can run at once."""
     if options.method == "auto":
-        ledger = Ledger(space, start, structure, options.tolerance, options.seed, width)
+        ledger = Ledger(space, start, structure, options.smallest_step, options.seed, width)
         return Search(AutoSearch(ledger, options.shrink, options.grow).steps(start))
     if options.method == "cdsm":
         shrink, grow = options.shrink or 0.5, options.grow or 1.0
-        return Search(cdsm(space, start, options.tolerance, shrink, grow, options.seed))
+        return Search(cdsm(space, start, options.smallest_step, shrink, grow, options.seed))
     from pof_solvers.search.libraries import library_steps
 
     return Search(library_steps(options.method, space, start, options, width))

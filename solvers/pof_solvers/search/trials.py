@@ -5,7 +5,9 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from pof_solvers.blackboxes.outcome import Request
 from pof_solvers.core.arrays import Vector
+from pof_solvers.search.stopping import Verdict
 
 T = TypeVar("T")
 
@@ -17,6 +19,8 @@ class Probe:
     step: str
     # True if the explicit constraints are already known to allow it.
     reachable: bool = False
+    # If there are any, only these calls are made, and the subproblem is not solved.
+    requests: Sequence[Request] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +57,18 @@ Steps = Generator[Sequence[Probe], Sequence[Trial], T]
 class Search:
     """The ask/tell face of a generator of steps."""
 
-    def __init__(self, steps: Steps[None]) -> None:
+    def __init__(self, steps: Steps[Verdict | None]) -> None:
         self._steps = steps
+        # Once it has ended. A method that gives none has polled down to its tolerance.
+        self.verdict: Verdict | None = None
         self._told: Sequence[Trial] | None = None
 
     def ask(self) -> Sequence[Probe]:
         """The next batch; empty once the search has converged."""
         try:
             return next(self._steps) if self._told is None else self._steps.send(self._told)
-        except StopIteration:
+        except StopIteration as end:
+            self.verdict = end.value
             return []
 
     def tell(self, trials: Sequence[Trial]) -> None:

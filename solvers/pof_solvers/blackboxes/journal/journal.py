@@ -29,7 +29,7 @@ class _Entry:
     parts: Parts
     # The parts that its own calls change, such as a counter.
     state: set[str] = field(default_factory=set)
-    calls: dict[tuple[float, ...], Outcome] = field(default_factory=dict)
+    calls: dict[tuple[tuple[float, ...], int], Outcome] = field(default_factory=dict)
     written: bool = True
 
     def changes(self, fingerprint: Fingerprint) -> list[str]:
@@ -66,7 +66,7 @@ class Journal:
             self._entries[key].state.update(record["parts"])
         elif kind == "call":
             arguments = tuple(map(float, record["arguments"]))
-            self._entries[key].calls[arguments] = (
+            self._entries[key].calls[arguments, int(record.get("repeat", 0))] = (
                 tuple(map(float, record["values"]))
                 if "values" in record
                 else Failure(record["failure"], record.get("timeout"))
@@ -115,7 +115,7 @@ class Journal:
             warnings.warn(sentence, stacklevel=2)
 
     def replay(self, request: Request) -> Outcome | None:
-        outcome = self._of_site[request.site].calls.get(request.arguments)
+        outcome = self._of_site[request.site].calls.get((request.arguments, request.repeat))
         if isinstance(outcome, Failure):
             if (outcome.timeout or math.inf) < (request.site.blackbox.timeout or math.inf):
                 return None
@@ -143,6 +143,7 @@ class Journal:
 
     def record(self, request: Request, outcome: Outcome, seconds: float) -> None:
         fields: Record = {"name": request.site.name, "arguments": request.arguments}
+        fields |= {"repeat": request.repeat} if request.repeat else {}
         if isinstance(outcome, Failure):
             fields["failure"] = outcome.cause
             fields |= {"timeout": outcome.timeout} if outcome.timeout else {}

@@ -49,7 +49,9 @@ class CoveredLibrary:
             )
             options = self._options
             rates = options.shrink or 0.5, options.grow or 1.0
-            yield from cdsm(self._space, self._best.index, options.tolerance, *rates, options.seed)
+            yield from cdsm(
+                self._space, self._best.index, options.smallest_step, *rates, options.seed
+            )
 
     def _open(self) -> Steps[None]:
         """No library can begin where nothing is known, so look ever farther afield."""
@@ -153,7 +155,7 @@ class CoveredLibrary:
         return np.maximum(space.scale, endless * np.abs(self._best.index)) / 10
 
     def _resolution(self) -> Vector:
-        return self._space.resolution(self._best.index, self._options.tolerance)
+        return self._space.resolution(self._best.index, self._options.smallest_step)
 
     def _close(self) -> None:
         if self._process is not None:

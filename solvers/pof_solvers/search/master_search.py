@@ -1,0 +1,339 @@
+"""The search for blackboxes of one argument: learn, solve the master problem, evaluate, check."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pof_solvers.blackboxes.caller import Caller
+from pof_solvers.core.arrays import Vector
+from pof_solvers.core.options import Options
+from pof_solvers.core.pieces import Piece, edge_size
+from pof_solvers.engines.interface import Ending
+from pof_solvers.oracle.master import Master
+from pof_solvers.oracle.tasks import Solution
+from pof_solvers.search.doubts import Doubt, chosen_pieces, doubts_in
+from pof_solvers.search.learning import Wishes, learning_probes
+from pof_solvers.search.stopping import Verdict, negligible_gain
+from pof_solvers.search.trials import Probe, Steps, Trial
+from pof_solvers.surrogates.algebra import Algebra, Term, likeness, with_certainty, with_hope
+from pof_solvers.surrogates.atlas import Atlas
+from pof_solvers.surrogates.section import COVERING_PARTS, Section
+
+_MOST_ROUNDS = 80
+# Rounds in a row in which only the outline of a curved run promises a gain.
+_IDLE_ROUNDS = 6
+# Rounds spent on a proof after the answer is known.
+_PROOF_ROUNDS = 25
+# Bisections of one edge before the master problem is solved again. They double each time.
+_FIRST_BISECTIONS = 3
+# As shares of a curve's variation: a miss that is no news, and one that may move the optimum far.
+_PREDICTED, _UPSETTING = 1e-7, 1e-2
+# IPOPT stops this near a limit, as a share of its size, when it means the limit itself.
+_SNAP = 1e-8
+# So far from its start, in units of its size, an argument may be on a descent without end.
+_ASTRAY = 1e7
+_MOST_OUTLINED = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The master problem's solution."""
+
+    algebra: Algebra
+    solution: Solution
+    pieces: dict[Term, tuple[Piece, float]]
+    doubts: list[Doubt]
+
+
+class MasterSearch:
+    def __init__(
+        self,
+        atlas: Atlas,
+        master: Master,
+        caller: Caller,
+        options: Options,
+        spare: Callable[[], int],
+    ) -> None:
+        """`spare` tells how many evaluations are left."""
+        self.atlas, self._master, self._caller = atlas, master, caller
+        self._options, self._spare = options, spare
+        self._partition, self._width = atlas.partition, caller.gateway.width
+        self.best = Trial(np.zeros(self._partition.dimension))
+        # On the objective of the whole model, from declared directions.
+        self.bound = -math.inf
+        self._others = Algebra()
+        self._point: Vector | None = None
+        self._spread, self._upset = 0.0, math.inf
+        self._bisections: Counter[tuple[Section, float, int]] = Counter()
+        self._saved = False
+
+    def steps(self, start: Vector, *, solved: bool) -> Steps[Verdict | None]:
+        """None if the surrogates do not explain the blackboxes. `solved` solves at the start too."""
+        yield from self._begin(start, solved)
+        verdict = yield from self.descend(self.best, Algebra())
+        if verdict is not None and (yield from self._prove()):
+            return Verdict.GAP
+        return verdict
+
+    def _begin(self, start: Vector, solved: bool) -> Steps[None]:
+        atlas, self.best = self.atlas, Trial(start)
+        if solved:
+            yield from self._evaluate(start, "start")
+        else:
+            atlas.expect(start)
+            yield [Probe(start, "start", True, self._caller.requests(start))]
+            atlas.update()
+        atlas.mark_start()
+        if atlas.endless or not self._master.is_small:
+            # With each blackbox held at its first value, the algebra shows where it wants to be.
+            values = self._caller.known_values(start)
+            if np.isfinite(values).all():
+                yield from self._try_frozen(values)
+
+    def _try_frozen(self, values: Vector) -> Steps[None]:
+        graph, symbols = self._partition.graph, self._partition.value_symbols
+        frozen = Algebra(dict(zip(symbols, map(graph.constant, values), strict=True)))
+        solution = self._master.solve(frozen.values, [], self._start, thorough=False)
+        if solution.ending is Ending.SOLVED:
+            index = self._index(frozen, solution.point)
+            self._master.offer(solution, np.append(index, values))
+            yield from self._evaluate(index, "algebra")
+            self.atlas.mark_start()
+
+    def descend(
+        self, best: Trial, others: Algebra, patience: float = math.inf
+    ) -> Steps[Verdict | None]:
+        """`others` has the models of other blackboxes, and `patience` limits the misses on them."""
+        self.best, self._others, idle, parts = best, others, 0, COVERING_PARTS
+        for _ in range(_MOST_ROUNDS):
+            while not self.atlas.rough and (yield from self._learn(self.atlas.wanted())):
+                pass
+            if self.atlas.rough or self._is_astray():
+                return None
+            plan = self._solve()
+            if plan is None:
+                # No piece that is known or hoped for allows a solution, so look for others.
+                parts *= 2
+                if parts > 8 * COVERING_PARTS or not (yield from self._cover(parts)):
+                    return None
+                continue
+            before, _ = self.best, self.atlas.take_surprise()
+            if self._deserves_evaluation(plan):
+                yield from self._follow(plan)
+                patience -= self.best is before
+            idle = idle + 1 if self.best is before and not plan.doubts else 0
+            if patience <= 0:
+                return None
+            if self._promises(plan) and ((yield from self._refine(plan)) or idle < _IDLE_ROUNDS):
+                continue
+            if self._is_surprised():
+                continue
+            if not self.best.feasible:
+                return None
+            yield from self._cover(COVERING_PARTS)
+            yield from self._poll()
+            if not self._is_surprised():
+                return Verdict.SURROGATE
+        return None
+
+    @property
+    def _start(self) -> Vector:
+        return self._partition.initial if self._point is None else self._point
+
+    @property
+    def _negligible(self) -> float:
+        return negligible_gain(self.best.value, self._spread, self._options.smallest_gain)
+
+    def _is_astray(self) -> bool:
+        return self.atlas.endless and self.atlas.distance_from_start() > _ASTRAY
+
+    def _is_surprised(self) -> bool:
+        surprise = self.atlas.take_surprise()
+        self._upset = max(self._upset, surprise)
+        return surprise > _PREDICTED
+
+    def _solve(self, algebra: Algebra | None = None) -> Plan | None:
+        master, atlas = self._master, self.atlas
+        if not atlas.has_values:
+            return None
+        choosing = master.has_choices or not atlas.smooth
+        convex = not choosing and not self._others.values and master.is_convex(likeness(atlas))
+        if algebra is None:
+            outlined = master.needs_linear_pieces and choosing
+            if (
+                not choosing
+                and not convex
+                and master.is_small
+                and len(atlas.uses) <= _MOST_OUTLINED
+            ):
+                # All that is not convex lies in the curves, whose pieces an engine can choose among.
+                outlined = master.is_convex(self._as_lines())
+            algebra = with_hope(atlas, self._others, outlined=outlined)
+        thorough = not convex and self._upset > _UPSETTING
+        solution = master.solve(algebra.values, algebra.rows, self._start, thorough=thorough)
+        self._upset = 0.0 if thorough else self._upset
+        if solution.choices is None and solution.ending is not Ending.SOLVED:
+            self._upset = math.inf
+            return None
+        if self.best.feasible:
+            self._spread = max(self._spread, self.best.objective - solution.hope)
+        pieces = dict(chosen_pieces(algebra, solution.choices))
+        for term, (_, wish) in pieces.items():
+            term.use.focus.append(wish)
+        return Plan(algebra, solution, pieces, doubts_in(pieces))
+
+    def _as_lines(self) -> dict[int, int]:
+        uses = self.atlas.uses.values()
+        lines = {symbol: use.position for _, use in uses for symbol in self.atlas.symbols(use)}
+        return lines | self._others.values
+
+    def _promises(self, plan: Plan) -> bool:
+        return plan.solution.hope < self.best.value - self._negligible / 2
+
+    def _deserves_evaluation(self, plan: Plan) -> bool:
+        """While an edge is in doubt the point will move again, so only a large gain is secured."""
+        sure, hope, best = plan.solution.objective, plan.solution.hope, self.best.value
+        if not sure < best - self._negligible / 100:
+            return False
+        negligible = negligible_gain(sure, self._spread, self._options.smallest_gain)
+        settled = not plan.doubts or sure - hope <= negligible / 2
+        return settled or best - sure > max(10 * (sure - hope), 1e3 * negligible)
+
+    def _index(self, algebra: Algebra, point: Vector) -> Vector:
+        partition = self._partition
+        roots = [entry.expression for entry in partition.index]
+        index = np.nan_to_num(self._master.at(roots, algebra.values, point))
+        return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds) + 0.0
+
+    def _follow(self, plan: Plan) -> Steps[None]:
+        """Evaluate the master problem's point, at earlier calls where it all but meets them."""
+        terms, solution = plan.algebra.terms, plan.solution
+        index = self._index(plan.algebra, solution.point)
+        found = self._master.at(
+            [term.position for term in terms], plan.algebra.values, solution.point
+        )
+        values = dict.fromkeys(self._partition.value_symbols, math.nan)
+        for snap in (_SNAP, 1e-14):
+            for term, x in zip(terms, found, strict=True):
+                x, values[term.symbol] = _placed(term, plan.pieces.get(term, (None,))[0], x, snap)
+                for coordinate, value in term.section.moves(term.use, x).items():
+                    index[coordinate] = value + 0.0
+                term.use.focus += [x] * (term in plan.pieces)
+            if self._master.offer(solution, np.append(index, list(values.values()))):
+                break
+        before = self.best
+        yield from self._evaluate(index, "master")
+        if self.best is not before or self._point is None:
+            self._point = solution.point
+
+    def _evaluate(self, index: Vector, step: str) -> Steps[None]:
+        self.atlas.expect(index)
+        (trial,) = yield [Probe(index, step, True)]
+        self.best = min(self.best, trial, key=lambda entry: entry.rank)
+        self.atlas.update()
+
+    def _learn(self, wishes: Wishes, step: str = "learn") -> Steps[bool]:
+        """True if there was anything to call."""
+        probes, known = learning_probes(wishes, self.best.index, step), self.atlas.calls
+        while probes:
+            if self._spare() == 1 and not self._saved:
+                yield from self._save()
+            count = max(self._spare() - 1, 1)
+            yield probes[:count]
+            probes = probes[count:]
+            self.atlas.update()
+        return self.atlas.calls > known
+
+    def _save(self) -> Steps[None]:
+        """The last evaluation of the budget goes to the best point that the calls assure."""
+        self._saved = True
+        plan = None if self.atlas.rough else self._solve()
+        if plan is not None and plan.solution.objective < self.best.value:
+            yield from self._follow(plan)
+
+    def _refine(self, plan: Plan, count: int = 1) -> Steps[bool]:
+        """Call where the plan is in doubt, for as long as that can matter. True if it did."""
+        sure = min(plan.solution.objective, self.best.value)
+        negligible = negligible_gain(sure, self._spread, self._options.smallest_gain)
+        needed = (
+            math.log2(max(4 * (sure - plan.solution.hope) / negligible, 2)) if negligible else 99
+        )
+        allowed = {}
+        for doubt in plan.doubts:
+            key = doubt.term.section, doubt.term.curve.label(doubt.anchor), doubt.side
+            allowed[doubt] = min(_FIRST_BISECTIONS * 2 ** min(self._bisections[key], 5), needed)
+        self._bisections.update(
+            {(d.term.section, d.term.curve.label(d.anchor), d.side) for d in allowed}
+        )
+        doubts: Sequence[Doubt] = plan.doubts
+        turn = 0
+        while doubts:
+            wishes: dict[Section, list[float]] = defaultdict(list)
+            for doubt in doubts:
+                wishes[doubt.term.section] += doubt.calls(max(self._width, count))
+            if not (yield from self._learn({s: list(dict.fromkeys(x)) for s, x in wishes.items()})):
+                break
+            turn += 1
+            doubts = [doubt for doubt in doubts if turn < allowed[doubt] and doubt.is_open]
+        return turn > 0
+
+    def _cover(self, parts: int) -> Steps[bool]:
+        wishes = {section: section.covering(parts) for section in self.atlas.sections}
+        return (yield from self._learn(wishes, "covering"))
+
+    def _poll(self) -> Steps[None]:
+        assert self.best.values is not None
+        arguments = self._caller.arguments(np.append(self.best.index, self.best.values))
+        wishes = {}
+        for section in self.atlas.sections:
+            positions = [
+                self.atlas.position(use, arguments, self.best.index) for use in section.uses
+            ]
+            wishes[section] = section.polling(positions)
+        yield from self._learn(wishes, "poll")
+
+    def _prove(self) -> Steps[bool]:
+        """Close the gap on the declared directions and the calls alone, if that is affordable."""
+        for _ in range(_PROOF_ROUNDS):
+            plan = self.tighten_bound()
+            if plan is None or self._is_proved():
+                break
+            if self._deserves_evaluation(plan):
+                yield from self._follow(plan)
+            elif not (yield from self._refine(plan, 4 if self.atlas.has_slopes else 1)):
+                break
+        return self._is_proved()
+
+    def _is_proved(self) -> bool:
+        return self.best.value - self.bound <= self._options.gap * max(abs(self.best.value), 1.0)
+
+    def tighten_bound(self) -> Plan | None:
+        """Costs no call."""
+        algebra = with_certainty(self.atlas) if self.atlas.complete else None
+        plan = None if algebra is None else self._solve(algebra)
+        if plan is not None:
+            self.bound = max(self.bound, plan.solution.bound)
+        return plan
+
+
+def _placed(term: Term, piece: Piece | None, x: float, snap: float) -> tuple[float, float]:
+    """A position within the chosen piece, and the value that is expected there."""
+    curve, (low, high) = term.curve, term.use.span
+    if piece is not None:
+        low, high = max(low, piece.first), min(high, piece.last)
+    x = min(max(float(round(x)) if curve.whole else x, low), high)
+    near = snap * edge_size(x, (0.0, curve.width))
+    x = next(
+        (
+            known
+            for known in (low, high, curve.nearest(x))
+            if abs(known - x) <= near and low <= known <= high
+        ),
+        x,
+    )
+    if x in term.section.called:
+        return x, term.section.called[x][term.output]
+    return x, float(curve.runs[0](x) if piece is None else piece(x))

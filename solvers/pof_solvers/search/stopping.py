@@ -1,0 +1,24 @@
+"""Why a search ends. The status is `converged` only if one of these tests has held."""
+
+import enum
+import math
+
+
+class Verdict(enum.Enum):
+    GAP = "The search converged: the gap is closed"
+    SURROGATE = (
+        "The search converged: the surrogates predict the calls and promise no gain above the "
+        "gap, and a poll and a covering agree"
+    )
+    STEP = "The search converged: the poll step fell below the tolerance"
+    NOISE = "The search converged: any further gain is within the noise"
+    STALLED = "The search stalled: it found no new index to try, but no stopping test held"
+
+    @property
+    def status(self) -> str:
+        return "budget" if self is Verdict.STALLED else "converged"
+
+
+def negligible_gain(objective: float, spread: float, share: float) -> float:
+    """That share of the objective, or near zero, of its spread over the range up to 1."""
+    return share * max(abs(objective), min(spread, 1.0)) if math.isfinite(objective) else 0.0

@@ -1,0 +1,1 @@
+"""Calls in; values, bounds and algebra out. No solver runs here."""

@@ -1,0 +1,133 @@
+"""The surrogates as expressions of the model's variables, for the master problem."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.intervals import EVERYTHING, Interval
+from pof_solvers.core.pieces import Piece
+from pof_solvers.core.program import Bounded
+from pof_solvers.core.stepped import Stepped
+from pof_solvers.surrogates.atlas import Atlas
+from pof_solvers.surrogates.curve import Curve, is_smooth
+from pof_solvers.surrogates.section import Section, Use
+from pof_solvers.surrogates.statement import bounding, hopeful
+
+# The segments around all curved runs together, and the fewest and most around one.
+_SEGMENTS, _FEWEST_SEGMENTS, _MOST_SEGMENTS = 300, 6, 24
+
+
+@dataclass(frozen=True)
+class Term:
+    """One value of one use of a blackbox."""
+
+    section: Section
+    use: Use
+    output: int
+    symbol: Node
+    # Of the use, with the surrogates of any inner calls written in.
+    position: Node
+    # None if one smooth rule serves the whole range.
+    stepped: Stepped | None = None
+
+    @property
+    def curve(self) -> Curve:
+        return self.section.curves[self.output]
+
+
+@dataclass(eq=False)
+class Algebra:
+    # What stands for each blackbox value.
+    values: dict[Node, Node] = field(default_factory=dict)
+    # They keep the arguments where the surrogates hold.
+    rows: list[Bounded] = field(default_factory=list)
+    terms: list[Term] = field(default_factory=list)
+
+
+# Gives the pieces of one value of one use, or none if a single rule serves.
+Rule = Callable[[Section, Use, Curve, Node], list[Piece] | None]
+
+
+def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
+    """`others` has the blackboxes of several arguments. `outlined` makes curved runs linear."""
+    pressure = atlas.pressures(atlas.value_ranges())
+    segments = min(max(_SEGMENTS // len(atlas.uses), _FEWEST_SEGMENTS), _MOST_SEGMENTS)
+    known: dict[tuple[Curve, Interval, int], list[Piece]] = {}
+
+    def rule(section: Section, use: Use, curve: Curve, symbol: Node) -> list[Piece] | None:
+        if is_smooth([curve]) and not (outlined and curve.runs[0].spline):
+            return None
+        key = curve, section.reach(use), pressure[symbol]
+        if key not in known or curve.long_staircase or any(run.spline for run in curve.runs):
+            known[key] = hopeful(*key, use.focus, segments)
+        return known[key]
+
+    return _written(atlas, others, rule, reaching=True)
+
+
+def with_certainty(atlas: Atlas) -> Algebra | None:
+    """A relaxation of the model by the declared directions and the calls alone, if there is one."""
+    ranges = atlas.value_ranges()
+    for section, use in atlas.uses.values():
+        valued = [x for x, values in section.called.items() if not math.isnan(values[0])]
+        if not section.direction or atlas.partition.calls[use.number].wave or not valued:
+            return None
+        endless = [min(valued) > use.span[0], max(valued) < use.span[1]][:: section.direction]
+        for symbol in atlas.symbols(use):
+            ends = zip(endless, EVERYTHING, ranges[symbol], strict=True)
+            low, high = (infinite if open_ else seen for open_, infinite, seen in ends)
+            ranges[symbol] = low, high
+    pressure = atlas.pressures(ranges)
+    pieces = {
+        symbol: bounding(curve, use.span, pressure[symbol], section.direction)
+        for section, use in atlas.uses.values()
+        for curve, symbol in zip(section.curves, atlas.symbols(use), strict=True)
+    }
+    if not all(pieces.values()):
+        return None
+    return _written(atlas, Algebra(), lambda *given: pieces[given[-1]], reaching=False)
+
+
+def _written(atlas: Atlas, others: Algebra, rule: Rule, *, reaching: bool) -> Algebra:
+    graph, calls = atlas.partition.graph, atlas.partition.calls
+    algebra = Algebra(dict(others.values), list(others.rows))
+    for section, use in atlas.uses.values():
+        position = use.position
+        if calls[use.number].wave:
+            (position,) = graph.substitute([position], algebra.values)
+        if reaching and not math.isfinite(use.span[1] - use.span[0]):
+            algebra.rows.append((position, *section.reach(use)))
+        for output, symbol in enumerate(atlas.symbols(use)):
+            curve = section.curves[output]
+            pieces = rule(section, use, curve, symbol)
+            stepped = (
+                None if pieces is None else Stepped(section.site.name, tuple(pieces), learned=True)
+            )
+            algebra.terms.append(Term(section, use, output, symbol, position, stepped))
+            algebra.values[symbol] = _expression(graph, curve, stepped, position)
+    return algebra
+
+
+def _expression(graph: Graph, curve: Curve, stepped: Stepped | None, position: Node) -> Node:
+    if stepped is not None:
+        return graph.apply("step", position, data=stepped)
+    (run,) = curve.runs
+    if run.spline:
+        return run.spline.of(graph, position)
+    return graph.sum([(position, run.slope)], run.offset)
+
+
+def likeness(atlas: Atlas) -> dict[Node, Node]:
+    """For each value, plain algebra that bends as it does, for a test of convexity."""
+    graph, found = atlas.partition.graph, {}
+    for section in atlas.sections:
+        for output, curve in enumerate(section.curves):
+            spline = curve.runs[0].spline if is_smooth([curve]) else None
+            bend = spline.bend(spline.first, spline.last) if spline else None
+            for use in section.uses:
+                square = graph.apply("mul", use.position, use.position)
+                shape = graph.apply("sin", use.position) if bend == 0 else square
+                terms = [(use.position, 1.0), (shape, 0.0 if bend is None else bend or 1.0)]
+                found[atlas.symbols(use)[output]] = graph.sum(terms)
+    return found

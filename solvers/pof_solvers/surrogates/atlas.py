@@ -1,0 +1,294 @@
+"""All that is learned of a model's blackboxes of one argument: a section for each function."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from pof_solvers.blackboxes.gateway import Failure, Gateway
+from pof_solvers.core.arrays import Vector, tidy
+from pof_solvers.core.blackbox import Site
+from pof_solvers.core.evaluation import values_at
+from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import Interval, intervals
+from pof_solvers.core.pressure import BOTH, pressures
+from pof_solvers.core.propagation import implied_ranges
+from pof_solvers.reductions.partition import Call, Partition
+from pof_solvers.surrogates.curve import is_smooth
+from pof_solvers.surrogates.kinship import Kin, kin_among
+from pof_solvers.surrogates.section import Section, Use
+
+Arguments = tuple[float, ...]
+
+
+class Atlas:
+    def __init__(self, partition: Partition, gateway: Gateway, seed: int) -> None:
+        self.partition, self._gateway, self._seed = partition, gateway, seed
+        self._sections: dict[Hashable, Section] = {}
+        # The sections of each site by the axis that they run along, then by the other arguments.
+        self._along: dict[Site, dict[int, dict[Arguments, list[Section]]]] = defaultdict(dict)
+        # The positions of calls on a line that runs along no axis.
+        self._positions: dict[tuple[Site, Arguments], list[tuple[Section, float]]] = {}
+        self._read = 0
+        # By the number of the call.
+        self.uses: dict[int, tuple[Section, Use]] = {}
+        for number, call in enumerate(partition.calls):
+            if not call.site.blackbox.builtin and not call.site.blackbox.noisy:
+                self._place(number, call)
+        self._nested = any(partition.calls[number].wave for number in self.uses)
+        self._set_spans()
+
+    @property
+    def sections(self) -> list[Section]:
+        return list(self._sections.values())
+
+    @property
+    def complete(self) -> bool:
+        """Whether every blackbox has a section, and the index holds nothing else."""
+        return (
+            0 < len(self.uses) == len(self.partition.calls)
+            and not self.partition.problem.extra_index
+        )
+
+    @property
+    def rough(self) -> bool:
+        """Whether a blackbox fits no pattern, or fails where a condition may make that harmless."""
+        guarded = bool(self.partition.whole.nodes("select"))
+        return any(s.rough or (guarded and np.isnan(s.curves[0].y).any()) for s in self.sections)
+
+    @property
+    def smooth(self) -> bool:
+        return all(is_smooth(section.curves) for section in self.sections)
+
+    @property
+    def has_slopes(self) -> bool:
+        return any(curve.has_slopes for section in self.sections for curve in section.curves)
+
+    @property
+    def has_values(self) -> bool:
+        return all(section.curves[0].runs for section in self.sections)
+
+    @property
+    def endless(self) -> bool:
+        return any(math.isinf(section.span[1] - section.span[0]) for section in self.sections)
+
+    @property
+    def calls(self) -> int:
+        return sum(len(section.called) for section in self.sections)
+
+    def take_surprise(self) -> float:
+        """The largest miss since this was last asked, as a share of that curve's variation."""
+        largest = max(section.surprise for section in self.sections)
+        for section in self.sections:
+            section.surprise = 0.0
+        return largest
+
+    def mark_start(self) -> None:
+        """The calls so far are where the user began, or where the algebra wants to be."""
+        for section in self.sections:
+            called = sorted(section.called)
+            section.landmarks.update(called[:: len(called) // 8 + 1], called[-1:])
+
+    def distance_from_start(self) -> float:
+        """Of the farthest call, in widths of the first window."""
+        ratios = [
+            section.curves[0].width / ((high - low) or 1.0)
+            for section in self.sections
+            for low, high in [section.window(section.span)]
+        ]
+        return max(ratios)
+
+    def jump_sides(self, arguments: Sequence[Vector], index: Vector) -> Vector | None:
+        """Per coordinate, +1 or -1 where a jump lies that way and else 0; None without a jump."""
+        sides, found = np.zeros(len(index)), False
+        for section, use in self.uses.values():
+            x = self.position(use, arguments, index)
+            beside = {side for c in section.curves if c.gaps for side, _ in c.jumps_beside(x)}
+            found |= bool(beside)
+            if beside and use.coordinate is not None:
+                sides[use.coordinate] = sum(beside) * np.sign(use.factor)
+        return sides if found else None
+
+    def _place(self, number: int, call: Call) -> None:
+        partition, graph = self.partition, self.partition.graph
+        site, numbers = (
+            self._gateway.standing_for(call.site),
+            list(map(graph.number, call.arguments)),
+        )
+        varying = [axis for axis, value in enumerate(numbers) if value is None]
+        coordinate = call.coordinates[0] if len(call.coordinates) == 1 and not call.wave else None
+        whole = coordinate is not None and bool(partition.integer[coordinate])
+        terms, offset = graph.linear_form(call.arguments[varying[0]]) if varying else ({}, 0.0)
+        factor = terms.get(partition.symbols[coordinate]) if coordinate is not None else None
+        affine = len(varying) == len(terms) == 1 and factor is not None
+        if len(varying) == 1 and (
+            coordinate is None or (affine and (not whole or (factor, offset) == (1, 0)))
+        ):
+            use = Use(number, call.stated[varying[0]], coordinate, factor or 1.0, offset)
+            base = tuple(0.0 if value is None else value for value in numbers)
+            section = self.section_along(site, base, varying[0], whole)
+        elif coordinate is not None:
+            use = Use(number, partition.index[coordinate].expression, coordinate)
+            section = self._section_of_coordinate(site, call, coordinate, whole)
+            monotone = site.directions[varying[0]]
+            section.direction = int(monotone * np.sign(factor or 0)) if affine else 0
+        else:
+            return
+        section.uses.append(use)
+        self.uses[number] = section, use
+
+    def section_along(self, site: Site, base: Arguments, axis: int, whole: bool) -> Section:
+        others = base[:axis] + base[axis + 1 :]
+        key = site, axis, others, whole
+        if key not in self._sections:
+            section = Section(
+                site, lambda x: (*others[:axis], x, *others[axis:]), whole, self._seed
+            )
+            section.direction = site.directions[axis]
+            self._sections[key] = section
+            self._along[site].setdefault(axis, defaultdict(list))[others].append(section)
+        return self._sections[key]
+
+    def _section_of_coordinate(
+        self, site: Site, call: Call, coordinate: int, whole: bool
+    ) -> Section:
+        graph, symbol = self.partition.graph, self.partition.symbols[coordinate]
+
+        def arguments(x: float) -> Arguments:
+            found = tuple(value + 0.0 for value in values_at(graph, call.arguments, {symbol: x}))
+            self._positions.setdefault((site, found), []).append((section, x))
+            return found
+
+        section = self._sections[site, call.values.start] = Section(
+            site, arguments, whole, self._seed
+        )
+        return section
+
+    def _set_spans(self) -> None:
+        """From the bounds and constraints, and for a nested call from the values seen inside it."""
+        whole, positions = self.partition.whole, [use.position for _, use in self.uses.values()]
+        known = {**whole.bounds, **self.value_ranges()}
+        bounded = intervals(whole.graph, whole.graph.below(positions), known)
+        for section in self.sections:
+            spans = [(bounded[use.position], self._implied[use.position]) for use in section.uses]
+            section.set_spans(list(map(partial(self._tightened, section.whole, {}), spans)))
+
+    @cached_property
+    def _implied(self) -> dict[Node, Interval]:
+        positions = [use.position for _, use in self.uses.values()]
+        return implied_ranges(self.partition.whole, positions) if positions else {}
+
+    @staticmethod
+    def _tightened(
+        whole: bool, known: dict[Hashable, Interval], spans: tuple[Interval, Interval]
+    ) -> Interval:
+        if spans not in known:
+            (low, high), implied = spans
+            size = max([abs(end) for end in implied if math.isfinite(end)], default=0.0)
+            least, most = (tidy(end, 1e-11 * size) for end in implied)
+            if max(low, least) <= min(high, most):
+                low, high = max(low, least), min(high, most)
+            if whole:
+                low, high = float(np.ceil(low - 1e-9)), float(np.floor(high + 1e-9))
+            # Such a bound stands in for none.
+            known[spans] = (low if low > -1e15 else -math.inf), (high if high < 1e15 else math.inf)
+        return known[spans]
+
+    def clip(self, index: Vector) -> Vector:
+        """Into the ranges that the constraints imply."""
+        index = index.copy()
+        for _, use in self.uses.values():
+            if use.coordinate is not None and (use.factor, use.offset) == (1, 0):
+                index[use.coordinate] = min(max(index[use.coordinate], use.span[0]), use.span[1])
+        return index
+
+    def value_ranges(self) -> dict[Node, Interval]:
+        """What each value has been seen to take."""
+        found = {}
+        for section in self.sections:
+            values = np.array(list(section.called.values())).reshape(
+                -1, section.site.blackbox.outputs
+            )
+            values = values[np.isfinite(values).all(axis=1)]
+            if len(values):
+                ends = list(
+                    zip(values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
+                )
+                for use in section.uses:
+                    found.update(zip(self.symbols(use), ends, strict=True))
+        return found
+
+    def symbols(self, use: Use) -> list[Node]:
+        return self.partition.value_symbols[self.partition.calls[use.number].values]
+
+    def pressures(self, ranges: dict[Node, Interval]) -> dict[Node, int]:
+        """Which way the model presses each value, given that they lie in these ranges."""
+        whole, symbols = self.partition.whole, self.partition.value_symbols
+        found = pressures(
+            whole, symbols, intervals(whole.graph, whole.order, whole.bounds | ranges)
+        )
+        inner = [a for call in self.partition.calls if call.wave for a in call.stated]
+        feeding = set(whole.graph.below(inner))
+        return {s: BOTH if s in feeding else found.get(s) or BOTH for s in symbols}
+
+    def position(self, use: Use, arguments: Sequence[Vector], index: Vector) -> float:
+        """Of a use, given the index and the arguments of all calls there."""
+        if use.coordinate is not None:
+            return float(use.factor * index[use.coordinate] + use.offset)
+        call = self.partition.calls[use.number]
+        return float(arguments[use.number][call.stated.index(use.position)])
+
+    def expect(self, index: Vector) -> None:
+        """Prepare to place the calls at this index."""
+        for key, section in self._sections.items() if self._has_slants else ():
+            if len(key) == 2:  # type: ignore[arg-type]
+                section.arguments(float(index[section.uses[0].coordinate]))
+
+    @cached_property
+    def _has_slants(self) -> bool:
+        return any(len(key) == 2 for key in self._sections)  # type: ignore[arg-type]
+
+    def update(self, *, afresh: bool = False) -> None:
+        """Take in the calls that were made since the last time."""
+        news: dict[Section, dict[float, Arguments]] = defaultdict(dict)
+        for request, outcome in self._gateway.log[0 if afresh else self._read :]:
+            site, given = request.site, request.arguments
+            failed = isinstance(outcome, Failure)
+            values = (math.nan,) * site.blackbox.outputs if failed else outcome
+            places = list(self._positions.get((site, given), ())) if self._positions else []
+            for axis, lines in self._along.get(site, {}).items():
+                places += [
+                    (s, given[axis]) for s in lines.get(given[:axis] + given[axis + 1 :], ())
+                ]
+            for section, x in places:
+                if x not in section.called and not (section.whole and x % 1):
+                    news[section][x] = values
+        self._read = len(self._gateway.log)
+        for section, calls in news.items():
+            section.absorb(calls)
+        if self._nested and news:
+            self._set_spans()
+
+    @cached_property
+    def _kin(self) -> list[Kin]:
+        return kin_among(self.sections)
+
+    def wanted(self) -> dict[Section, list[float]]:
+        """The calls to make before the master problem is solved. Followers wait for leaders."""
+        waiting: set[Section] = set()
+        for kin in self._kin:
+            if any(leader.wanted() for leader in kin.leaders):
+                waiting.update(kin.followers)
+            else:
+                kin.lend()
+        found: dict[Section, list[float]] = {}
+        for wave in sorted({self.partition.calls[s.uses[0].number].wave for s in self.sections}):
+            for section in self.sections:
+                own = self.partition.calls[section.uses[0].number].wave == wave
+                if own and section not in waiting and (positions := section.wanted()):
+                    found[section] = positions
+            if found:
+                break
+        return found

@@ -1,0 +1,119 @@
+"""Shares calls between uses of one function that differ in numeric constants.
+
+A constant may be a quantity, such as an hour's temperature, or a mere label. So a few leaders are
+learned in full, and each other use borrows from them only while its own calls agree.
+"""
+
+import numbers
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy.interpolate import BarycentricInterpolator, RBFInterpolator
+
+from pof_solvers.core.arrays import Matrix
+from pof_solvers.core.blackbox import Constant, Varying
+from pof_solvers.surrogates.curve import Borrowed, Curve, is_smooth
+from pof_solvers.surrogates.section import Section
+from pof_solvers.surrogates.spline import Spline
+
+# A use's own calls may differ from what it borrows by this share of the variation.
+_AGREEMENT = 2e-3
+_GRID = 25
+
+
+class Kin:
+    def __init__(self, sections: Sequence[Section], constants: Matrix) -> None:
+        constants = constants[:, np.ptp(constants, axis=0) > 0]
+        self._constants = (constants - constants.min(axis=0)) / np.ptp(constants, axis=0)
+        self._sections, self._leading = sections, _spread(self._constants)
+        self.leaders = [sections[i] for i in self._leading]
+        self.followers = [section for section in sections if section not in self.leaders]
+        self._grid = np.linspace(*sections[0].span, _GRID)
+        self._shapes: dict[Section, Matrix] | None = None
+
+    def lend(self) -> None:
+        """Once the leaders are learned. A follower that disagrees with them is on its own."""
+        if self._shapes is None:
+            smooth = all(is_smooth(leader.curves) for leader in self.leaders)
+            self._shapes = self._interpolated() if smooth else {}
+        for section, shape in list(self._shapes.items()):
+            if not section.borrowed:
+                curves = [self._corrected(section, *pair) for pair in enumerate(shape)]
+                if all(curves):
+                    section.curves = [curve for curve in curves if curve]
+                else:
+                    del self._shapes[section]
+
+    def _interpolated(self) -> dict[Section, Matrix]:
+        """By all the constants or by one alone, whichever best predicts the calls so far."""
+        known = np.array([[c.runs[0](self._grid) for c in s.curves] for s in self.leaders])
+        count, best, least = self._constants.shape[1], {}, np.inf
+        for columns in [list(range(count)), *([k] for k in range(count * (count > 1)))]:
+            places = self._constants[:, columns]
+            with suppress(np.linalg.LinAlgError, ValueError):
+                shapes = RBFInterpolator(places[self._leading], known, kernel="quintic")(places)
+                pairs = dict(zip(self._sections, shapes, strict=True))
+                misses = [self._residuals(s.curves[0], pairs[s][0]) for s in self.followers[:30]]
+                miss = np.median(np.abs(np.concatenate([[0.0], *misses])))
+                if miss < least:
+                    best, least = {section: pairs[section] for section in self.followers}, miss
+        return best
+
+    def _residuals(self, own: Curve, shape: Matrix) -> Matrix:
+        return own.y - Spline.through(self._grid, shape, None, enclosing=True)(own.x)
+
+    def _corrected(self, section: Section, output: int, shape: Matrix) -> Curve | None:
+        own = section.curves[output]
+        residuals = self._residuals(own, shape)
+        if not (np.abs(residuals) <= _AGREEMENT * np.ptp(shape)).all():
+            return None
+        # The latest calls are nearest the answer. Close ones would only add round-off.
+        latest: dict[float, float] = {}
+        for x in reversed(section.called):
+            if len(latest) < 3 and all(abs(x - other) > 1e-5 * own.width for other in latest):
+                latest[x] = residuals[min(np.searchsorted(own.x, x), len(own.x) - 1)]
+        if len(latest) > 1:
+            shape = shape + BarycentricInterpolator(list(latest), list(latest.values()))(self._grid)
+        else:
+            shape = shape + sum(latest.values())
+        return Borrowed(own, Spline.through(self._grid, shape, None, enclosing=True))
+
+
+def kin_among(sections: Sequence[Section]) -> list[Kin]:
+    groups: dict[Hashable, dict[Section, list[float]]] = defaultdict(dict)
+    for section in sections:
+        site, (low, high) = section.site, section.span
+        if not section.whole and 0 < high - low < np.inf:
+            slots = site.slots
+            others = tuple(None if _is_number(slot) else slot for slot in slots)
+            constants = [slot.value for slot in slots if _is_number(slot)]  # type: ignore[union-attr]
+            key = id(site.blackbox.function), others, section.span
+            groups[key][section] = [*constants, *section.arguments(low)]
+    found = []
+    for members in groups.values():
+        constants = np.array(list(members.values()), dtype=float)
+        varied = int((np.ptp(constants, axis=0) > 0).sum())
+        if varied and len(members) > _leaders(varied) + 1:
+            found.append(Kin(list(members), constants))
+    return found
+
+
+def _is_number(slot: Varying | Constant) -> bool:
+    return isinstance(slot, Constant) and isinstance(slot.value, numbers.Real)
+
+
+def _leaders(constants: int) -> int:
+    """A few more than a quadratic in the constants has terms."""
+    return (constants + 1) * (constants + 2) // 2 + 2
+
+
+def _spread(places: Matrix) -> list[int]:
+    """Each as far as can be from those before it."""
+    chosen = [int(np.argmin(places.sum(axis=1)))]
+    distances = np.full(len(places), np.inf)
+    while len(chosen) < _leaders(places.shape[1]):
+        distances = np.minimum(distances, np.linalg.norm(places - places[chosen[-1]], axis=1))
+        chosen.append(int(np.argmax(distances)))
+    return chosen

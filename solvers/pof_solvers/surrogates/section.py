@@ -1,0 +1,245 @@
+"""A blackbox along one line of its arguments, with the calls of all its uses there."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pof_solvers.core.blackbox import Site
+from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import Interval
+from pof_solvers.surrogates import probing
+from pof_solvers.surrogates.curve import PAIR, Borrowed, Curve
+
+# Of a larger batch of calls, only those that the curves did not predict are kept.
+_BATCH = 24
+_PREDICTED = 1e-8
+# Into how many parts the first calls cut the range, and the covering step.
+_OPENING_PARTS, COVERING_PARTS = 7, 12
+# A function with so many calls that follow no rule has none that can be learned.
+_MOST_ALONE = 14
+_MOST_SMOOTHING = 40
+_FEW_USES, _MOST_KEPT = 8, 600
+# A range this many times the start's size may be only a stand-in for none.
+_LOOSE = 1e3
+# How far the master problem may go down an endless range, in widths of what has been seen.
+_REACH = 10
+# The first poll step as a share of the range, the factor on each later one, and the uses polled.
+_POLL, _SHRINK, _POLLED = 1e-3, 0.1, 4
+
+
+@dataclass(eq=False)
+class Use:
+    """A place in the model where the blackbox is called."""
+
+    # Among the partition's calls.
+    number: int
+    # The position along the line, as an expression of the model's variables.
+    position: Node
+    # The coordinate of the index that it is a multiple of, with the factor and the offset.
+    coordinate: int | None
+    factor: float = 1.0
+    offset: float = 0.0
+    span: Interval = (-math.inf, math.inf)
+    # The coordinates of the blackbox's other arguments, where it has some.
+    held: dict[int, float] = field(default_factory=dict)
+    # Positions that the master problem has chosen.
+    focus: list[float] = field(default_factory=list)
+
+
+class Section:
+    def __init__(
+        self, site: Site, arguments: Callable[[float], tuple[float, ...]], whole: bool, seed: int
+    ) -> None:
+        """`arguments` gives the blackbox's arguments at a position."""
+        self.site, self.arguments, self.whole, self._seed = site, arguments, whole, seed
+        self.uses: list[Use] = []
+        # Where the user began: a value may hold only there, as a fee does for no change.
+        self.landmarks: set[float] = set()
+        # +1 or -1 if it is declared to rise or fall along the line.
+        self.direction = 0
+        self.called: dict[float, tuple[float, ...]] = {}
+        # By how much the last calls missed, as a share of the values' variation.
+        self.surprise = 0.0
+        self._kept: dict[float, tuple[float, ...]] = {}
+        self._curves: list[Curve] | None = None
+        self._spans: list[Interval] = []
+        self._polls = 0
+
+    def moves(self, use: Use, x: float) -> dict[int, float]:
+        """The coordinates of the index at which that use makes the call at a position."""
+        moved = {} if use.coordinate is None else {use.coordinate: (x - use.offset) / use.factor}
+        return {**use.held, **moved}
+
+    def set_spans(self, spans: Sequence[Interval]) -> None:
+        for use, span in zip(self.uses, spans, strict=True):
+            use.span = span
+        distinct = sorted(set(spans), key=lambda span: (span[1] - span[0], span))
+        if distinct != self._spans:
+            self._spans, self._curves = distinct, None
+
+    @property
+    def span(self) -> Interval:
+        return min(low for low, _ in self._spans), max(high for _, high in self._spans)
+
+    @property
+    def curves(self) -> list[Curve]:
+        """One for each output."""
+        if self._curves is None:
+            x, outputs = sorted(self._kept), self.site.blackbox.outputs
+            y = np.reshape([self._kept[position] for position in x], (len(x), outputs))
+            latest, span = next(reversed(self._kept), None), self.span
+            self._curves = [
+                Curve(np.array(x), column, span, whole=self.whole, latest=latest) for column in y.T
+            ]
+        return self._curves
+
+    @curves.setter
+    def curves(self, curves: list[Curve] | None) -> None:
+        self._curves = curves
+
+    @property
+    def borrowed(self) -> bool:
+        return isinstance(self.curves[0], Borrowed)
+
+    def absorb(self, calls: dict[float, tuple[float, ...]]) -> None:
+        self.called.update(calls)
+        x, y = np.array(list(calls)), np.array(list(calls.values()))
+        first = True
+        while len(x):
+            pairs = zip(self.curves, y.T, strict=True)
+            misses = np.max([c.surprise(x, own) / (c.variation or 1e-100) for c, own in pairs], 0)
+            self.surprise = max(self.surprise, float(misses.max())) if first else self.surprise
+            taken = np.arange(len(x))
+            if len(calls) > _BATCH:
+                unruled = [self.curves[0].run_at(position) is None for position in x.tolist()]
+                taken = np.flatnonzero((misses > _PREDICTED) | unruled)
+            if not len(taken):
+                return
+            if len(self._kept) < 10 * _BATCH:
+                # Spread out, since one call mends its whole neighbourhood.
+                taken = taken[np.argsort(x[taken])][:: -(-len(taken) // _BATCH)]
+            self._kept.update({float(x[i]): calls[float(x[i])] for i in taken})
+            x, y, first, self._curves = np.delete(x, taken), np.delete(y, taken, 0), False, None
+
+    def window(self, span: Interval, reach: float = 1.0) -> Interval:
+        """The span, with an endless side cut off so many widths beyond the anchors or calls."""
+        low, high = span
+        if math.isfinite(high - low):
+            return span
+        known = self.landmarks if reach == 1 else self.called
+        ends = [*known, *(end for end in span if math.isfinite(end))] or [0.0]
+        least, most = min(ends), max(ends)
+        size = max(abs(least), abs(most))
+        width = reach * max(most - least, size if size > 1e-9 else 0.0) or reach
+        found = max(low, min(least, high) - width), min(high, max(most, low) + width)
+        found = tuple(
+            own if math.isfinite(own) else cut for own, cut in zip(span, found, strict=True)
+        )
+        return (math.floor(found[0]), math.ceil(found[1])) if self.whole else (found[0], found[1])
+
+    def reach(self, use: Use) -> Interval:
+        return self.window(use.span, _REACH)
+
+    def wanted(self) -> list[float]:
+        """The calls to make before the master problem can say anything useful."""
+        if self.borrowed:
+            (low, high), count = self.span, len(self.called)
+            share = np.random.default_rng([self._seed, self.uses[0].number]).uniform()
+            return self.fresh([low + share * (high - low)] * (count < 2))
+        return (
+            self.fresh([*self.landmarks, 0.0, *self._near_start()])
+            or self._filling([self.window(self.span)], _OPENING_PARTS)
+            or self.fresh(x for curve in self.curves for x in probing.slope_tests(curve))
+            or self._smoothing()
+            or self._all_edges()
+        )
+
+    def _all_edges(self) -> list[float]:
+        """With many uses, nearly every edge matters, and calls cost less than master problems."""
+        if len(self.uses) <= _FEW_USES or len(self._kept) > _MOST_KEPT:
+            return []
+        found = []
+        for curve in self.curves:
+            for gap in curve.gaps if not curve.long_staircase else ():
+                if gap.left or gap.right:
+                    side = 1 if gap.left and (not gap.right or gap.right.kind != "point") else -1
+                    found.append(probing.locating(curve, gap, side, gap.high, self.landmarks))
+        return self.fresh(found)
+
+    def _near_start(self) -> list[float]:
+        (low, high), size = self.span, max(map(abs, self.landmarks), default=0.0)
+        if self.whole or not _LOOSE * size < high - low < math.inf or size < 1e-12 * (high - low):
+            return []
+        return [side * size * 4.3**k for k in range(1, 4) for side in (-1, 1)]
+
+    def _smoothing(self) -> list[float]:
+        if all(any(r.kind in ("flat", "sloped") for r in curve.runs) for curve in self.curves):
+            return []
+        found = self._filling([self.window(self.span)], COVERING_PARTS)
+        if found or self.rough or len(self._kept) > _MOST_SMOOTHING:
+            return found
+        return self.fresh(x for curve in self.curves for x in probing.smoothing(curve))
+
+    def covering(self, parts: int = COVERING_PARTS) -> list[float]:
+        """Calls in the widest gaps of every range, and far down an endless one."""
+        if self.borrowed:
+            return []
+        spans = self._spans[:: -(-len(self._spans) // 4)] + self._spans[-1:]
+        found = self._filling([self.window(span) for span in spans], parts)
+        rounds = range(1, round(2 * math.log2(2 * parts / COVERING_PARTS)) + 1)
+        (low, high), ends = self.window(self.span), self.span
+        for end, side in ((low, -1), (high, 1)):
+            if math.isinf(ends[side > 0]):
+                found += self.fresh(end + side * (high - low) * (3.1**k - 1) for k in rounds)
+        return found
+
+    def polling(self, positions: Sequence[float]) -> list[float]:
+        """Beside a few of the positions that are in use, where a spline or a guess vouches for them."""
+        found: list[float] = []
+        chosen = sorted(set(positions))
+        for x in [] if self.borrowed else chosen[:: -(-len(chosen) // _POLLED)]:
+            kinds = {run.kind if (run := curve.run_at(x)) else "" for curve in self.curves}
+            curve = self.curves[0]
+            if self.whole and kinds & {"curved", "sloped"}:
+                found += [x - 1, x + 1]
+            elif "curved" in kinds:
+                step = max(
+                    _POLL
+                    * min(curve.width, 10 * abs(x) + 0.1 * curve.width)
+                    * _SHRINK**self._polls,
+                    PAIR * curve.width,
+                )
+                found += [
+                    x + s for s in (-step, step) if abs(curve.nearest(x + s) - x - s) > step / 2
+                ]
+        found = self.fresh(found)
+        self._polls += bool(found)
+        return found
+
+    def _filling(self, spans: Sequence[Interval], parts: int) -> list[float]:
+        found: list[float] = []
+        for span in spans:
+            known = sorted([*self.called, *found])
+            found += self.fresh(probing.filling(known, span, parts, self.whole, self._seed))
+        return list(dict.fromkeys(found))
+
+    def fresh(self, positions: Iterable[float | None]) -> list[float]:
+        """Those that are new, and within the range of a use."""
+        given = [float(round(x) if self.whole else x) + 0.0 for x in positions if x is not None]
+        return [
+            x
+            for x in dict.fromkeys(given)
+            if x not in self.called and any(low <= x <= high for low, high in reversed(self._spans))
+        ]
+
+    @property
+    def rough(self) -> bool:
+        """Whether it fits no pattern."""
+        for curve in self.curves:
+            alone = sum(run.kind == "point" for run in curve.runs)
+            ruled = any(run.kind in ("flat", "sloped") for run in curve.runs)
+            if not ruled and not self.whole and alone > max(_MOST_ALONE, len(curve.x) / 3):
+                return True
+        return False
