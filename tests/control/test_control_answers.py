@@ -189,7 +189,8 @@ def test_a_spent_budget_still_gives_an_accurate_answer():
 
 def test_a_run_that_ends_early_says_that_it_is_inaccurate():
     problem, p, _, u = mass_in_casadi(1, 1, -1, 1 / 9)
-    problem.minimize(problem.integral(u**2) / 2 + ca.if_else(problem.final(p) < 0, 5, 0))
+    fine = pof.blackbox(lambda place: 5 * (place < 0))
+    problem.minimize(problem.integral(u**2) / 2 + fine(problem.final(p)))
     result = pof.solve(problem, callback=lambda evaluation: evaluation.number >= 3)
     assert (result.status, result.feasible) == ("interrupted", True)
     assert "accuracy of 1e-06 was not reached" in result.message

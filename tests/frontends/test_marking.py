@@ -266,7 +266,7 @@ def test_a_table_works_on_each_element():
         ([1, 1], [1, 2], {}, "1 is listed twice"),
         ([1, 2], [1, None], {}, "entry 1 of the values"),
         ([1, math.inf], [1, 2], {"kind": "linear"}, "entry 1 of the points"),
-        ([1, 2], ["low", "high"], {}, "plain numbers"),
+        ([1, 2], ["low", "high"], {}, "which is not a number"),
         ([1, 2], [1, ca.MX.sym("p")], {}, "expressions"),
         ([1], [1], {"kind": "linaer"}, "Did you mean 'linear'"),
         ("tones", "price", {"data": {"tonnes": [1], "price": [1]}}, "Did you mean 'tonnes'"),

@@ -124,10 +124,10 @@ class OptiModel:
         """Opti's scales are typical sizes, and 1 where none is set."""
         sizes = np.ones(len(self._names))
         places = [self._places[hash(s)][1] for s in advanced.active_symvar(ca.OPTI_VAR) if s.nnz()]
-        sizes[[i for at in places for i in range(at.start, at.stop)]] = np.ravel(
-            advanced.x_linear_scale
+        sizes[[i for at in places for i in range(at.start, at.stop)]] = (
+            ca.DM(advanced.x_linear_scale).full().ravel()
         )
-        rows = np.ravel(advanced.g_linear_scale)[constraints]
+        rows = ca.DM(advanced.g_linear_scale).full().ravel()[constraints]
         every = np.abs(np.concatenate([sizes[self._free], rows, [advanced.f_linear_scale]]))
         factors = 1 / np.where(np.isfinite(every) & (every != 0) & (every != 1), every, np.nan)
         if np.isnan(factors).all():

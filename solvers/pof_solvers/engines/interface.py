@@ -48,6 +48,8 @@ class Settings:
     gap: float = 1e-6
     # Is told an engine's name and its gap while it runs.
     progress: Callable[[str, float], None] | None = None
+    # False for collocation equations, whose far solutions are no trajectories.
+    globally: bool = True
 
 
 @dataclass(frozen=True)

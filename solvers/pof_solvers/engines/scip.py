@@ -17,12 +17,14 @@ from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
 from pof_solvers.core.text import describe
 from pof_solvers.engines.interface import Attempt, Ending, Limits, Settings
-from pof_solvers.engines.scip_model import FLOOR, OPERATORS, ScipModel
+from pof_solvers.engines.scip_model import OPERATORS, ScipModel
 
 _PARAMETERS = {
     "misc/catchctrlc": False,
     "limits/absgap": 1e-9,
     "heuristics/completesol/maxunknownrate": 1.0,
+    # With it, SCIP 10 returns wrong optima where a continuous variable is a difference of binaries.
+    "presolving/donotmultaggr": True,
     # On small models these take most of the time, and find little that the others miss.
     "heuristics/mpec/freq": -1,
     "heuristics/multistart/freq": -1,
@@ -50,7 +52,11 @@ class Scip:
         return next((describe(graph, node, depth=2) for node in foreign), None)
 
     def solve(self, program: Program, start: Vector, settings: Settings, limits: Limits) -> Attempt:
-        stated = ScipModel(program)
+        try:
+            with _ONE_AT_A_TIME, _silence():
+                stated = ScipModel(program)
+        except Exception as error:  # PySCIPOpt raises nothing more specific.
+            return Attempt(Ending.FAILED, start, None, f"it refused the model: {error}")
         model = stated.model
         model.setParams(
             {
@@ -77,11 +83,15 @@ class Scip:
             return Attempt(Ending.UNBOUNDED, start, None, status)
         solving = not fault and model.getStageName() in ("SOLVING", "SOLVED")
         bound = model.getDualbound() if solving else -math.inf
-        bound = bound if FLOOR / 10 < bound < _LARGEST_NUMBER else -math.inf
+        bound = (
+            bound
+            if max(stated.floor / 2, -_LARGEST_NUMBER) < bound < _LARGEST_NUMBER
+            else -math.inf
+        )
         if not model.getNSols():
             return Attempt(Ending.FAILED, start, None, status, bound, bool(fault))
         best: Any = model.getBestSol()
-        if stated.rests_on_floor(best):
+        if model.getSolObjVal(best) <= stated.floor / 2:
             return Attempt(Ending.UNBOUNDED, start, None, "unbounded")
         point = np.array([best[variable] for variable in stated.variables])
         return Attempt(Ending.SOLVED, point, None, status, bound, status in _FINISHED)

@@ -9,14 +9,16 @@ from typing import Any
 
 from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
+from pof_solvers.core.propagation import implied_ranges
 
 OPERATORS = frozenset(
     ("mul", "div", "pow", "abs", "exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan")
 ) | frozenset(("sinh", "cosh", "tanh"))
 # A longer sum gets a variable of its own before it is multiplied out.
 _EXPANDED_TERMS = 3
-# No objective may go lower. SCIP can loop for ever, deaf to interrupts, on an unbounded relaxation.
-FLOOR = -1e13
+# In units of its coefficients, how far an objective with no known bound may fall. A deeper floor
+# drowns the objective in round-off.
+_DEPTH = 1e8
 
 
 @cache
@@ -49,12 +51,9 @@ class ScipModel:
         ]
         self._built: dict[Node, Any] = dict(zip(program.variables, self.variables, strict=True))
         self._named: dict[Node, Any] = {}
-        self._rest: Any = None
+        # No objective may go lower.
+        self.floor = -math.inf
         self._state(program)
-
-    def rests_on_floor(self, solution: Any) -> bool:
-        lowest = self.model.getSolObjVal(solution)
-        return min(lowest, math.inf if self._rest is None else solution[self._rest]) < FLOOR / 2
 
     def _state(self, program: Program) -> None:
         graph, model, built = self._graph, self.model, self._built
@@ -75,17 +74,26 @@ class ScipModel:
         for binary, variable in program.switches:
             for side in (1.0, -1.0):
                 model.addConsIndicator(side * built[variable] <= 0, built[binary], activeone=False)
+        self._state_objective(program)
+
+    def _state_objective(self, program: Program) -> None:
+        graph, model, built = self._graph, self.model, self._built
         terms, offset = graph.linear_form(program.objective)
         linear = {t: weight for t, weight in terms.items() if graph.operators[t] == "symbol"}
-        cost = self._sum([weight * built[term] for term, weight in linear.items()]) + offset
+        cost = self._sum([weight * built[term] for term, weight in linear.items()])
+        curved = graph.sum((term, weight) for term, weight in terms.items() if term not in linear)
+        # SCIP can loop for ever, deaf to interrupts, on a relaxation that is unbounded.
+        least = implied_ranges(program, [program.objective, curved])
+        if least[program.objective][0] == -math.inf:
+            self.floor = -_DEPTH * max(sum(map(abs, terms.values())), 1.0) - 4 * abs(offset)
         if len(linear) < len(terms):
-            rest = self._rest = model.addVar(lb=FLOOR)
-            curved = [weight * built[term] for term, weight in terms.items() if term not in linear]
-            model.addCons(self._sum(curved) - rest <= 0)
+            rest = model.addVar(lb=least[curved][0] if least[curved][0] > -_DEPTH**2 else None)
+            parts = [weight * built[term] for term, weight in terms.items() if term not in linear]
+            model.addCons(self._sum(parts) - rest <= 0)
             cost += rest
-        if not all(math.isfinite(program.bounds[v][w < 0]) for v, w in linear.items()):
-            model.addCons(cost >= FLOOR)
-        model.setObjective(cost)
+        if self.floor > -math.inf:
+            model.addCons(cost >= self.floor - offset)
+        model.setObjective(cost + offset)
 
     def _variable_for(self, node: Node) -> Any:
         if node not in self._named:

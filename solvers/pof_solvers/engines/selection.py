@@ -25,17 +25,20 @@ _FAR = 1e9
 
 @dataclass(frozen=True)
 class Plan:
-    # The first that does not fail has the last word.
+    # Each has a turn if those before it have failed.
     engines: list[Engine]
     # Why the first suits the program, as a clause.
     reason: str
     nodes: float = math.inf
+    # Whether the next engine has a turn too, where one has a solution but no proof.
+    insists: bool = False
 
     def __str__(self) -> str:
         return f"{self.engines[0].name}, because {self.reason}"
 
 
-def plan_for(program: Program) -> Plan:
+def plan_for(program: Program, *, globally: bool = True) -> Plan:
+    """Without `globally`, far solutions of a nonlinear program are not to be trusted."""
     highs, scip, ipopt = Highs(), Scip(), Branching()
     choices = int(program.whole.sum())
     kind = "with discrete choices" if choices else "and continuous"
@@ -45,11 +48,15 @@ def plan_for(program: Program) -> Plan:
         return Plan([ipopt], f"SCIP cannot express {objection}", _NODES)
     if not program.nonlinear:
         return Plan([scip, ipopt], f"HiGHS cannot express {highs.objection(program)}")
-    if len(program.nonlinear) > SMALL and choices <= FEW_INTEGERS:
+    few = choices <= FEW_INTEGERS
+    if few and (len(program.nonlinear) > SMALL or not globally):
         return Plan([ipopt, scip], "it is large and nonlinear, with few choices", _NODES)
+    if few and not np.isfinite([program.bounds[part] for _, part in program.switches]).all():
+        reason = "it is nonlinear, with a step whose argument has no finite range"
+        return Plan([ipopt, scip], reason, _NODES // 10, insists=True)
     if is_convex(program, {}):
-        return Plan([scip, ipopt], f"it is convex {kind}", _CONVEX_NODES)
-    return Plan([scip, ipopt], f"it is nonlinear {kind}", _NODES)
+        return Plan([scip, ipopt], f"it is convex {kind}", _CONVEX_NODES, insists=few)
+    return Plan([scip, ipopt], f"it is nonlinear {kind}", _NODES, insists=few)
 
 
 def solve_by_plan(
@@ -63,18 +70,15 @@ def solve_by_plan(
         # IPOPT needs the start whatever its worth.
         wanted = limits.trusting or isinstance(engine, Branching)
         attempt = _solve(engine, program, start if wanted else start * np.nan, settings, limits)
-        bound = max(bound, attempt.bound)
+        if best.ending is not Ending.SOLVED or attempt.bound < math.inf:
+            bound = max(bound, attempt.bound)
         if best.ending is not Ending.SOLVED or _is_better(program, attempt, best):
             if before is not None:
                 told = f"{engine.name}, because {before.name} did not finish ({best.report})"
             best = attempt
-        # A global solver that has run into its limit may be far from even a local optimum.
-        short = (
-            isinstance(engine, Scip)
-            and not attempt.finished
-            and program.whole.sum() <= FEW_INTEGERS
-        )
-        if settings.clock.over or (best.ending is not Ending.FAILED and not short):
+        proved = attempt.finished and attempt.bound > -math.inf
+        unproved = plan.insists and best.ending is Ending.SOLVED and not proved
+        if settings.clock.over or (best.ending is not Ending.FAILED and not unproved):
             break
     return replace(best, bound=bound), told
 

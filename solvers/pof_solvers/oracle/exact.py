@@ -10,11 +10,15 @@ from functools import partial
 
 import numpy as np
 
-from pof_solvers.core.arrays import Vector
+from pof_solvers.core.arrays import Vector, tidy
 from pof_solvers.core.errors import Stopped
+from pof_solvers.core.pieces import Piece
 from pof_solvers.core.program import Program
+from pof_solvers.core.propagation import implied_ranges
+from pof_solvers.core.stepped import Stepped
 from pof_solvers.engines.interface import Ending, Limits, Settings
-from pof_solvers.engines.selection import plan_for, solve_by_plan
+from pof_solvers.engines.local import LocalSolver
+from pof_solvers.engines.selection import SMALL, plan_for, solve_by_plan
 from pof_solvers.oracle.smooth import (
     LOCALLY,
     NO_PARAMETERS,
@@ -36,11 +40,15 @@ from pof_solvers.reductions.scaling import rescale, weigh_objective
 from pof_solvers.reductions.tables import open_tables
 
 # Each is tried where the last one's choices did not hold up, with the engine's tolerance.
-_CARES = (Care(), 1e-7), (Care(1e-6), 1e-9), (Care(1e-6, switches=True), 1e-9)
+_CARES = (Care(), 1e-7), (Care(1e-6), 1e-8), (Care(1e-6, switches=True), 1e-9)
 # As shares of its edge: the room that a strict inequality must have, and the margin that it keeps.
 _ROOM, _MARGIN = 1e-7, 1e-10
 # For the solve with fixed choices, once the time is up.
 _REPRIEVE_SECONDS = 2.0
+_MANY_STEPS, _CROSSINGS = 20, 5
+_FOLLOWING = "IPOPT, because it is too large and nonlinear to branch on so many steps"
+# For SCIP to improve on such a solution.
+_FEW_NODES = 50
 
 
 def solve_exactly(
@@ -51,13 +59,23 @@ def solve_exactly(
     effort: Effort,
     *,
     incumbent: bool = False,
+    known: float = math.inf,
     nodes: float = math.inf,
 ) -> Solution:
-    """`incumbent` says that the start is a good solution, for the engine to begin from."""
+    """`incumbent` says that the start is a good solution, for the engine to begin from.
+
+    `known` is an objective that some point is known to reach.
+    """
     if not has_choices(program, {}):
         return solve_smooth(program, start, sizes, settings, effort)
     stated = prepared(program).program
     best = Solution(Ending.FAILED, start)
+    steps = [stated.graph.data[node] for node in stated.nodes("step")]
+    if _is_beyond_branching(stated, settings) and not any(step.learned for step in steps):
+        best = follow_pieces(stated, start, sizes, settings)
+        if best.ending is Ending.SOLVED and not settings.globally:
+            return best
+        nodes = min(nodes, _FEW_NODES) if best.ending is Ending.SOLVED else nodes
     for care, accuracy in _CARES:
         chosen = choose(stated, start, sizes, settings, care, Limits(accuracy, nodes, incumbent))
         if chosen.choices is None:
@@ -66,7 +84,8 @@ def solve_exactly(
         best = found if found.objective <= best.objective or chosen.choices.unsure else best
         best = replace(best, bound=chosen.bound, hope=chosen.hope)
         # An engine's tolerances can cut off a point that is feasible, and then its bound is false.
-        if chosen.bound > best.objective + 10 * tolerance(best.objective, settings):
+        known = min(known, best.objective)
+        if chosen.bound > known + 10 * tolerance(known, settings):
             best = replace(best, bound=-math.inf)
             continue
         unprovable = best.ending is Ending.SOLVED and not chosen.is_global
@@ -80,6 +99,44 @@ def solve_exactly(
         ):
             break
     return best
+
+
+def _is_beyond_branching(stated: Program, settings: Settings) -> bool:
+    """Too nonlinear for a global solver, and with too many steps for IPOPT to branch on."""
+    steps, plain = len(stated.nodes("step")), len(stated.nodes("select"))
+    curved = len(stated.nonlinear) - steps - plain
+    return steps > _MANY_STEPS and curved > (SMALL if settings.globally else 0)
+
+
+def follow_pieces(stated: Program, start: Vector, sizes: Vector, settings: Settings) -> Solution:
+    """A local optimum. IPOPT steps across the edges unawares, and each stop is then settled."""
+    whole = np.round(start)
+    bounds = (np.where(stated.whole, whole, ends) for ends in (stated.lower, stated.upper))
+    held = replace(stated, lower=next(bounds), upper=next(bounds), integers=frozenset())
+    solver, best = LocalSolver(held, sizes, {}, settings), Solution(Ending.FAILED, start)
+    steps = stated.nodes("step")
+    arguments = [stated.graph.operands[node][0] for node in steps]
+    ranges = implied_ranges(stated, arguments)
+    for _ in range(_CROSSINGS):
+        point = solver.solve(NO_PARAMETERS, start, "proposal").point
+        found = best
+        for guess in (point, start):
+            pairs = zip(steps, np.nan_to_num(stated.at(arguments, guess)).tolist(), strict=True)
+            pieces = {node: _piece_near(stated.graph.data[node], x) for node, x in pairs}
+            choices = Choices(stated, pieces, guess, ranges)
+            chosen = Solution(Ending.SOLVED, guess, engine=_FOLLOWING, choices=choices)
+            found = settle(chosen, sizes, settings, LOCALLY)
+            if found.ending is Ending.SOLVED:
+                break
+        if not found.objective < best.objective - tolerance(best.objective, settings):
+            break
+        best, start = found, found.point
+    return replace(best, hope=best.objective)
+
+
+def _piece_near(stepped: Stepped, argument: float) -> Piece:
+    """IPOPT never lands on a piece of a single point, though an equality may hold it there."""
+    return stepped.piece_at(tidy(argument, _ROOM * max(abs(argument), 1e-2)))
 
 
 def prepared(program: Program) -> Chain:
@@ -109,7 +166,7 @@ def choose(
     """An engine's choices and bound, with its own point, which may be across an edge."""
     with settings.clock.timing("set-up"):
         chain = lifted(stated, sizes, care)
-        plan = plan_for(chain.program)
+        plan = plan_for(chain.program, globally=settings.globally)
     known = chain.lift(start, NO_PARAMETERS)
     attempt, engine = solve_by_plan(plan, chain.program, known, settings, limits)
     solution = Solution(

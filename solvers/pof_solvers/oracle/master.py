@@ -47,7 +47,7 @@ class Master:
     @property
     def needs_linear_pieces(self) -> bool:
         """Whether an engine that cannot call a spline will make the choices."""
-        return self.is_small or self._whole.whole.sum() > FEW_INTEGERS
+        return self.is_small or bool(self._whole.whole.sum() > FEW_INTEGERS)
 
     def is_convex(self, values: Mapping[Node, Node]) -> bool:
         return is_convex(self._program(values), {})
@@ -59,6 +59,7 @@ class Master:
         start: Vector,
         *,
         thorough: bool,
+        known: float = math.inf,
     ) -> Solution:
         """Its `hope` is the best that the surrogates allow, and its point the best they assure."""
         oracle = self._oracle
@@ -70,6 +71,7 @@ class Master:
             self._partition.sizes,
             oracle.settings,
             oracle.effort if thorough else LOCALLY,
+            known=known,
             nodes=_NODES if self._curved_terms else math.inf,
         )
         return solution if solution.choices else replace(solution, hope=solution.objective)

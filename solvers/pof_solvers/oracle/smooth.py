@@ -128,7 +128,7 @@ def _solve_nonlinear(
 def improve_globally(multistart: Multistart, parameters: Vector, solution: Solution) -> Solution:
     """SCIP's bound and best point, if the program is small. It goes on while that pays."""
     program, settings = multistart.local.opened.given(parameters), multistart.local.settings
-    if len(program.nonlinear) > SMALL:
+    if len(program.nonlinear) > SMALL or not settings.globally:
         return solution
     links: list[Link] = [
         lambda stated: rewrite_kinks(stated, {}, boxed=True),

@@ -12,6 +12,7 @@ from pof_solvers.core.stepped import Stepped
 
 # A bound beyond this would drown an engine's tolerances, so a switch stands for it.
 _LARGEST_BOUND = 1e9
+_FEW_RANGES = 4
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Additions:
 
     graph: Graph
     care: Care
+    # Whether all but the choices is linear.
+    linear: bool
     bounds: dict[Node, Interval] = field(default_factory=dict)
     rows: list[Bounded] = field(default_factory=list)
     integers: set[Node] = field(default_factory=set)
@@ -78,15 +81,18 @@ class Disjunction:
     ) -> None:
         self._additions, self.argument, self.pieces = additions, argument, pieces
         self.spans = [_offered(piece, span, additions.care.margin) for piece in pieces]
-        self.binaries = [additions.variable(0.0, float(low <= high)) for low, high in self.spans]
+        halving = additions.linear and len(pieces) > _FEW_RANGES
+        self.binaries = [
+            additions.variable(0.0, float(low <= high), whole=not halving) for low, high in self.spans
+        ]
         self.spans = [(min(low, high), high) for low, high in self.spans]
-        # The integers say whether a range or a later one is chosen, so that a branch halves them.
-        self.onward = [additions.variable(0.0, 1.0, whole=True) for _ in pieces[1:]]
+        # These say whether a range or a later one is chosen, so that a branch halves the ranges.
+        self.onward = [additions.variable(0.0, 1.0, whole=True) for _ in pieces[1:] if halving]
         ends = [additions.graph.constant(1), *self.onward, additions.graph.constant(0)]
-        for binary, here, following in zip(self.binaries, ends, ends[1:], strict=False):
+        for binary, here, following in zip(self.binaries * halving, ends, ends[1:], strict=False):
             additions.row([(binary, 1.0), (here, -1.0), (following, 1.0)], 0.0, 0.0)
-        if not pieces:
-            additions.row([], 1.0, 1.0)
+        if not halving:
+            additions.row([(binary, 1.0) for binary in self.binaries], 1.0, 1.0)
         self._parts: list[Node] = []
 
     def of(self, values: Sequence[float]) -> Node:

@@ -35,9 +35,10 @@ class Lifting:
 
     def __init__(self, original: Program, care: Care) -> None:
         self._original, self._graph = original, original.graph
-        self._additions = additions = Additions(original.graph, care)
         self._steps = original.nodes("step")
         branching = self._steps + original.nodes("select")
+        linear = len(branching) == len(original.nonlinear)
+        self._additions = additions = Additions(original.graph, care, linear)
         self.ranges: dict[Node, Interval] = {}
         self._owners: dict[Node, tuple[Disjunction, int]] = {}
         self._disjunctions: dict[object, Disjunction] = {}

@@ -79,7 +79,11 @@ class Run:
         """`most_starts` limits the starts per subproblem, where the initial values are trusted."""
         self.partition, self.session = partition, session
         session.sense = partition.problem.sense
-        settings = replace(session.settings, scaled=partition.problem.scales is not None)
+        settings = replace(
+            session.settings,
+            scaled=partition.problem.scales is not None,
+            globally=most_starts is None,
+        )
         self.oracle = Oracle(partition, settings, most_starts)
         self.oracle.dispatch = session.dispatcher(self.oracle)
         self.caller = Caller(partition, session.gateway)

@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from pof_solvers.core.pieces import LOCATED, Piece, edge_size
+from pof_solvers.core.pieces import Piece, edge_size
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.reductions.fixing import Choices
 from pof_solvers.surrogates import probing
 from pof_solvers.surrogates.algebra import Algebra, Term
 from pof_solvers.surrogates.curve import Gap
+
+# An engine may miss an edge by this share of its size.
+_SLIP = 2e-8
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def chosen_pieces(algebra: Algebra, choices: Choices | None) -> Mapping[Term, tu
 def doubts_in(pieces: Mapping[Term, tuple[Piece, float]]) -> list[Doubt]:
     found = []
     for term, (piece, wish) in pieces.items():
-        slack = 0.5 if term.curve.whole else LOCATED * edge_size(wish, (0.0, term.curve.width))
+        slack = 0.5 if term.curve.whole else _SLIP * edge_size(wish, (0.0, term.curve.width))
         if not math.isfinite(wish):
             continue
         if wish > piece.last + slack:

@@ -172,8 +172,12 @@ class MasterSearch:
                 # All that is not convex lies in the curves, whose pieces an engine can choose among.
                 outlined = master.is_convex(self._as_lines())
             algebra = with_hope(atlas, self._others, outlined=outlined)
+        # The best point so far is a solution too, unless a spline or a model stands for its values.
+        known = math.inf if self._others.values or atlas.has_splines else self.best.value
         thorough = not convex and self._upset > _UPSETTING
-        solution = master.solve(algebra.values, algebra.rows, self._start, thorough=thorough)
+        solution = master.solve(
+            algebra.values, algebra.rows, self._start, thorough=thorough, known=known
+        )
         self._upset = 0.0 if thorough else self._upset
         if solution.choices is None and solution.ending is not Ending.SOLVED:
             self._upset = math.inf
@@ -226,6 +230,8 @@ class MasterSearch:
                 break
         before = self.best
         yield from self._evaluate(index, "master")
+        for term, x in zip(terms, found, strict=True) if self.best is not before else ():
+            term.section.move_to(x)
         if self.best is not before or self._point is None:
             self._point = solution.point
 

@@ -67,6 +67,10 @@ class Atlas:
         return any(curve.has_slopes for section in self.sections for curve in section.curves)
 
     @property
+    def has_splines(self) -> bool:
+        return any(run.spline for s in self.sections for curve in s.curves for run in curve.runs)
+
+    @property
     def has_values(self) -> bool:
         return all(section.curves[0].runs for section in self.sections)
 
@@ -90,15 +94,16 @@ class Atlas:
         for section in self.sections:
             called = sorted(section.called)
             section.landmarks.update(called[:: len(called) // 8 + 1], called[-1:])
+            for x in section.landmarks:
+                section.move_to(x)
 
     def distance_from_start(self) -> float:
-        """Of the farthest call, in widths of the first window."""
-        ratios = [
-            section.curves[0].width / ((high - low) or 1.0)
+        """Of the best points, in sizes of the start."""
+        return max(
+            section.curves[0].width / max([1.0, *map(abs, section.landmarks)])
             for section in self.sections
-            for low, high in [section.window(section.span)]
-        ]
-        return max(ratios)
+            if math.isinf(section.span[1] - section.span[0])
+        )
 
     def jump_sides(self, arguments: Sequence[Vector], index: Vector) -> Vector | None:
         """Per coordinate, +1 or -1 where a jump lies that way and else 0; None without a jump."""

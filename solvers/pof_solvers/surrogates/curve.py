@@ -1,7 +1,6 @@
 """What the calls so far say about one value of a blackbox, along one argument."""
 
 import bisect
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -51,6 +50,7 @@ class Curve:
         x: Vector,
         y: Vector,
         span: Interval,
+        width: float,
         *,
         whole: bool = False,
         latest: float | None = None,
@@ -58,8 +58,8 @@ class Curve:
         """`x` rises, and `y` is NaN where a call failed. A spline is exact at `latest`."""
         self.x, self.y, self.span, self.whole, self._latest = x, y, span, whole, latest
         self.points: list[float] = x.tolist()
-        ends = [end for end in (*span, *self.points[:1], *self.points[-1:]) if math.isfinite(end)]
-        self.width = (max(ends) - min(ends) if ends else 0.0) or 1.0
+        # Of the part of the span that matters.
+        self.width = width or 1.0
         valued = y[np.isfinite(y)]
         self.variation = float(np.ptp(valued)) if len(valued) else 0.0
 
@@ -209,7 +209,7 @@ class Curve:
         return found
 
     def _is_jump(self, gap: Gap) -> bool:
-        if gap.high - gap.low > _NARROW * self.width:
+        if gap.high - gap.low > _NARROW * edge_size(gap.low, (0.0, self.width)):
             return False
         if gap.left is None or gap.right is None:
             return True
@@ -222,7 +222,7 @@ class Borrowed(Curve):
     """One smooth run that other curves of the same function vouch for."""
 
     def __init__(self, own: Curve, spline: Spline) -> None:
-        super().__init__(own.x, own.y, own.span)
+        super().__init__(own.x, own.y, own.span, own.width)
         self.runs = [Run("curved", spline.first, spline.last, 0.0, spline=spline)]
         self.variation = float(np.ptp(spline(np.linspace(spline.first, spline.last, 9))))
 

@@ -11,6 +11,7 @@ from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval
 from pof_solvers.surrogates import probing
 from pof_solvers.surrogates.curve import PAIR, Borrowed, Curve
+from pof_solvers.surrogates.spline import value_scale
 
 # Of a larger batch of calls, only those that the curves did not predict are kept.
 _BATCH = 24
@@ -65,7 +66,7 @@ class Section:
         self._kept: dict[float, tuple[float, ...]] = {}
         self._curves: list[Curve] | None = None
         self._spans: list[Interval] = []
-        self._polls = 0
+        self._polls, self._visited = 0, (math.inf, -math.inf)
 
     def moves(self, use: Use, x: float) -> dict[int, float]:
         """The coordinates of the index at which that use makes the call at a position."""
@@ -90,8 +91,10 @@ class Section:
             x, outputs = sorted(self._kept), self.site.blackbox.outputs
             y = np.reshape([self._kept[position] for position in x], (len(x), outputs))
             latest, span = next(reversed(self._kept), None), self.span
+            low, high = self.window(span)
             self._curves = [
-                Curve(np.array(x), column, span, whole=self.whole, latest=latest) for column in y.T
+                Curve(np.array(x), column, span, high - low, whole=self.whole, latest=latest)
+                for column in y.T
             ]
         return self._curves
 
@@ -109,7 +112,9 @@ class Section:
         first = True
         while len(x):
             pairs = zip(self.curves, y.T, strict=True)
-            misses = np.max([c.surprise(x, own) / (c.variation or 1e-100) for c, own in pairs], 0)
+            misses = np.max(
+                [c.surprise(x, own) / value_scale(own, c.variation) for c, own in pairs], 0
+            )
             self.surprise = max(self.surprise, float(misses.max())) if first else self.surprise
             taken = np.arange(len(x))
             if len(calls) > _BATCH:
@@ -123,21 +128,26 @@ class Section:
             self._kept.update({float(x[i]): calls[float(x[i])] for i in taken})
             x, y, first, self._curves = np.delete(x, taken), np.delete(y, taken, 0), False, None
 
+    def move_to(self, x: float) -> None:
+        """Note a start or a best point. On an endless range, they set the scale."""
+        low, high = self._visited
+        if not low <= x <= high:
+            self._visited = min(low, x), max(high, x)
+            self._curves = self._curves if math.isfinite(self.span[1] - self.span[0]) else None
+
     def window(self, span: Interval, reach: float = 1.0) -> Interval:
-        """The span, with an endless side cut off so many widths beyond the anchors or calls."""
+        """The span, with an endless side cut off so many widths beyond the points of interest."""
         low, high = span
         if math.isfinite(high - low):
             return span
-        known = self.landmarks if reach == 1 else self.called
-        ends = [*known, *(end for end in span if math.isfinite(end))] or [0.0]
+        known = [*self._visited, *span, *(self.called if reach > 1 else ())]
+        ends = [x for x in known if math.isfinite(x)] or [0.0]
         least, most = min(ends), max(ends)
-        size = max(abs(least), abs(most))
-        width = reach * max(most - least, size if size > 1e-9 else 0.0) or reach
-        found = max(low, min(least, high) - width), min(high, max(most, low) + width)
-        found = tuple(
-            own if math.isfinite(own) else cut for own, cut in zip(span, found, strict=True)
-        )
-        return (math.floor(found[0]), math.ceil(found[1])) if self.whole else (found[0], found[1])
+        size = max(most - least, abs(least), abs(most))
+        width = reach * (size if size > 1e-9 else 1.0)
+        low = low if math.isfinite(low) else least - width
+        high = high if math.isfinite(high) else most + width
+        return (float(math.floor(low)), float(math.ceil(high))) if self.whole else (low, high)
 
     def reach(self, use: Use) -> Interval:
         return self.window(use.span, _REACH)
@@ -149,8 +159,7 @@ class Section:
             share = np.random.default_rng([self._seed, self.uses[0].number]).uniform()
             return self.fresh([low + share * (high - low)] * (count < 2))
         return (
-            self.fresh([*self.landmarks, 0.0, *self._near_start()])
-            or self._filling([self.window(self.span)], _OPENING_PARTS)
+            self._filling([self.window(self.span)], _OPENING_PARTS, [0.0, *self._near_start()])
             or self.fresh(x for curve in self.curves for x in probing.slope_tests(curve))
             or self._smoothing()
             or self._all_edges()
@@ -218,8 +227,10 @@ class Section:
         self._polls += bool(found)
         return found
 
-    def _filling(self, spans: Sequence[Interval], parts: int) -> list[float]:
-        found: list[float] = []
+    def _filling(
+        self, spans: Sequence[Interval], parts: int, first: Sequence[float] = ()
+    ) -> list[float]:
+        found = self.fresh(first)
         for span in spans:
             known = sorted([*self.called, *found])
             found += self.fresh(probing.filling(known, span, parts, self.whole, self._seed))

@@ -14,7 +14,7 @@ from pof_solvers.core.lowering import SmoothFunction
 
 # As a share of its length. Closer knots magnify round-off, so they must earn their place.
 _SPACING = 0.02
-# A sample that the spline misses by this share of the values' variation becomes a knot.
+# A sample that the spline misses by this share of their scale becomes a knot.
 _MISS = 1e-9
 _MOST_KNOTS = 120
 # IPOPT may step this far beyond a bound, as a share of the length.
@@ -37,11 +37,11 @@ class Spline:
             kept[i] = not kept.any() or np.abs(x[kept] - x[i]).min() > 1e-6 * spacing
         for i in range(len(x)):
             kept[i] |= np.abs(x[kept] - x[i]).min() > spacing
-        allowed = _MISS * np.ptp(y) + 1e-13 * np.abs(y).max()
+        allowed = _MISS * value_scale(y, float(np.ptp(y))) + 1e-13 * np.abs(y).max()
         while True:
             inner = _interpolant(x[kept], y[kept])
-            misses = np.where(kept, 0.0, np.abs(inner(x) - y))
-            if misses.max() <= allowed or kept.sum() >= _MOST_KNOTS:
+            misses = np.where(kept, 0.0, np.abs(inner(x) - y) / allowed)
+            if misses.max() <= 1 or kept.sum() >= _MOST_KNOTS:
                 return cls(inner, float(x[0]), float(x[-1]), enclosing=enclosing)
             kept[np.argmax(misses)] = True
 
@@ -95,6 +95,11 @@ class Spline:
         apex = np.where(met, y[:-1] + slopes[:-1] * (middle - x[:-1]), self(middle))
         corners = np.stack([x[:-1], y[:-1], middle, apex, x[1:], y[1:]], axis=1).reshape(-1, 3, 2)
         return [tuple(map(tuple, triangle)) for triangle in corners.tolist()]
+
+
+def value_scale(y: Vector, variation: float) -> Vector:
+    """What an error is a share of. A vast variation must not blur the small values."""
+    return np.minimum(np.fmax(np.abs(y), 1.0), variation or 1e-100)
 
 
 def _interpolant(x: Vector, y: Vector) -> BSpline:

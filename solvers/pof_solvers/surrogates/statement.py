@@ -21,6 +21,8 @@ _CLEARANCE = 1e-6
 _NARROW = 1e-4
 # The steps of a long staircase that are stated one by one, on either side of a point of interest.
 _NEAR_STEPS = 4
+# No engine can weigh such a value, as of an exponential, against the others.
+_VAST = 1e14
 
 
 def hopeful(
@@ -42,7 +44,11 @@ def hopeful(
         pieces += _outline(run, piece, span, pressure, focus, segments) if run.spline else [piece]
     for gap in curve.gaps if stairs is None else ():
         pieces += _between(curve, gap, pressure)
-    return _within(pieces, span)
+    return [piece for piece in _within(pieces, span) if _size(piece) < _VAST]
+
+
+def _size(piece: Piece) -> float:
+    return max([abs(piece.offset), *(abs(value) for _, value in piece.hull)])
 
 
 def _within(pieces: list[Piece], span: Interval) -> list[Piece]:
@@ -90,7 +96,12 @@ def _outline(
     assert run.spline is not None
     first, last = max(piece.first, span[0]), min(piece.last, span[1])
     inner = max(first, run.first), min(last, run.last)
-    grid = np.unique([first, last, *np.linspace(*inner, segments + 1), *focus])
+    # Ever finer towards the latest point of interest, where near ties are decided.
+    finer = (last - first) / segments * 0.25 ** np.arange(1, segments // 4 + 1)
+    around = [x + side * finer for x in focus[-1:] for side in (-1, 1)]
+    grid = np.unique(
+        np.concatenate([[first, last], np.linspace(*inner, segments + 1), focus, *around])
+    )
     grid = grid[(grid >= first) & (grid <= last)]
     grid = grid[np.diff(grid, prepend=-np.inf) > 1e-7 * (last - first)]
     hulls: list[list[tuple[float, float]]] = []
