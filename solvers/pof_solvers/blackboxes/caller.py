@@ -24,9 +24,19 @@ class Called:
     outside: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Noise:
+    # The standard deviation of each blackbox value in one call.
+    levels: Vector
+    # Of the objective that the answer's estimates give.
+    standard_error: float
+
+
 class Caller:
     def __init__(self, partition: Partition, gateway: Gateway) -> None:
         self.partition, self.gateway = partition, gateway
+        # Set once the answer rests on estimates.
+        self.noise: Noise | None = None
         graph, calls = partition.graph, partition.calls
         roots = [argument for call in calls for argument in call.arguments]
         self._arguments = Expressions(graph, roots, [], partition.subproblem.parameters)

@@ -87,7 +87,7 @@ class ScipModel:
         if least[program.objective][0] == -math.inf:
             self.floor = -_DEPTH * max(sum(map(abs, terms.values())), 1.0) - 4 * abs(offset)
         if len(linear) < len(terms):
-            rest = model.addVar(lb=least[curved][0] if least[curved][0] > -_DEPTH**2 else None)
+            rest = model.addVar(lb=least[curved][0] if least[curved][0] > -(_DEPTH**2) else None)
             parts = [weight * built[term] for term, weight in terms.items() if term not in linear]
             model.addCons(self._sum(parts) - rest <= 0)
             cost += rest

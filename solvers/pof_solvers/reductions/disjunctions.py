@@ -83,7 +83,8 @@ class Disjunction:
         self.spans = [_offered(piece, span, additions.care.margin) for piece in pieces]
         halving = additions.linear and len(pieces) > _FEW_RANGES
         self.binaries = [
-            additions.variable(0.0, float(low <= high), whole=not halving) for low, high in self.spans
+            additions.variable(0.0, float(low <= high), whole=not halving)
+            for low, high in self.spans
         ]
         self.spans = [(min(low, high), high) for low, high in self.spans]
         # These say whether a range or a later one is chosen, so that a branch halves the ranges.

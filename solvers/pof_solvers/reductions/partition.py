@@ -112,6 +112,13 @@ class Partition:
                 known[self.value_symbols[call.values.start]] = (0.0, np.inf)
         return known
 
+    def axes(self, call: Call) -> list[int] | None:
+        """The coordinate that each argument is, if each is one of its own."""
+        places = {self.index[i].symbol: i for i in call.coordinates}
+        distinct = len(set(call.arguments)) == len(call.arguments)
+        known = distinct and not call.wave and all(node in places for node in call.arguments)
+        return [places[node] for node in call.arguments] if known else None
+
     def ranges(self, coordinates: Sequence[int], values: dict[Node, Interval]) -> list[Interval]:
         roots = [self.index[i].expression for i in coordinates]
         known = {**self.substitution.original.bounds, **values}

@@ -49,7 +49,9 @@ class Evaluator:
         self.leaders: list[tuple[Trial, Response]] = []
         self._moved: dict[bytes, Vector | None] = {}
         self._corners: deque[Vector] = deque(maxlen=30)
-        self._failures = self._lessons = 0
+        self._failures = 0
+        # The indices that were evaluated only to learn.
+        self.lessons: list[Vector] = []
 
     @property
     def spare(self) -> int:
@@ -73,6 +75,8 @@ class Evaluator:
         self._session.clock.check()
         if any(probe.requests for probe in probes):
             return self._learn(probes)
+        if probes[0].values is not None:
+            return [self._estimate(probes[0])]
         indices = [self._place(probe) for probe in probes]
         fresh = {
             index.tobytes(): (index, probe.step)
@@ -101,7 +105,7 @@ class Evaluator:
             ends = [(request, next(outcomes)) for request in probe.requests]
             causes = [f"{request} {end.cause}" for request, end in ends if isinstance(end, Failure)]
             self._failures += bool(causes)
-            self._lessons += 1
+            self.lessons.append(probe.index)
             self._session.record(
                 probe.index,
                 self._shown(probe.index),
@@ -114,6 +118,13 @@ class Evaluator:
             )
         self._stop_if_done(exhausted=len(allowed) < len(news))
         return [Trial(probe.index) for probe in probes]
+
+    def _estimate(self, probe: Probe) -> Trial:
+        """Trials on single calls owe their rank to luck, so one on estimates displaces them."""
+        self._evaluate([replace(probe, values=None)])
+        (response,) = self._oracle.solve([np.append(probe.index, probe.values)], progressive=True)
+        self.leaders = []
+        return self.admit(response)
 
     def _place(self, probe: Probe) -> Vector | None:
         index = probe.index + 0.0
@@ -274,7 +285,7 @@ class Evaluator:
                 raise Stopped("unbounded", "The objective improves without end")
             if target is not None and best.objective <= self._sense * target:
                 raise Stopped("target", f"The target {target:g} was reached")
-        if self._failures == len(self.trials) + self._lessons >= 20 + 10 * self._dimension:
+        if self._failures == len(self.trials) + len(self.lessons) >= 20 + 10 * self._dimension:
             raise Stopped("infeasible", "Every blackbox call failed")
         if exhausted:
             raise Stopped("budget", f"The budget of {self.budget:g} evaluations was spent")

@@ -22,6 +22,8 @@ from pof_solvers.run.recorded import Recorded
 # As a share of a sum's terms, what any order of adding them stays within.
 _MARGIN = 16 * np.finfo(float).eps
 _MOVES = 12
+# As a share of a variable's size.
+_SPECK = 2e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,16 @@ class Lander:
             self._aimed = Expressions(
                 graph, roots, partition.whole.variables, partition.value_symbols
             )
+        if partition.dimension and not self._goals.all():
+            self._switch_off()
+
+    def _switch_off(self) -> None:
+        """Amounts that should sum to zero are left by IPOPT as specks, which a fee would see."""
+        program = self._partition.whole
+        slopes = self._aimed.jacobian(self._point, self._values).tocsr()[self._goals == 0]
+        specks = np.abs(self._point) <= _SPECK * self._partition.sizes
+        specks &= (slopes.getnnz(axis=0) > 0) & (program.lower <= 0) & (program.upper >= 0)
+        self._point = np.where(specks, 0.0, self._point)
 
     def look(self, point: Vector | None = None, *, pay: bool = False) -> Landing:
         point = self._point if point is None else point

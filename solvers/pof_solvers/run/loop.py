@@ -22,9 +22,11 @@ from pof_solvers.reductions.partition import Partition
 from pof_solvers.run.answer import Answer, conclude
 from pof_solvers.run.evaluator import Evaluator
 from pof_solvers.run.session import Session
+from pof_solvers.search.auto import AutoSearch
 from pof_solvers.search.guide import Guide
+from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.master_search import MasterSearch
-from pof_solvers.search.methods import make_search
+from pof_solvers.search.methods import named_search
 from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.trials import Probe, Search
 from pof_solvers.surrogates.atlas import Atlas
@@ -135,7 +137,7 @@ class Run:
     def _with_proof(self, answer: Answer) -> Answer:
         """An engine's bound holds for the whole model only if no blackbox is in play, or all are bounded."""
         partition = self.partition
-        if self._learner is not None and answer.feasible:
+        if self._learner is not None and answer.feasible and partition.calls:
             if answer.status != "converged":
                 with suppress(Stopped):
                     self._learner.tighten_bound()
@@ -156,29 +158,37 @@ class Run:
         if session.options.method == "auto":
             atlas = Atlas(partition, session.gateway, session.options.seed)
             parts = Master(self.oracle), self.caller, session.options, lambda: evaluator.spare
-            self._learner = MasterSearch(atlas, *parts) if atlas.uses else None
+            self._learner = MasterSearch(atlas, *parts)
         if self._learner is not None and self._learner.atlas.complete:
-            first = self._learner.atlas.clip(start)
-            evaluator.space = Space.scaled(*partition.bounds, partition.integer, first)
+            start = self._learner.atlas.clip(start)
+            evaluator.space = Space.scaled(*partition.bounds, partition.integer, start)
             solved = partition.dimension <= COMFORTABLE_DIMENSION
-            verdict = self._drive(Search(self._learner.steps(first, solved=solved)), evaluator)
+            verdict = self._drive(Search(self._learner.steps(start, solved=solved)), evaluator)
             if verdict is not None:
                 self._attack(evaluator)
                 return verdict
         if reach is not None:
             evaluator.space = _scaled_space(reach, start, partition.integer)
-        space, guide = evaluator.space, Guide(self.caller, self.oracle, evaluator.space)
         for _ in range(_RESUMPTIONS):
-            search = make_search(
-                space, space.clip(start), session.options, guide, session.gateway.width
-            )
-            verdict = self._drive(search, evaluator)
-            if not self._attack(evaluator):
+            verdict = self._drive(self._direct_search(evaluator, start), evaluator)
+            if not self._attack(evaluator) or self.caller.noise:
                 break
             # The oracle had missed a basin, so what the search saw of Φ is in doubt.
             start = evaluator.leaders[0][0].index
             evaluator.trials.clear()
         return verdict or Verdict.STEP
+
+    def _direct_search(self, evaluator: Evaluator, start: Vector) -> Search:
+        session, space, learner = self.session, evaluator.space, self._learner
+        if learner is None:
+            return named_search(space, space.clip(start), session.options, session.gateway.width)
+        guide = Guide(self.caller, self.oracle, space, learner.atlas)
+        ledger = Ledger(space, space.clip(start), guide, session.options, session.gateway.width)
+        # Where the index has one coordinate, calls made only to learn are whole evaluations.
+        known = [trial.index for trial in evaluator.trials.values()]
+        known += evaluator.lessons if space.dimension == 1 else []
+        search = AutoSearch(ledger, learner, self.caller)
+        return Search(search.steps(space.clip(start), known))
 
     def _drive(self, search: Search, evaluator: Evaluator) -> Verdict | None:
         clock, idle = self.session.clock, 0

@@ -43,6 +43,8 @@ class Recorded:
             outcome = Failure("has an undefined argument")
         elif site.blackbox.builtin:
             outcome = site.invoke(request.arguments)
+        elif self._caller.noise is not None and nearest is not None and distance < _SAME_CALL:
+            outcome = tuple(nearest.tolist())
         elif outcome is None:
             far = not distance < _SAME_CALL
             if self._calling == "all" or (far and self._calling == "far"):

@@ -1,45 +1,142 @@
 """The default search: a cDSM whose search step does nearly all the work."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.cdsm import orthogonal_basis, poll_points
 from pof_solvers.search.cuts import CutStep
-from pof_solvers.search.hops import HopStep
+from pof_solvers.search.diagnosis import Diagnosis
 from pof_solvers.search.integers import IntegerStep
 from pof_solvers.search.interval import IntervalStep
 from pof_solvers.search.leaps import frozen_leap, onward_leaps, trend_leap
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.lines import AxisStep
-from pof_solvers.search.model_step import ModelStep
+from pof_solvers.search.master_search import MasterSearch
+from pof_solvers.search.master_step import MasterStep
+from pof_solvers.search.model_step import ModelStep, has_values
+from pof_solvers.search.noisy import NoisySearch
 from pof_solvers.search.opening import opening
 from pof_solvers.search.restarts import Restarts
 from pof_solvers.search.step import Schedule, Step
+from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.terraces import TerraceStep
 from pof_solvers.search.trials import Steps
+from pof_solvers.surrogates.algebra import Algebra
+from pof_solvers.surrogates.valleys import is_simple
 
 _FIRST_RADIUS = 0.1
 # The default λ while the search step is at work, and once it has nothing left to try.
 _SHRINK, _FINAL_SHRINK = 0.3, 0.003
 # So many successful polls show that the other steps are blind here.
 _TELLING_POLLS = 3
+# The evaluations per coordinate that smooth models get before other steps have a turn.
+_SMOOTH_TURNS = 25
 
 
 class AutoSearch:
-    def __init__(self, ledger: Ledger, shrink: float | None, grow: float | None) -> None:
-        self._ledger, self._space = ledger, ledger.space
-        self._shrink, self._grow = shrink, grow or 2.0
+    def __init__(self, ledger: Ledger, learner: MasterSearch, caller: Caller) -> None:
+        self._ledger, self._space, self._options = ledger, ledger.space, ledger.options
+        self._learner, self._caller = learner, caller
         self._free = np.flatnonzero(self._space.lower < self._space.upper)
+        barrier = ledger.barriers[0]
+        self._model = ModelStep(ledger, barrier, brief=len(self._free) == 1)
+        self._master = MasterStep(ledger, barrier, learner)
 
-    def steps(self, start: Vector) -> Steps[None]:
-        ledger, space = self._ledger, self._space
+    def steps(self, start: Vector, known: Sequence[Vector]) -> Steps[Verdict]:
+        """`known` are indices at which the blackboxes have been called already."""
+        ledger = self._ledger
+        yield from self._open(start, known)
+        if len(self._free) > 1:
+            yield from self._descend_smoothly()
+            if (yield from self._is_settled()):
+                return Verdict.SURROGATE
+        if has_values(ledger.best) and not self._is_stationary and len(self._space.continuous):
+            verdict = yield from self._diagnose()
+            if verdict is not None:
+                return verdict
+        return (yield from self._search_directly(start))
+
+    def _open(self, start: Vector, known: Sequence[Vector]) -> Steps[None]:
+        ledger = self._ledger
         yield from ledger.ask_soon(start, "start")
+        yield from ledger.ask(known, "opening", reachable=True)
         yield from frozen_leap(ledger)
-        yield from opening(ledger, start)
+        if len(known) <= ledger.coupled + 4 or ledger.best.violation == np.inf:
+            yield from opening(ledger, start)
         if ledger.width > 1:
             # The start came in one batch with the opening, too late for the leap above.
             yield from frozen_leap(ledger)
         yield from trend_leap(ledger)
+
+    def _descend_smoothly(self) -> Steps[None]:
+        """Models and the master problem alone, for as long as they predict well."""
+        ledger, barrier = self._ledger, self._ledger.barriers[0]
+        declared = any(call.site.blackbox.noisy for call in self._caller.partition.calls)
+        limit = ledger.asked + _SMOOTH_TURNS * (ledger.coupled + 1)
+        for _ in range(0 if declared else limit):
+            if barrier.misfits > 2 or barrier.failures > ledger.coupled + 4 or ledger.asked > limit:
+                return
+            if self._master.ready and (self._master.is_new or not self._model.ready):
+                yield from self._master.turn()
+            elif self._model.ready and len(self._space.continuous):
+                yield from self._model.turn()
+            else:
+                return
+
+    @property
+    def _is_stationary(self) -> bool:
+        ledger, barrier = self._ledger, self._ledger.barriers[0]
+        settled = barrier.stationary
+        return (
+            settled is not None
+            and not barrier.level
+            and ledger.gain(settled, ledger.best) <= ledger.unwanted(settled)
+        )
+
+    def _is_settled(self) -> Steps[bool]:
+        """Whether a short covering agrees that the smooth minimum is the only one."""
+        ledger, space, known = self._ledger, self._space, self._learner.atlas.numbers
+        groups = [g for n, g in enumerate(ledger.structure.groups) if n not in known]
+        whole = any(space.integer[group.coordinates].any() for group in groups)
+        taken = {axis for group in ledger.structure.groups for axis in group.coordinates}
+        if (
+            not self._is_stationary
+            or self._options.tolerance
+            or whole
+            or len(taken) < space.dimension
+        ):
+            return False
+        uses = min((len(group.peers) or 1 for group in groups), default=1)
+        for _ in range(-(-(ledger.coupled + 2) // uses)):
+            yield from ledger.ask([ledger.covering.farthest(ledger.best.index)], "covering")
+        yield from trend_leap(ledger)
+        for group in (group for group in groups if group.axes is None or group is group.peers[0]):
+            points, values = ledger.samples(group, ledger.best.index)
+            if len(group.coordinates) and not is_simple(
+                points / space.scale[group.coordinates], values
+            ):
+                return False
+        return self._is_stationary
+
+    def _diagnose(self) -> Steps[Verdict | None]:
+        """Smooth models have failed. Noise and steps each have a search of their own."""
+        ledger, learner = self._ledger, self._learner
+        if not ledger.structure.groups:
+            return None
+        diagnosis = Diagnosis(ledger, self._caller, learner.atlas)
+        noise = yield from ledger.relay(diagnosis.noise())
+        if noise.any():
+            return (yield from NoisySearch(ledger, self._caller, noise).steps())
+        if (yield from ledger.relay(diagnosis.steps())) and learner.atlas.complete:
+            return (yield from ledger.relay(learner.descend(ledger.best, Algebra())))
+        return None
+
+    def _search_directly(self, start: Vector) -> Steps[Verdict]:
+        """The paper's loop: cover, search, and poll if neither has gained."""
+        ledger, space, options = self._ledger, self._space, self._options
         schedule = Schedule(ledger, ledger.barriers[0], self._search_steps())
         restarts = Restarts(ledger, descend=len(self._free) > 1 and len(space.continuous) > 0)
         radius, telling = _FIRST_RADIUS, 0
@@ -55,16 +152,19 @@ class AutoSearch:
                 radius = min(max(moved, 1e3 * self._smallest_radius()), _FIRST_RADIUS)
                 continue
             busy = schedule.ready or restarts.ready
-            if not busy and not telling and self._shrink is None:
+            if not busy and self._is_stationary and not options.tolerance:
+                return Verdict.SURROGATE
+            if not busy and not telling and options.shrink is None:
                 radius = min(radius, _FINAL_SHRINK)
             yield from self._poll(radius)
             if not ledger.gain(before, ledger.best):
-                radius *= self._shrink or (_SHRINK if busy else _FINAL_SHRINK)
+                radius *= options.shrink or (_SHRINK if busy else _FINAL_SHRINK)
                 continue
-            radius, telling = min(radius * self._grow, 1.0), telling + (not busy)
+            radius, telling = min(radius * (options.grow or 2.0), 1.0), telling + (not busy)
             if telling >= _TELLING_POLLS:
                 restarts.evolve(max(10 * radius, 1e-4))
                 telling = 0
+        return Verdict.STEP
 
     def _smallest_radius(self) -> float:
         ledger, space = self._ledger, self._space
@@ -78,16 +178,11 @@ class AutoSearch:
 
     def _search_steps(self) -> list[Step]:
         ledger, barrier, space = self._ledger, self._ledger.barriers[0], self._space
-        steps: list[Step] = []
-        if len(space.continuous):
-            steps += [
-                ModelStep(ledger, barrier, brief=len(self._free) == 1),
-                HopStep(ledger, barrier),
-            ]
+        steps: list[Step] = [self._model] if len(space.continuous) else []
         if len(self._free) == 1:
             steps.append(IntervalStep(ledger, barrier, self._free[0]))
         else:
-            steps.append(AxisStep(ledger, barrier))
+            steps += [self._master, AxisStep(ledger, barrier)]
         if any(
             np.isin(group.coordinates, space.continuous).sum() > 1
             for group in ledger.structure.groups

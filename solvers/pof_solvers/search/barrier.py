@@ -19,6 +19,10 @@ class Barrier:
         self.stationary: Trial | None = None
         # By how many the poor predictions of those models outnumber the good ones.
         self.misfits = 0
+        # How many of their steps gained little or nothing.
+        self.failures = 0
+        # Whether a poll has found a value that does not change along some argument.
+        self.level = False
         # Whether a line search has met something that no parabola fits.
         self.rough = False
         self._front: list[Trial] = []

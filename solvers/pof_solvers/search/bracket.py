@@ -1,39 +1,15 @@
 """Where to look next on a line, given the values so far: smooth, kinked or jumping."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pof_solvers.core.arrays import Vector, roundest
+from pof_solvers.core.arrays import Vector
+from pof_solvers.surrogates.bisection import split
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _STEEP = 8
-
-
-def split(
-    inside: float, outside: float, resolution: float, landmarks: Sequence[float] = ()
-) -> float:
-    """Where to bisect a jump. Tariffs and tables jump at round numbers, so those come first."""
-    low, high = sorted((inside, outside))
-    width, middle = high - low, (low + high) / 2
-    if width <= 1.5 * resolution:
-        return inside
-    for mark in sorted(landmarks, key=lambda mark: abs(mark - middle)):
-        if low < mark < high:
-            return mark
-    for end, inward in ((low, 1), (high, -1)):
-        if end in landmarks or (
-            _is_short(end) and end == roundest(end - 8 * width, end + 8 * width)
-        ):
-            return end + inward * resolution
-    candidate = roundest(middle - width / 4, middle + width / 4)
-    return candidate if _is_short(candidate) else middle
-
-
-def _is_short(number: float) -> bool:
-    return float(f"{number:.5g}") == number
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,16 @@ class Covering:
     def point(self, incumbent: Vector) -> Vector:
         return self.points(incumbent)[0]
 
+    def farthest(self, incumbent: Vector) -> Vector:
+        """In the whole range, or within one unit of the incumbent where that is endless."""
+        space = self._space
+        low, high = (
+            np.maximum(space.lower, incumbent - space.scale),
+            np.minimum(space.upper, incumbent + space.scale),
+        )
+        candidates = space.clip(self._random.uniform(low, high, (_CANDIDATES // 4, len(low))))
+        return candidates[np.argmax(self._distances(candidates))]
+
     def points(self, incumbent: Vector) -> Matrix:
         """The farthest point, and a second that ties with it, as both ends of an interval may."""
         dimension = len(incumbent)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.graph import Graph, Node
 
 # With more coordinates there are never enough calls to learn the cross terms.
 _LARGEST_COUPLED = 16
@@ -93,3 +94,11 @@ def missing_directions(steps: Matrix) -> Matrix:
         return np.eye(dimension)[np.diag(complement) > 0.5]
     sizes, directions = np.linalg.eigh(complement)
     return directions.T[sizes > 0.5]
+
+
+def basis(graph: Graph, steps: list[Node]) -> list[Node]:
+    """The same as `features`, as expressions."""
+    products = [
+        graph.apply("mul", steps[i], steps[j]) for i, j in zip(*monomials(len(steps)), strict=True)
+    ]
+    return [graph.constant(1), *steps, *products]

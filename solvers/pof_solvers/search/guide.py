@@ -1,5 +1,6 @@
 """Answers a search's questions about the explicit algebra."""
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -11,20 +12,46 @@ from pof_solvers.core.program import Program
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.search.proposals import Surrogate
-from pof_solvers.search.structure import Group, Proposal, Sketch
+from pof_solvers.search.structure import Group, Proposal, Rule, Sketch
 from pof_solvers.search.trials import Trial
+from pof_solvers.surrogates.atlas import Atlas
 
 _TIGHT = 0.02
 
 
 class Guide:
-    def __init__(self, caller: Caller, oracle: Oracle, space: Space) -> None:
-        self._caller, self._oracle, self._space = caller, oracle, space
+    def __init__(self, caller: Caller, oracle: Oracle, space: Space, atlas: Atlas | None) -> None:
+        self._caller, self._oracle, self._space, self._atlas = caller, oracle, space, atlas
         self._surrogates: dict[tuple[int, tuple[int, ...]], Surrogate] = {}
-        self.groups = [
-            Group(np.array(call.coordinates, dtype=int), call.values)
-            for call in oracle.partition.calls
-        ]
+        partition, peers = oracle.partition, defaultdict(list)
+        self.groups = []
+        for call in partition.calls:
+            axes, coordinates = partition.axes(call), np.array(call.coordinates, dtype=int)
+            shared: list[Group] = peers[caller.gateway.standing_for(call.site)] if axes else []
+            self.groups.append(
+                Group(coordinates, call.values, np.array(axes) if axes else None, shared)
+            )
+            shared.append(self.groups[-1])
+        self._numbers = {group: number for number, group in enumerate(self.groups)}
+
+    def rule(self, trial: Trial, group: Group) -> Rule | None:
+        atlas, number = self._atlas, self._numbers[group]
+        if atlas is None or number not in atlas.uses or atlas.uses[number][1].coordinate is None:
+            return None
+        atlas.expect(trial.index)
+        atlas.update()
+        section, use = atlas.uses[number]
+        x, low, high, derivatives = atlas.position(use, (), trial.index), -np.inf, np.inf, []
+        for curve in section.curves:
+            run = curve.run_at(x)
+            if run is None or (run.kind == "point" and curve.has_slopes):
+                return None
+            low = max(low, run.first) if curve.gap_beside(run, -1) else low
+            high = min(high, run.last) if curve.gap_beside(run, 1) else high
+            own = (run.spline(x, 1), run.spline(x, 2) / 2) if run.spline else (run.slope, 0.0)
+            derivatives.append(np.multiply(own, [use.factor, use.factor**2]))
+        ends = sorted((end - use.offset) / use.factor for end in (low, high))
+        return Rule(ends[0], ends[1], np.array(derivatives))
 
     def propose(self, sketch: Sketch, start: Trial, size: float) -> Proposal | None:
         cuts = 0 if sketch.cuts is None else len(sketch.cuts)

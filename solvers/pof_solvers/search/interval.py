@@ -7,11 +7,12 @@ import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.search.barrier import Barrier
-from pof_solvers.search.bracket import Samples, split
+from pof_solvers.search.bracket import Samples
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.lines import Line
 from pof_solvers.search.step import Step
 from pof_solvers.search.trials import Steps
+from pof_solvers.surrogates.bisection import split
 
 _PATIENCE = 3
 _LOPSIDED = 2.5

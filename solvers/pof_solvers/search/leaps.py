@@ -62,7 +62,7 @@ def trend_leap(ledger: Ledger) -> Steps[None]:
         None, (ledger.structure.propose(sketch, start, ledger.spread) for start in starts)
     )
     chosen = min(proposals, key=lambda p: (max(p.violation, 1e-6), p.objective), default=None)
-    if chosen is not None:
+    if chosen is not None and chosen.objective < best.value - ledger.unwanted(best):
         yield from ledger.ask([chosen.index], "trend", reachable=True)
 
 

@@ -6,16 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.options import Options
 from pof_solvers.core.space import Space
 from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.cdsm import poll_points
 from pof_solvers.search.covering import Covering
+from pof_solvers.search.stopping import negligible_gain
 from pof_solvers.search.structure import Group, Structure
-from pof_solvers.search.trials import Probe, Steps, Trial
+from pof_solvers.search.trials import Probe, Steps, T, Trial
 
 # Steps see this many recent trials, so that their cost does not grow with the run.
 _WINDOW = 1000
 _COVERING_RADIUS = 0.25
+_PEERS = 10
 
 
 class Ledger:
@@ -24,13 +27,16 @@ class Ledger:
         space: Space,
         start: Vector,
         structure: Structure,
-        tolerance: float,
-        seed: int,
+        options: Options,
         width: int,
     ) -> None:
         self.space, self.structure = space, structure
-        self.tolerance, self.width = tolerance, width
-        self.random = np.random.default_rng(seed)
+        self.options, self.tolerance, self.width = options, options.smallest_step, width
+        self.random = np.random.default_rng(options.seed)
+        # The most coordinates that must be searched together: each blackbox has its own model.
+        taken = {axis for group in structure.groups for axis in group.coordinates.tolist()}
+        widest = max((len(group.coordinates) for group in structure.groups), default=0)
+        self.coupled = widest + space.dimension - len(taken)
         self.covering = Covering(space, _COVERING_RADIUS, self.random)
         # The whole search's barrier first, then that of any side descent.
         self.barriers = [Barrier(Trial(start))]
@@ -72,6 +78,30 @@ class Ledger:
         """The blackbox values of `recent`."""
         return self._table[: len(self.recent), self.space.dimension :]
 
+    def samples(self, group: Group, near: Vector) -> tuple[Matrix, Matrix]:
+        """The coordinates and values of a blackbox's calls, with those of its nearest other uses."""
+        if group.axes is None or len(group.peers) < 2:
+            return self.points[:, group.coordinates], self.values[:, group.values]
+        order, axes = np.argsort(group.axes), np.array([peer.axes for peer in group.peers])
+        apart = np.abs((near[axes] - near[group.axes]) / self.space.scale[group.axes]).max(axis=1)
+        peers = [group, *(group.peers[i] for i in np.argsort(apart, kind="stable")[:_PEERS])]
+        points = np.vstack([self.points[:, np.asarray(peer.axes)[order]] for peer in peers])
+        return points, np.vstack([self.values[:, peer.values] for peer in peers])
+
+    def relay(self, steps: Steps[T]) -> Steps[T]:
+        """Run steps that make their own probes, and keep their trials."""
+        try:
+            probes = next(steps)
+            while True:
+                self.asked += len(probes)
+                trials = yield probes
+                for probe, trial in zip(probes, trials, strict=True):
+                    if not probe.requests:
+                        self._record(trial)
+                probes = steps.send(trials)
+        except StopIteration as end:
+            return end.value
+
     def has_seen(self, index: Vector) -> bool:
         return (index + 0.0).tobytes() in self._seen
 
@@ -82,6 +112,11 @@ class Ledger:
         digits = max(self.tolerance, 1e-14) * (abs(trial.objective) + min(1.0, self.spread))
         # The incumbent may owe its lead to the feasibility tolerance.
         return digits + 3 * self.price * self.best.residual
+
+    def unwanted(self, trial: Trial) -> float:
+        """A gain that the user does not care for. Steps aim lower, since they only estimate it."""
+        share = negligible_gain(trial.value, self.spread, self.options.smallest_gain)
+        return max(self.negligible(trial), share / 100)
 
     def gain(self, before: Trial, after: Trial) -> float:
         """How much better `after` is, or 0 if that is negligible."""

@@ -87,7 +87,7 @@ class MasterSearch:
             yield [Probe(start, "start", True, self._caller.requests(start))]
             atlas.update()
         atlas.mark_start()
-        if atlas.endless or not self._master.is_small:
+        if (atlas.endless and not self.best.feasible) or not self._master.is_small:
             # With each blackbox held at its first value, the algebra shows where it wants to be.
             values = self._caller.known_values(start)
             if np.isfinite(values).all():
@@ -109,9 +109,9 @@ class MasterSearch:
         """`others` has the models of other blackboxes, and `patience` limits the misses on them."""
         self.best, self._others, idle, parts = best, others, 0, COVERING_PARTS
         for _ in range(_MOST_ROUNDS):
-            while not self.atlas.rough and (yield from self._learn(self.atlas.wanted())):
+            while (yield from self._learn(self.atlas.wanted())):
                 pass
-            if self.atlas.rough or self._is_astray():
+            if self.atlas.drop_rough() or self._is_astray():
                 return None
             plan = self._solve()
             if plan is None:
@@ -159,7 +159,7 @@ class MasterSearch:
         master, atlas = self._master, self.atlas
         if not atlas.has_values:
             return None
-        choosing = master.has_choices or not atlas.smooth
+        choosing = master.has_choices or not atlas.smooth or bool(atlas.grids)
         convex = not choosing and not self._others.values and master.is_convex(likeness(atlas))
         if algebra is None:
             outlined = master.needs_linear_pieces and choosing
@@ -173,7 +173,9 @@ class MasterSearch:
                 outlined = master.is_convex(self._as_lines())
             algebra = with_hope(atlas, self._others, outlined=outlined)
         # The best point so far is a solution too, unless a spline or a model stands for its values.
-        known = math.inf if self._others.values or atlas.has_splines else self.best.value
+        known = (
+            math.inf if self._others.values or atlas.has_splines or atlas.grids else self.best.value
+        )
         thorough = not convex and self._upset > _UPSETTING
         solution = master.solve(
             algebra.values, algebra.rows, self._start, thorough=thorough, known=known
@@ -222,16 +224,20 @@ class MasterSearch:
         values = dict.fromkeys(self._partition.value_symbols, math.nan)
         for snap in (_SNAP, 1e-14):
             for term, x in zip(terms, found, strict=True):
-                x, values[term.symbol] = _placed(term, plan.pieces.get(term, (None,))[0], x, snap)
-                for coordinate, value in term.section.moves(term.use, x).items():
-                    index[coordinate] = value + 0.0
+                x, value = _placed(term, plan.pieces.get(term, (None,))[0], x, snap)
+                values[term.symbol] = math.nan if term.use.held else value
+                if term.use.coordinate is not None:
+                    index[term.use.coordinate] = (
+                        term.section.moves(term.use, x)[term.use.coordinate] + 0.0
+                    )
                 term.use.focus += [x] * (term in plan.pieces)
             if self._master.offer(solution, np.append(index, list(values.values()))):
                 break
         before = self.best
         yield from self._evaluate(index, "master")
-        for term, x in zip(terms, found, strict=True) if self.best is not before else ():
-            term.section.move_to(x)
+        for term, x in zip(terms, found, strict=True):
+            if self.best is not before or not term.section.is_ruled:
+                term.section.move_to(x)
         if self.best is not before or self._point is None:
             self._point = solution.point
 
@@ -243,7 +249,10 @@ class MasterSearch:
 
     def _learn(self, wishes: Wishes, step: str = "learn") -> Steps[bool]:
         """True if there was anything to call."""
-        probes, known = learning_probes(wishes, self.best.index, step), self.atlas.calls
+        probes, known = (
+            learning_probes(wishes, self.best.index, step),
+            len(self._caller.gateway.log),
+        )
         while probes:
             if self._spare() == 1 and not self._saved:
                 yield from self._save()
@@ -251,12 +260,12 @@ class MasterSearch:
             yield probes[:count]
             probes = probes[count:]
             self.atlas.update()
-        return self.atlas.calls > known
+        return len(self._caller.gateway.log) > known
 
     def _save(self) -> Steps[None]:
         """The last evaluation of the budget goes to the best point that the calls assure."""
         self._saved = True
-        plan = None if self.atlas.rough else self._solve()
+        plan = self._solve()
         if plan is not None and plan.solution.objective < self.best.value:
             yield from self._follow(plan)
 
@@ -270,7 +279,9 @@ class MasterSearch:
         allowed = {}
         for doubt in plan.doubts:
             key = doubt.term.section, doubt.term.curve.label(doubt.anchor), doubt.side
-            allowed[doubt] = min(_FIRST_BISECTIONS * 2 ** min(self._bisections[key], 5), needed)
+            # A master problem that runs into its limit is too dear to solve often.
+            turns = self._bisections[key] + 2 * (not plan.solution.converged)
+            allowed[doubt] = min(_FIRST_BISECTIONS * 2 ** min(turns, 5), needed)
         self._bisections.update(
             {(d.term.section, d.term.curve.label(d.anchor), d.side) for d in allowed}
         )
@@ -299,6 +310,8 @@ class MasterSearch:
                 self.atlas.position(use, arguments, self.best.index) for use in section.uses
             ]
             wishes[section] = section.polling(positions)
+        for grid in self.atlas.grids:
+            wishes.update(grid.checks(arguments))
         yield from self._learn(wishes, "poll")
 
     def _prove(self) -> Steps[bool]:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pof_solvers.search.trials import Steps, Trial
 
 FIRST_RADIUS = 0.2
 _EDGE_PATIENCE = 25
+_POLL = 1e-3
 
 
 def has_values(trial: Trial) -> bool:
@@ -60,6 +62,7 @@ class ModelStep(Step):
         self._misses = self._followed_edge = 0
         self._gradients: deque[tuple[Trial, list[Matrix | None]]] = deque(maxlen=6)
         self._stopped = self._on_edge = False
+        self._polled: Vector | None = None
         self._curved = ledger.curved
 
     @property
@@ -129,13 +132,15 @@ class ModelStep(Step):
         promised = 0.0 if proposal is None else self._promise(proposal)
         index = centre.index if proposal is None else proposal.index
         length = float(self.space.distance(index, centre.index))
-        wanted = ledger.negligible(centre) * (100 if sketch.edge else 1) if centre.feasible else 0.0
+        wanted = ledger.unwanted(centre) if centre.feasible else 0.0
         if self._coarse and centre.feasible:
             wanted = max(wanted, 0.002 * (centre.objective - ledger.best.value))
         if promised <= wanted or not length:
             if sketch.edge and self._misses < _EDGE_PATIENCE:
                 self._misses += 5
                 return False
+            if proposal and centre.feasible and self._can_settle(pieces, length):
+                return (yield from self._poll(pieces))
             return (yield from self._look_closer(pieces, proposal is not None))
         fresh = not ledger.has_seen(index)
         (trial,) = yield from ledger.ask([index], "model", reachable=True)
@@ -146,6 +151,7 @@ class ModelStep(Step):
         achieved = self._merit(centre) - self._merit(trial)
         if not crossed and not sketch.edge:
             # Errors of a smooth model fade as the steps shorten. At a kink they do not.
+            self.barrier.failures += achieved < 0.1 * promised
             poor = not 0.4 < achieved / promised < 2.5 and length < 0.05
             self.barrier.misfits = (
                 self.barrier.misfits + 1 if poor else max(self.barrier.misfits - 1, 0)
@@ -195,6 +201,42 @@ class ModelStep(Step):
         changed = any(piece.excludes(trial) for piece in pieces)
         return bool(at_jump.any() or changed or not has_values(trial))
 
+    def _can_settle(self, pieces: list[Piece], length: float) -> bool:
+        """Whether the models' silence means a smooth minimum, and not a region that has shrunk."""
+        smooth = not self._on_edge and not any(p.flat and not p.learned for p in pieces)
+        roomy = length < self._radius / 2 or self._radius >= self._floor(_POLL)
+        return smooth and roomy and self.barrier.misfits < 2 and not self._coarse
+
+    def _poll(self, pieces: list[Piece]) -> Steps[bool]:
+        """A short step along each argument. If the models still promise nothing, they are right."""
+        space, centre = self.space, self.centre
+        steps = (
+            _POLL * space.detail(centre.index) * self.ledger.random.choice([-1, 1], space.dimension)
+        )
+        if (
+            self._polled is not None
+            and (np.abs(centre.index - self._polled) <= 2 * np.abs(steps)).all()
+        ):
+            self._stopped, self.barrier.stationary = True, centre
+            return False
+        steps = np.where(space.clip(centre.index + steps) == centre.index + steps, steps, -steps)
+        points: list[Vector] = []
+        for number, piece in enumerate(pieces):
+            for k, axis in enumerate(() if piece.learned or self._slopes(number) else piece.moving):
+                points += [centre.index.copy()] * (k == len(points))
+                points[k][axis] = centre.index[axis] + steps[axis]
+        trials = yield from self.ledger.ask(points, "poll")
+        for trial, piece in product(filter(has_values, trials), pieces):
+            moved = (trial.index != centre.index)[piece.moving].any()
+            unchanged = (np.asarray(trial.values)[piece.group.values] == piece.own).all()
+            self.barrier.level |= bool(moved and unchanged and not piece.learned)
+        self._polled, self._radius = (
+            centre.index,
+            max(min(self._radius, 0.01), 2 * self._floor(_POLL)),
+        )
+        self._recentre()
+        return True
+
     def _look_closer(self, pieces: list[Piece], solved: bool) -> Steps[bool]:
         """The models promise nothing. Believe them only if they hold in a small region."""
         if (yield from self._survey(pieces)):
@@ -204,7 +246,7 @@ class ModelStep(Step):
         # An edge that led to one gain after another is smooth enough to be trusted at its end.
         if self._on_edge and self._followed_edge > 8:
             self._stopped, self.barrier.stationary = True, self.centre
-        smooth = all(piece.inside.all() or len(piece.moving) == 1 for piece in pieces)
+        smooth = all(piece.inside.all() or piece.learned for piece in pieces)
         if self._stopped and solved and smooth and self.centre.feasible:
             self.barrier.stationary = self.centre
         self._stopped |= all(piece.flat for piece in pieces)

@@ -6,8 +6,6 @@ from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.trials import Steps
 
-_LANDMARKS = 24
-
 
 def spread_points(ledger: Ledger, centre: Vector, count: int, reach: float = 1.0) -> Matrix:
     """A Latin hypercube over the range; if endless, within `reach` scales of `centre`."""
@@ -23,25 +21,11 @@ def spread_points(ledger: Ledger, centre: Vector, count: int, reach: float = 1.0
     return low + (high - low) * (strata + random.uniform(0.15, 0.85, strata.shape)) / count
 
 
-def landmark_points(ledger: Ledger, through: Vector) -> list[Vector]:
-    """`through`, moved in turn to each known change of rule, the nearest first."""
-    space, points = ledger.space, []
-    for group in ledger.structure.groups:
-        if len(group.coordinates) == 1:
-            axis = group.coordinates[0]
-            marks = [
-                mark for mark in group.landmarks if space.lower[axis] <= mark <= space.upper[axis]
-            ]
-            for mark in sorted(marks, key=lambda mark: abs(mark - through[axis]))[:_LANDMARKS]:
-                points.append(np.where(np.arange(space.dimension) == axis, mark, through))
-    return points
-
-
 def opening(ledger: Ledger, start: Vector) -> Steps[None]:
-    dimension = ledger.space.dimension
-    yield from ledger.ask(
-        spread_points(ledger, start, min(dimension + 6, 2 * dimension + 4)), "opening"
-    )
+    dimension = ledger.coupled
+    uses = min((len(group.peers) or 1 for group in ledger.structure.groups), default=1)
+    count = max(-(-(dimension + 4) // uses), 2)
+    yield from ledger.ask(spread_points(ledger, start, count), "opening")
     # Until something has a value, look both nearer and farther.
     for turn in range(1, 60):
         if ledger.best.violation < np.inf:

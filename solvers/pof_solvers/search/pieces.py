@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.bracket import split
 from pof_solvers.search.cliffs import jump_heights, sides
 from pof_solvers.search.edges import sample_edge
 from pof_solvers.search.fitting import features, fit_quadratic, missing_directions
@@ -14,7 +13,6 @@ from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.structure import Edge, Group
 from pof_solvers.search.trials import Trial
 
-_STEEP = 6
 # Samples within this many radii vouch for a model's slope.
 _LOCAL = 3.0
 
@@ -34,16 +32,16 @@ class Piece:
         self._free = np.isin(coordinates, space.continuous)
         self.moving = coordinates[self._free]
         held = coordinates[~self._free]
-        alike = (ledger.points[:, held] == centre.index[held]).all(axis=1)
-        points = np.vstack([centre.index, ledger.points[alike]])[:, self.moving]
-        values = np.vstack([self.own, ledger.values[alike][:, group.values]])
-        # Sorted by position for one coordinate, else by distance. Repeats are dropped.
+        points, values = ledger.samples(group, centre.index)
+        alike = (points[:, ~self._free] == centre.index[held]).all(axis=1)
+        points = np.vstack([centre.index[self.moving], points[alike][:, self._free]])
+        values = np.vstack([self.own, values[alike]])
+        self._rule = ledger.structure.rule(centre, group) if len(self.moving) == 1 else None
+        # Sorted by distance, without repeats.
         steps = (points - centre.index[self.moving]) / space.scale[self.moving]
         kept = np.unique(points, axis=0, return_index=True)[1]
-        if len(self.moving) > 1:
-            kept = kept[np.argsort(np.linalg.norm(steps[kept], axis=1), kind="stable")]
+        kept = kept[np.argsort(np.linalg.norm(steps[kept], axis=1), kind="stable")]
         self.points, self.steps, self.values = points[kept], steps[kept], values[kept]
-        self._here = int(np.flatnonzero(kept == 0)[0])
         self._failed = np.isnan(self.values).any(axis=1)
         self._same = (self.values == self.own).all(axis=1)
         # The heights of jumps nearby, beyond which the samples count as failed.
@@ -76,57 +74,28 @@ class Piece:
 
     @cached_property
     def flat(self) -> bool:
-        if len(self.moving) < 2:
-            return (
-                not len(self.moving)
-                or self._same[max(self._here - 1, 0) : self._here + 2].sum() > 1
-            )
+        if self._rule is not None or not len(self.moving):
+            return self._rule is None or not self._rule.derivatives.any()
         nearest = self.values[~self._failed][: 3 * len(self.moving) + 4]
         # A maximum keeps its value along every coordinate but one.
         spans = np.ptp(self.steps[self._same], axis=0).all()
         return bool(spans) and 2 * len(np.unique(nearest, axis=0)) <= len(nearest)
 
     @cached_property
-    def _span(self) -> tuple[int, int]:
-        """For one coordinate, the first and last sample before a jump."""
-        with np.errstate(invalid="ignore"):
-            changes = np.abs(np.diff(self.values, axis=0))
-            slopes = changes / np.diff(self.points, axis=0)
-            padded = np.pad(np.nan_to_num(slopes), ((1, 1), (0, 0)))
-            steep = slopes > _STEEP * np.maximum(padded[:-2], padded[2:])
-            steep &= changes > 1e-9 * np.abs(self.values[1:])
-        if len(steep):
-            steep[[0, -1]] &= len(steep) > 4
-        inside = self._same if self.flat else ~self._failed
-        jumps = ~(inside[:-1] & inside[1:]) | (steep.any(axis=1) & (not self.flat))
-        gaps = np.flatnonzero(jumps)
-        return gaps[gaps < self._here].max(initial=-1) + 1, gaps[gaps >= self._here].min(
-            initial=len(jumps)
-        )
-
-    @cached_property
     def inside(self) -> Vector:
         """Which samples lie on this piece."""
-        if len(self.moving) != 1:
-            return self._same if self.flat else ~self._failed
-        order = np.arange(len(self.points))
-        return (order >= self._span[0]) & (order <= self._span[1])
+        return self._same if self.flat else ~self._failed
 
-    def halfway(self, inner: int, side: int) -> float:
-        """For one coordinate, how far to go from a sample towards a jump on that side."""
-        if not 0 <= inner + side < len(self.points):
-            return side * np.inf
-        ledger, ends = self._ledger, self.points[[inner, inner + side], 0]
-        index = np.full(ledger.space.dimension, ends[0])
-        resolution = ledger.space.resolution(index, ledger.tolerance)[self.moving[0]]
-        return split(float(ends[0]), float(ends[1]), resolution, self.group.landmarks)
+    @property
+    def learned(self) -> bool:
+        return self._rule is not None
 
     def confine(self, lower: Vector, upper: Vector) -> None:
-        """Narrow the box so that a step across a jump of one coordinate bisects it."""
-        if len(self.moving) == 1:
+        """Narrow the box to the run of a learned curve. Other runs are the master problem's."""
+        if self._rule is not None:
             axis = self.moving[0]
-            lower[axis] = max(lower[axis], self.halfway(self._span[0], -1))
-            upper[axis] = min(upper[axis], self.halfway(self._span[1], 1))
+            lower[axis] = max(lower[axis], min(self._rule.lower, self._centre.index[axis]))
+            upper[axis] = min(upper[axis], max(self._rule.upper, self._centre.index[axis]))
 
     def edge(self, radius: float) -> Edge | None:
         """For several coordinates, a guess at where the piece ends, in steps of `radius`."""
@@ -159,9 +128,11 @@ class Piece:
     ) -> Matrix:
         """Coefficients in steps of `radius`. `gradients` are (index, derivatives) by the user."""
         model = constant_model(self.group, self.own)
-        if self.flat:
-            return model
         scale = self._ledger.space.scale[self.moving]
+        if self._rule is not None:
+            model[:, 1:] = self._rule.derivatives * (radius * scale) ** [1, 2]
+        if self.flat or self._rule is not None:
+            return model
         used = features(self._free[None] * 1.0)[0] > 0
         steps, changes = self.steps[self.inside], self.values[self.inside] - self.own
         nearest = np.argsort(np.linalg.norm(steps, axis=1))[1 : 2 * used.sum() + 2]
@@ -178,7 +149,7 @@ class Piece:
 
     def blind_spots(self, radius: float, reach: float = _LOCAL) -> Matrix:
         """Directions, in the moving coordinates, along which no near sample shows the slope."""
-        if self.flat:
+        if self.flat or self._rule is not None:
             return np.empty((0, len(self.moving)))
         steps = self.steps[self.inside] / radius
         lengths = np.abs(steps).max(axis=1)

@@ -12,7 +12,7 @@ from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.solvers import solver_for
 from pof_solvers.reductions.elastic import make_elastic
-from pof_solvers.search.fitting import monomials
+from pof_solvers.search.fitting import basis
 from pof_solvers.search.structure import Proposal, Sketch
 
 
@@ -35,9 +35,9 @@ class Surrogate:
         }
         lift = graph.symbol("cut")
         for call in partition.calls:
-            basis = _basis(graph, [steps[i] for i in call.coordinates]) + [lift] * bool(cuts)
+            terms = basis(graph, [steps[i] for i in call.coordinates]) + [lift] * bool(cuts)
             for symbol in partition.value_symbols[call.values]:
-                models[symbol] = self._combination(graph, basis)
+                models[symbol] = self._combination(graph, terms)
 
         soft = full.rows_among(partition.opaque)
         endless = np.full(self._dimension, np.inf)
@@ -49,11 +49,11 @@ class Surrogate:
         )
         sizes = np.append(np.ones(self._dimension), oracle.sizes)
         if edge:
-            side = self._combination(graph, _basis(graph, [steps[i] for i in edge]))
+            side = self._combination(graph, basis(graph, [steps[i] for i in edge]))
             program = program.adding(rows=[(side, -np.inf, 0.0)])
         if cuts:
-            basis = [graph.constant(1), *steps]
-            planes = [graph.difference(lift, self._combination(graph, basis)) for _ in range(cuts)]
+            terms = [graph.constant(1), *steps]
+            planes = [graph.difference(lift, self._combination(graph, terms)) for _ in range(cuts)]
             program = program.adding([(lift, -np.inf, np.inf)], [(p, 0.0, np.inf) for p in planes])
         self._soft = np.append(soft, np.zeros(len(program.rows) - len(soft), dtype=bool))
         self._hard = replace(program, parameters=list(self._parameters))
@@ -153,10 +153,3 @@ class Surrogate:
         hard = self._hard
         values = self._measure(point[: len(hard.variables)], parameters)
         return float(values[0]), excess(values[1:], hard.row_lower, hard.row_upper)
-
-
-def _basis(graph: Graph, steps: list[Node]) -> list[Node]:
-    products = [
-        graph.apply("mul", steps[i], steps[j]) for i, j in zip(*monomials(len(steps)), strict=True)
-    ]
-    return [graph.constant(1), *steps, *products]

@@ -8,7 +8,7 @@ from pof_solvers.search.covariance import Evolution
 from pof_solvers.search.leaps import beyond_plateaus, frozen_leap, trend_leap
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import ModelStep
-from pof_solvers.search.opening import landmark_points, spread_points
+from pof_solvers.search.opening import spread_points
 from pof_solvers.search.ripples import Ripples
 from pof_solvers.search.trials import Steps, Trial
 
@@ -76,9 +76,7 @@ class Restarts:
             self._fruitless = 0
             self._note_bottom(before)
             yield from frozen_leap(ledger)
-            yield from ledger.ask(
-                [*landmark_points(ledger, before.index), *beyond_plateaus(ledger)], "restart"
-            )
+            yield from ledger.ask(beyond_plateaus(ledger), "restart")
             if self._descend:
                 yield from self._ripples.scatter()
         elif self._fruitless < self._patience and self._rounds < _MOST_ROUNDS:
@@ -108,7 +106,7 @@ class Restarts:
         return min(untried, key=lambda trial: trial.objective, default=None)
 
     def _round(self) -> Steps[None]:
-        ledger, dimension = self._ledger, self._ledger.space.dimension
+        ledger, dimension = self._ledger, self._ledger.coupled
         reach = (1.0, 4.0, 0.25)[self._rounds % 3]
         self._rounds += 1
         yield from ledger.ask(

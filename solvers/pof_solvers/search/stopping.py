@@ -12,11 +12,12 @@ class Verdict(enum.Enum):
     )
     STEP = "The search converged: the poll step fell below the tolerance"
     NOISE = "The search converged: any further gain is within the noise"
+    NOISE_LIMIT = "The search stalled: the noise hides whether further gains are real"
     STALLED = "The search stalled: it found no new index to try, but no stopping test held"
 
     @property
     def status(self) -> str:
-        return "budget" if self is Verdict.STALLED else "converged"
+        return "budget" if self in (Verdict.STALLED, Verdict.NOISE_LIMIT) else "converged"
 
 
 def negligible_gain(objective: float, spread: float, share: float) -> float:

@@ -14,8 +14,20 @@ class Group:
 
     coordinates: Vector
     values: slice
-    # Values of its one coordinate where it is known to change its rule.
-    landmarks: Sequence[float] = ()
+    # The coordinate that each argument is, if each is one of its own.
+    axes: Vector | None = None
+    # The uses of the same function that have such axes, this one among them.
+    peers: Sequence["Group"] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """What a learned curve says around a point of its one coordinate."""
+
+    lower: float
+    upper: float
+    # For each value, its slope and half its curvature.
+    derivatives: Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +76,9 @@ class Structure(Protocol):
 
     def propose(self, sketch: Sketch, start: Trial, size: float) -> Proposal | None:
         """Minimise the model under the sketch. `size` is that of the objective's variation."""
+
+    def rule(self, trial: Trial, group: Group) -> Rule | None:
+        """None unless that blackbox has been learned as a curve."""
 
     def gradient(self, trial: Trial, group: int) -> Matrix | None:
         """The derivative of a group's values in its coordinates, if the user supplies one."""

@@ -7,13 +7,13 @@ import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.barrier import Barrier
-from pof_solvers.search.bracket import split
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import FIRST_RADIUS, has_values, sketch_around
 from pof_solvers.search.pieces import Piece, constant_model
 from pof_solvers.search.step import Step
 from pof_solvers.search.structure import Proposal
 from pof_solvers.search.trials import Steps, Trial
+from pof_solvers.surrogates.bisection import split
 
 _FARTHEST = 30
 _ANCHORS = 150

@@ -21,6 +21,8 @@ class Probe:
     reachable: bool = False
     # If there are any, only these calls are made, and the subproblem is not solved.
     requests: Sequence[Request] = ()
+    # Estimates of noisy values. The answer is to rest on them, and on no single call.
+    values: Vector | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import EVERYTHING, Interval
 from pof_solvers.core.pieces import Piece
+from pof_solvers.core.pressure import UP
 from pof_solvers.core.program import Bounded
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.surrogates.atlas import Atlas
@@ -52,7 +53,7 @@ Rule = Callable[[Section, Use, Curve, Node], list[Piece] | None]
 def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
     """`others` has the blackboxes of several arguments. `outlined` makes curved runs linear."""
     pressure = atlas.pressures(atlas.value_ranges())
-    segments = min(max(_SEGMENTS // len(atlas.uses), _FEWEST_SEGMENTS), _MOST_SEGMENTS)
+    segments = min(max(_SEGMENTS // len(atlas.numbers), _FEWEST_SEGMENTS), _MOST_SEGMENTS)
     known: dict[tuple[Curve, Interval, int], list[Piece]] = {}
 
     def rule(section: Section, use: Use, curve: Curve, symbol: Node) -> list[Piece] | None:
@@ -63,12 +64,22 @@ def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
             known[key] = hopeful(*key, use.focus, segments)
         return known[key]
 
-    return _written(atlas, others, rule, reaching=True)
+    algebra, graph = _written(atlas, others, rule, reaching=True), atlas.partition.graph
+    for grid in atlas.grids:
+        for uses in zip(*(section.uses for section in grid.sections), strict=True):
+            (symbol,) = atlas.symbols(uses[0])
+            pairs = zip(grid.sections, uses, strict=True)
+            values = [_add(algebra, atlas, *pair, rule, reaching=True)[0] for pair in pairs]
+            better = 1.0 if pressure[symbol] == UP else -1.0
+            algebra.values[symbol] = grid.expression(graph, values, better)
+    return algebra
 
 
 def with_certainty(atlas: Atlas) -> Algebra | None:
     """A relaxation of the model by the declared directions and the calls alone, if there is one."""
     ranges = atlas.value_ranges()
+    if atlas.grids:
+        return None
     for section, use in atlas.uses.values():
         valued = [x for x, values in section.called.items() if not math.isnan(values[0])]
         if not section.direction or atlas.partition.calls[use.number].wave or not valued:
@@ -90,23 +101,30 @@ def with_certainty(atlas: Atlas) -> Algebra | None:
 
 
 def _written(atlas: Atlas, others: Algebra, rule: Rule, *, reaching: bool) -> Algebra:
-    graph, calls = atlas.partition.graph, atlas.partition.calls
     algebra = Algebra(dict(others.values), list(others.rows))
     for section, use in atlas.uses.values():
-        position = use.position
-        if calls[use.number].wave:
-            (position,) = graph.substitute([position], algebra.values)
-        if reaching and not math.isfinite(use.span[1] - use.span[0]):
-            algebra.rows.append((position, *section.reach(use)))
-        for output, symbol in enumerate(atlas.symbols(use)):
-            curve = section.curves[output]
-            pieces = rule(section, use, curve, symbol)
-            stepped = (
-                None if pieces is None else Stepped(section.site.name, tuple(pieces), learned=True)
-            )
-            algebra.terms.append(Term(section, use, output, symbol, position, stepped))
-            algebra.values[symbol] = _expression(graph, curve, stepped, position)
+        values = _add(algebra, atlas, section, use, rule, reaching=reaching)
+        algebra.values.update(zip(atlas.symbols(use), values, strict=True))
     return algebra
+
+
+def _add(
+    algebra: Algebra, atlas: Atlas, section: Section, use: Use, rule: Rule, *, reaching: bool
+) -> list[Node]:
+    """The expressions of a use's values, whose terms and rows go into `algebra`."""
+    graph, position, found = atlas.partition.graph, use.position, []
+    if atlas.partition.calls[use.number].wave:
+        (position,) = graph.substitute([position], algebra.values)
+    if reaching and not math.isfinite(use.span[1] - use.span[0]):
+        algebra.rows.append((position, *section.reach(use)))
+    for output, (symbol, curve) in enumerate(zip(atlas.symbols(use), section.curves, strict=True)):
+        pieces = rule(section, use, curve, symbol)
+        stepped = (
+            None if pieces is None else Stepped(section.site.name, tuple(pieces), learned=True)
+        )
+        algebra.terms.append(Term(section, use, output, symbol, position, stepped))
+        found.append(_expression(graph, curve, stepped, position))
+    return found
 
 
 def _expression(graph: Graph, curve: Curve, stepped: Stepped | None, position: Node) -> Node:

@@ -17,6 +17,7 @@ from pof_solvers.core.pressure import BOTH, pressures
 from pof_solvers.core.propagation import implied_ranges
 from pof_solvers.reductions.partition import Call, Partition
 from pof_solvers.surrogates.curve import is_smooth
+from pof_solvers.surrogates.grid import Grid
 from pof_solvers.surrogates.kinship import Kin, kin_among
 from pof_solvers.surrogates.section import Section, Use
 
@@ -32,6 +33,9 @@ class Atlas:
         # The positions of calls on a line that runs along no axis.
         self._positions: dict[tuple[Site, Arguments], list[tuple[Section, float]]] = {}
         self._read = 0
+        self._implied: dict[Node, Interval] = {}
+        # For blackboxes of several arguments that are stepped along some.
+        self.grids: list[Grid] = []
         # By the number of the call.
         self.uses: dict[int, tuple[Section, Use]] = {}
         for number, call in enumerate(partition.calls):
@@ -48,15 +52,43 @@ class Atlas:
     def complete(self) -> bool:
         """Whether every blackbox has a section, and the index holds nothing else."""
         return (
-            0 < len(self.uses) == len(self.partition.calls)
+            0 < len(self.numbers) == len(self.partition.calls)
             and not self.partition.problem.extra_index
         )
 
-    @property
-    def rough(self) -> bool:
-        """Whether a blackbox fits no pattern, or fails where a condition may make that harmless."""
+    def drop_rough(self) -> bool:
+        """Leave to the direct search each blackbox that fits no pattern. True if there is one."""
+        # A condition may make a failure harmless, and the master problem cannot tell.
         guarded = bool(self.partition.whole.nodes("select"))
-        return any(s.rough or (guarded and np.isnan(s.curves[0].y).any()) for s in self.sections)
+        rough = {s for s in self.sections if s.rough or (guarded and np.isnan(s.curves[0].y).any())}
+        for grid in list(self.grids):
+            if rough.intersection(grid.sections) or not grid.holds:
+                rough.update(grid.sections)
+                self.grids.remove(grid)
+        self._sections = {key: s for key, s in self._sections.items() if s not in rough}
+        self.uses = {number: pair for number, pair in self.uses.items() if pair[0] not in rough}
+        return bool(rough)
+
+    def add_grid(self, numbers: Sequence[int], base: Arguments, stepped: Sequence[int]) -> None:
+        """For the calls of one blackbox that is flat along those axes at the arguments `base`."""
+        calls = [self.partition.calls[number] for number in numbers]
+        site = self._gateway.standing_for(calls[0].site)
+        sections = [self.section_along(site, base, axis, False) for axis in range(len(base))]
+        for number, call in zip(numbers, calls, strict=True):
+            axes = self.partition.axes(call) or []
+            for section, position, axis in zip(sections, call.stated, axes, strict=True):
+                held = {other: x for other, x in zip(axes, base, strict=True) if other != axis}
+                section.uses.append(Use(number, position, axis, held=held))
+        self._set_spans()
+        for section, x in zip(sections, base, strict=True):
+            section.move_to(x)
+        self.grids.append(Grid(sections, base, stepped))
+        self.update(afresh=True)
+
+    @property
+    def numbers(self) -> set[int]:
+        """Of the calls that it has a surrogate for."""
+        return {use.number for section in self.sections for use in section.uses}
 
     @property
     def smooth(self) -> bool:
@@ -78,15 +110,11 @@ class Atlas:
     def endless(self) -> bool:
         return any(math.isinf(section.span[1] - section.span[0]) for section in self.sections)
 
-    @property
-    def calls(self) -> int:
-        return sum(len(section.called) for section in self.sections)
-
     def take_surprise(self) -> float:
         """The largest miss since this was last asked, as a share of that curve's variation."""
-        largest = max(section.surprise for section in self.sections)
-        for section in self.sections:
-            section.surprise = 0.0
+        largest = max(part.surprise for part in (*self.sections, *self.grids))
+        for part in (*self.sections, *self.grids):
+            part.surprise = 0.0
         return largest
 
     def mark_start(self) -> None:
@@ -108,7 +136,7 @@ class Atlas:
     def jump_sides(self, arguments: Sequence[Vector], index: Vector) -> Vector | None:
         """Per coordinate, +1 or -1 where a jump lies that way and else 0; None without a jump."""
         sides, found = np.zeros(len(index)), False
-        for section, use in self.uses.values():
+        for section, use in ((section, use) for section in self.sections for use in section.uses):
             x = self.position(use, arguments, index)
             beside = {side for c in section.curves if c.gaps for side, _ in c.jumps_beside(x)}
             found |= bool(beside)
@@ -173,17 +201,14 @@ class Atlas:
 
     def _set_spans(self) -> None:
         """From the bounds and constraints, and for a nested call from the values seen inside it."""
-        whole, positions = self.partition.whole, [use.position for _, use in self.uses.values()]
+        whole, positions = self.partition.whole, [u.position for s in self.sections for u in s.uses]
+        if not self._implied.keys() >= set(positions):
+            self._implied = implied_ranges(whole, positions)
         known = {**whole.bounds, **self.value_ranges()}
         bounded = intervals(whole.graph, whole.graph.below(positions), known)
         for section in self.sections:
             spans = [(bounded[use.position], self._implied[use.position]) for use in section.uses]
             section.set_spans(list(map(partial(self._tightened, section.whole, {}), spans)))
-
-    @cached_property
-    def _implied(self) -> dict[Node, Interval]:
-        positions = [use.position for _, use in self.uses.values()]
-        return implied_ranges(self.partition.whole, positions) if positions else {}
 
     @staticmethod
     def _tightened(
@@ -267,6 +292,9 @@ class Atlas:
                 places += [
                     (s, given[axis]) for s in lines.get(given[:axis] + given[axis + 1 :], ())
                 ]
+            for grid in self.grids:
+                if grid.site == site:
+                    grid.add(given, values[0])
             for section, x in places:
                 if x not in section.called and not (section.whole and x % 1):
                     news[section][x] = values
@@ -284,6 +312,8 @@ class Atlas:
         """The calls to make before the master problem is solved. Followers wait for leaders."""
         waiting: set[Section] = set()
         for kin in self._kin:
+            if not set(kin.leaders + kin.followers) <= set(self.sections):
+                continue
             if any(leader.wanted() for leader in kin.leaders):
                 waiting.update(kin.followers)
             else:
@@ -295,5 +325,5 @@ class Atlas:
                 if own and section not in waiting and (positions := section.wanted()):
                     found[section] = positions
             if found:
-                break
-        return found
+                return found
+        return {section: x for grid in self.grids for section, x in grid.wanted().items()}

@@ -78,6 +78,25 @@ class Curve:
         return any(kind == "flat" for kind, _, _ in self._straight)
 
     @cached_property
+    def is_ruled(self) -> bool:
+        """Whether it has a flat or a line, which speaks for pieces elsewhere too."""
+        return any(run.kind in ("flat", "sloped") for run in self.runs)
+
+    @property
+    def pair(self) -> int | None:
+        """The number of the first sample that has a close partner."""
+        found = np.flatnonzero(np.isclose(np.diff(self.x), PAIR * self.width, rtol=0.7, atol=0))
+        return int(found[0]) if len(found) else None
+
+    @property
+    def is_ragged(self) -> bool:
+        """Whether even its close pair is out of keeping with the calls around, as with noise."""
+        if self.is_ruled or self.pair is None:
+            return False
+        run = self.run_at(self.points[self.pair])
+        return run is None or run.last < self.points[self.pair + 1]
+
+    @cached_property
     def _curved(self) -> tuple[list[Stretch], Vector]:
         open_ = open_intervals(self.x, self.y, self._straight, self.width)
         return curved_stretches(self.x, self.y, open_)

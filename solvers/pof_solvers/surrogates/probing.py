@@ -51,13 +51,11 @@ def slope_tests(curve: Curve) -> list[float]:
     step = PAIR * curve.width
     if curve.has_flats:
         return [curve.points[(first + last) // 2] + step for _, first, last in curve.unconfirmed]
-    pairs = np.flatnonzero(np.isclose(np.diff(curve.x), step, rtol=0.5, atol=0))
-    alone = [run.first for run in curve.runs if run.kind == "point"]
-    if len(pairs):
-        wanted = curve.points[pairs[0]] in alone
-        return [curve.points[pairs[0]] + _THIRD * curve.width] if wanted else []
-    if any(run.kind == "sloped" for run in curve.runs):
+    if curve.is_ruled:
         return []
+    if curve.pair is not None:
+        first = curve.points[curve.pair]
+        return [first + _THIRD * curve.width] if curve.is_ragged else []
     generic = [
         x for x, y in zip(curve.points[:-1], curve.y, strict=False) if y == y and not is_short(x)
     ]
@@ -66,7 +64,7 @@ def slope_tests(curve: Curve) -> list[float]:
 
 def smoothing(curve: Curve) -> list[float]:
     """The middle of each wide interval that a function without flats or lines leaves in doubt."""
-    if any(run.kind in ("flat", "sloped") for run in curve.runs):
+    if curve.is_ruled:
         return []
     doubted = ~(curve.hidden_jumps <= _ACCURACY * curve.variation)
     doubted &= np.isfinite(curve.y[:-1] + curve.y[1:])

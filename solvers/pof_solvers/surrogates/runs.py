@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pof_solvers.core.arrays import Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.surrogates.bisection import is_short
 from pof_solvers.surrogates.spline import Spline
 
@@ -19,7 +20,8 @@ _SHORTEST_FLAT, _SHORTEST_LINE = 2e-7, 1e-5
 _LONG_LINE = 1e-2
 # An interval is smooth if its neighbours predict its rise to within this share.
 _SMOOTH = 0.03
-_STENCIL = 5
+# Short ones fit between jumps, and long ones follow a high power.
+_STENCILS = (5, 8)
 
 
 @dataclass(frozen=True)
@@ -93,31 +95,34 @@ def _is_telling(x: list[float], width: float, whole: bool) -> bool:
 def curved_stretches(x: Vector, y: Vector, open_: Vector) -> tuple[list[Stretch], Vector]:
     """Within the intervals of the mask `open_`. Also the jump that each interval might hide.
 
-    That is the jump which would explain the fourth divided difference of five samples around it,
+    That is the jump which would explain the highest divided difference of the samples around it,
     as in Archibald, Gelb and Yoon's edge detection by polynomial annihilation.
     """
     hidden, linked = np.full(len(x[1:]), np.inf), np.zeros(len(x), dtype=bool)
-    if len(x) <= _STENCIL:
-        return [], hidden
-    xs, ys = sliding_window_view(x, _STENCIL), sliding_window_view(y, _STENCIL)
+    for size in (size for size in _STENCILS if size < len(x)):
+        jumps = _explaining_jumps(x, y, size)
+        jumps[~sliding_window_view(open_, size - 1).all(axis=1)] = np.inf
+        for k in range(size - 1):
+            own = slice(k, k + len(jumps))
+            hidden[own] = np.minimum(hidden[own], jumps[:, k])
+            if k:
+                # A sample may be a kink, unless one stencil vouches for both its intervals.
+                linked[own] |= np.isfinite(jumps[:, k - 1] + jumps[:, k])
+    pairs = pairwise(np.flatnonzero(~linked).tolist())
+    return [("curved", a, b) for a, b in pairs if b - a >= _STENCILS[0]], hidden
+
+
+def _explaining_jumps(x: Vector, y: Vector, size: int) -> Matrix:
+    """For each stencil and each interval in it; infinite where that is too large to be smooth."""
+    xs, ys = sliding_window_view(x, size), sliding_window_view(y, size)
     apart = (xs[:, :, None] - xs[:, None, :]) / (xs[:, -1] - xs[:, 0])[:, None, None]
     with np.errstate(all="ignore"):
-        weights = 1 / (apart + np.eye(_STENCIL)).prod(axis=2)
+        weights = 1 / (apart + np.eye(size)).prod(axis=2)
         difference = np.abs((weights * (ys - ys[:, :1])).sum(axis=1))
         jumps = difference[:, None] / np.abs(np.cumsum(weights, axis=1)[:, :-1])
         rises, widths = np.abs(np.diff(ys)), np.diff(xs)
         usual = np.maximum(rises, np.median(rises / widths, axis=1)[:, None] * widths)
-    usable = sliding_window_view(open_, _STENCIL - 1).all(axis=1)[:, None]
-    smooth = usable & (jumps <= _SMOOTH * usual + 50 * _ROUND_OFF * np.abs(ys[:, 1:]))
-    for k in range(_STENCIL - 1):
-        own = slice(k, k + len(xs))
-        hidden[own] = np.fmin(hidden[own], np.where(smooth[:, k], jumps[:, k], np.inf))
-        if k:
-            # A sample joins its two intervals only if one stencil vouches for both: it may be a kink.
-            linked[own] |= smooth[:, k - 1] & smooth[:, k]
-    ends = np.flatnonzero(~linked).tolist()
-    pairs = zip(ends, ends[1:], strict=False)
-    return [("curved", a, b) for a, b in pairs if b - a >= _STENCIL], hidden
+    return np.where(jumps <= _SMOOTH * usual + 50 * _ROUND_OFF * np.abs(ys[:, 1:]), jumps, np.inf)
 
 
 def open_intervals(x: Vector, y: Vector, straight: list[Stretch], width: float) -> Vector:

@@ -16,16 +16,18 @@ from pof_solvers.surrogates.spline import value_scale
 # Of a larger batch of calls, only those that the curves did not predict are kept.
 _BATCH = 24
 _PREDICTED = 1e-8
+# As a share of the range, how far apart the samples of a blurred curve are.
+_BLUR = 0.015
 # Into how many parts the first calls cut the range, and the covering step.
 _OPENING_PARTS, COVERING_PARTS = 7, 12
 # A function with so many calls that follow no rule has none that can be learned.
-_MOST_ALONE = 14
+_MOST_ALONE, _FEW_ALONE = 14, 6
 _MOST_SMOOTHING = 40
 _FEW_USES, _MOST_KEPT = 8, 600
 # A range this many times the start's size may be only a stand-in for none.
 _LOOSE = 1e3
 # How far the master problem may go down an endless range, in widths of what has been seen.
-_REACH = 10
+_REACH, _CURVED_REACH = 10, 1.01
 # The first poll step as a share of the range, the factor on each later one, and the uses polled.
 _POLL, _SHRINK, _POLLED = 1e-3, 0.1, 4
 
@@ -63,6 +65,8 @@ class Section:
         self.called: dict[float, tuple[float, ...]] = {}
         # By how much the last calls missed, as a share of the values' variation.
         self.surprise = 0.0
+        # Whether close calls disagree, as by a simulator's own tolerance, so that they are left out.
+        self.blurred = False
         self._kept: dict[float, tuple[float, ...]] = {}
         self._curves: list[Curve] | None = None
         self._spans: list[Interval] = []
@@ -89,6 +93,7 @@ class Section:
         """One for each output."""
         if self._curves is None:
             x, outputs = sorted(self._kept), self.site.blackbox.outputs
+            x = _thinned(x) if self.blurred else x
             y = np.reshape([self._kept[position] for position in x], (len(x), outputs))
             latest, span = next(reversed(self._kept), None), self.span
             low, high = self.window(span)
@@ -109,6 +114,8 @@ class Section:
     def absorb(self, calls: dict[float, tuple[float, ...]]) -> None:
         self.called.update(calls)
         x, y = np.array(list(calls)), np.array(list(calls.values()))
+        if self.blurred and len(calls) > _BATCH:
+            return
         first = True
         while len(x):
             pairs = zip(self.curves, y.T, strict=True)
@@ -150,7 +157,7 @@ class Section:
         return (float(math.floor(low)), float(math.ceil(high))) if self.whole else (low, high)
 
     def reach(self, use: Use) -> Interval:
-        return self.window(use.span, _REACH)
+        return self.window(use.span, _REACH if self.is_ruled else _CURVED_REACH)
 
     def wanted(self) -> list[float]:
         """The calls to make before the master problem can say anything useful."""
@@ -160,7 +167,9 @@ class Section:
             return self.fresh([low + share * (high - low)] * (count < 2))
         return (
             self._filling([self.window(self.span)], _OPENING_PARTS, [0.0, *self._near_start()])
-            or self.fresh(x for curve in self.curves for x in probing.slope_tests(curve))
+            or self.fresh(
+                x for c in self.curves if not self.blurred for x in probing.slope_tests(c)
+            )
             or self._smoothing()
             or self._all_edges()
         )
@@ -184,11 +193,17 @@ class Section:
         return [side * size * 4.3**k for k in range(1, 4) for side in (-1, 1)]
 
     def _smoothing(self) -> list[float]:
-        if all(any(r.kind in ("flat", "sloped") for r in curve.runs) for curve in self.curves):
+        if self.is_ruled:
             return []
         found = self._filling([self.window(self.span)], COVERING_PARTS)
-        if found or self.rough or len(self._kept) > _MOST_SMOOTHING:
+        if found or len(self._kept) > _MOST_SMOOTHING or self._alone > _MOST_ALONE:
             return found
+        if (
+            len(self.uses) > _FEW_USES
+            and not self.blurred
+            and any(c.is_ragged for c in self.curves)
+        ):
+            self.blurred, self._curves = True, None
         return self.fresh(x for curve in self.curves for x in probing.smoothing(curve))
 
     def covering(self, parts: int = COVERING_PARTS) -> list[float]:
@@ -200,7 +215,7 @@ class Section:
         rounds = range(1, round(2 * math.log2(2 * parts / COVERING_PARTS)) + 1)
         (low, high), ends = self.window(self.span), self.span
         for end, side in ((low, -1), (high, 1)):
-            if math.isinf(ends[side > 0]):
+            if math.isinf(ends[side > 0]) and (self.is_ruled or parts > COVERING_PARTS):
                 found += self.fresh(end + side * (high - low) * (3.1**k - 1) for k in rounds)
         return found
 
@@ -208,7 +223,7 @@ class Section:
         """Beside a few of the positions that are in use, where a spline or a guess vouches for them."""
         found: list[float] = []
         chosen = sorted(set(positions))
-        for x in [] if self.borrowed else chosen[:: -(-len(chosen) // _POLLED)]:
+        for x in [] if self.borrowed or self.blurred else chosen[:: -(-len(chosen) // _POLLED)]:
             kinds = {run.kind if (run := curve.run_at(x)) else "" for curve in self.curves}
             curve = self.curves[0]
             if self.whole and kinds & {"curved", "sloped"}:
@@ -246,11 +261,25 @@ class Section:
         ]
 
     @property
+    def is_ruled(self) -> bool:
+        return all(curve.is_ruled for curve in self.curves)
+
+    @property
+    def _alone(self) -> int:
+        """How many samples follow no rule, in a function that has neither flats nor lines."""
+        unruled = [curve for curve in self.curves if not curve.is_ruled and not self.whole]
+        return max((sum(run.kind == "point" for run in c.runs) for c in unruled), default=0)
+
+    @property
     def rough(self) -> bool:
-        """Whether it fits no pattern."""
-        for curve in self.curves:
-            alone = sum(run.kind == "point" for run in curve.runs)
-            ruled = any(run.kind in ("flat", "sloped") for run in curve.runs)
-            if not ruled and not self.whole and alone > max(_MOST_ALONE, len(curve.x) / 3):
-                return True
-        return False
+        """Once it wants no more calls, whether it fits no pattern."""
+        ragged = any(curve.is_ragged for curve in self.curves)
+        return ragged or self._alone > max(_FEW_ALONE, len(self.curves[0].x) / 3)
+
+
+def _thinned(x: list[float]) -> list[float]:
+    spacing = _BLUR * (x[-1] - x[0])
+    kept = [x[0]]
+    for position in x:
+        kept += [position] * (kept[-1] + spacing < position < x[-1] - spacing)
+    return [*kept, x[-1]]

@@ -1,0 +1,198 @@
+"""The search through noise: regression in a trust region that never shrinks below it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import qmc
+
+from pof_solvers.blackboxes.caller import Caller, Noise
+from pof_solvers.blackboxes.outcome import Request
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.search.fitting import features
+from pof_solvers.search.ledger import Ledger
+from pof_solvers.search.model_step import has_values
+from pof_solvers.search.pieces import Piece
+from pof_solvers.search.stopping import Verdict
+from pof_solvers.search.structure import Proposal, Sketch
+from pof_solvers.search.trials import Probe, Steps, Trial
+from pof_solvers.surrogates.noise import regress, terms
+
+_MOST_ROUNDS = 40
+# A fit is good if it leaves at most so many times the noise, and could span more below the second.
+_MISFIT, _SNUG = 1.8, 1.25
+# The search ends once so many rounds in a row promise less than this share of the noise.
+_QUIET_ROUNDS, _QUIET = 4, 0.03
+# The calls for the final estimate, and how far apart they lie as a share of the range.
+_FEWEST_DRAWS, _MOST_DRAWS, _JITTER = 8, 24, 1e-9
+
+
+class NoisySearch:
+    def __init__(self, ledger: Ledger, caller: Caller, noise: Vector) -> None:
+        """`noise` is the standard deviation of each blackbox value."""
+        self._ledger, self._caller, self._noise = ledger, caller, noise
+        self._space, self._start = ledger.space, ledger.best
+        self._centre = ledger.best.index
+        self._radius = float(np.clip(2 * math.sqrt(self._level / ledger.spread), 1e-4, 0.3))
+
+    @property
+    def _weights(self) -> Vector:
+        """What a unit of each value is worth in the objective."""
+        direct, through_rows = self._ledger.structure.sensitivity(self._start)
+        return direct + (self._ledger.price or 1.0) * through_rows
+
+    @property
+    def _level(self) -> float:
+        return float(np.linalg.norm(self._weights * self._noise))
+
+    def steps(self) -> Steps[Verdict]:
+        ledger, quiet, sketch = self._ledger, 0, None
+        for _ in range(_MOST_ROUNDS):
+            yield from self._sample()
+            sketch, misfit = self._fit()
+            if misfit > _MISFIT:
+                self._radius *= max((1 / misfit) ** (1 / 3), 0.2)
+            proposal = self._propose(sketch)
+            stay = self._propose(replace(sketch, lower=self._centre, upper=self._centre))
+            if proposal is None or misfit > 3 * _MISFIT:
+                continue
+            feasible = stay is not None and stay.violation < 1e-9
+            gain = (
+                stay.objective - proposal.objective if stay and feasible else self._shift(proposal)
+            )
+            wanted = 100 * ledger.unwanted(self._start)
+            quiet = (
+                quiet + 1 if gain <= max(_QUIET * self._level, wanted) and misfit <= _MISFIT else 0
+            )
+            self._centre = proposal.index
+            if quiet >= (_QUIET_ROUNDS if self._level > 30 * wanted else 1):
+                break
+            if misfit < _SNUG:
+                self._radius = min(1.3 * self._radius, 1.0)
+        assert sketch is not None
+        yield from self._estimate(sketch)
+        return Verdict.NOISE if quiet else Verdict.NOISE_LIMIT
+
+    def _shift(self, proposal: Proposal) -> float:
+        """Where a noisy constraint rules the centre out, the length of the move stands for a gain."""
+        return (
+            self._level
+            * float(self._space.distance(proposal.index, self._centre))
+            / self._radius
+            / 3
+        )
+
+    def _box(self) -> tuple[Vector, Vector]:
+        space, width = self._space, self._radius * self._space.scale
+        box = (
+            np.maximum(space.lower, self._centre - width),
+            np.minimum(space.upper, self._centre + width),
+        )
+        return space.holding_integers(self._centre, *box)
+
+    def _sample(self) -> Steps[None]:
+        ledger, (low, high) = self._ledger, self._box()
+        uses = min(len(group.peers) or 1 for group in ledger.structure.groups)
+        count = -(-2 * len(terms(ledger.coupled)) // min(uses, 3))
+        shares = qmc.LatinHypercube(self._space.dimension, seed=ledger.random).random(count)
+        # Towards the faces, where a call says most about a slope.
+        yield from ledger.ask(
+            low + (high - low) * (1 - np.cos(np.pi * shares)) / 2, "noise", reachable=True
+        )
+
+    def _fit(self) -> tuple[Sketch, float]:
+        """The models around the centre, and by how many times the noise the worst one misses."""
+        ledger, width, models, misfit = self._ledger, self._radius * self._space.scale, [], 0.0
+        for group in ledger.structure.groups:
+            points, values = ledger.samples(group, self._centre)
+            steps = (points - self._centre[group.coordinates]) / width[group.coordinates]
+            near = (np.abs(steps) <= 1.25).all(axis=1) & np.isfinite(values).all(axis=1)
+            if not near.any():
+                models.append(Piece(ledger, group, self._start).model(self._radius))
+                continue
+            fit = regress(steps[near], values[near])
+            models.append(fit.quadratic[:, : features(steps[:1]).shape[1]])
+            # A value without noise may miss by as much as the noise of the others is worth.
+            worth = np.abs(self._weights[group.values]) / (self._level or 1.0)
+            noise = self._noise[group.values]
+            ratios = np.where(
+                noise > 0, fit.residual / np.where(noise > 0, noise, 1), fit.residual * worth
+            )
+            misfit = max(misfit, float(ratios.max()))
+        return Sketch(self._centre, width, models, *self._box()), misfit
+
+    def _propose(self, sketch: Sketch) -> Proposal | None:
+        start = replace(self._start, index=np.clip(self._centre, sketch.lower, sketch.upper))
+        return self._ledger.structure.propose(sketch, start, self._ledger.spread)
+
+    def _predicted(self, sketch: Sketch, index: Vector) -> Vector:
+        steps, groups = (index - sketch.centre) / sketch.width, self._ledger.structure.groups
+        pairs = zip(groups, sketch.models, strict=True)
+        return np.concatenate(
+            [model @ features(steps[None, g.coordinates])[0] for g, model in pairs]
+        )
+
+    def _estimate(self, sketch: Sketch) -> Steps[None]:
+        """From fresh calls, which had no part in choosing the point and so carry no luck."""
+        index, wanted = self._centre, 100 * self._ledger.unwanted(self._start)
+        count = int(np.clip((self._level / (wanted or 1e-300)) ** 2, _FEWEST_DRAWS, _MOST_DRAWS))
+        draws = yield from self._draw(index, count)
+        noisy = self._noise > 0
+        values = np.where(noisy, draws.mean(axis=0), draws[0])
+        spread = np.where(
+            noisy,
+            np.sqrt((draws.var(axis=0, ddof=1) * count + 6 * self._noise**2) / (count + 6)),
+            0.0,
+        )
+        error = float(np.linalg.norm(self._weights * spread)) / math.sqrt(len(draws))
+        self._caller.noise = Noise(spread, error)
+        (trial,) = yield [Probe(index, "noise", True, values=values)]
+        if not trial.feasible:
+            # A noisy constraint holds in the mean, so the models are shifted to those means.
+            shifts = np.split(
+                values - self._predicted(sketch, index),
+                np.cumsum([len(m) for m in sketch.models])[:-1],
+            )
+            models = [
+                np.column_stack([m[:, 0] + s, m[:, 1:]])
+                for m, s in zip(sketch.models, shifts, strict=True)
+            ]
+            sketch = replace(sketch, models=models)
+            if (proposal := self._propose(sketch)) is not None:
+                yield [
+                    Probe(
+                        proposal.index,
+                        "noise",
+                        True,
+                        values=self._predicted(sketch, proposal.index),
+                    )
+                ]
+
+    def _draw(self, index: Vector, count: int) -> Steps[Matrix]:
+        caller, space = self._caller, self._space
+        calls = caller.partition.calls
+        noisy = [call for call in calls if self._noise[call.values].any()]
+        if all(call.site.blackbox.noisy and not call.wave for call in noisy):
+            (first,) = yield [Probe(index, "noise", True)]
+            draws = np.tile(first.values if has_values(first) else np.nan, (count, 1))
+            arguments = caller.arguments(np.append(index, draws[0]))
+            asked = {
+                call.values.start: Request(call.site, tuple(own.tolist()))
+                for call, own in zip(calls, arguments, strict=True)
+                if call in noisy
+            }
+            rounds = [
+                [replace(request, repeat=k + 1) for request in asked.values()] for k in range(count)
+            ]
+            yield [Probe(index, "noise", True, requests) for requests in rounds]
+            for draw, requests in zip(draws, rounds, strict=True):
+                for call, request in zip(noisy, requests, strict=True):
+                    outcome = caller.gateway.known(request)
+                    draw[call.values] = outcome if isinstance(outcome, tuple) else draw[call.values]
+            return draws
+        inward = np.where(space.upper - index > index - space.lower, 1.0, -1.0) * ~space.integer
+        points = [index + k * _JITTER * inward * space.detail(index) for k in range(count)]
+        trials: list[Trial] = yield from self._ledger.ask(points, "noise", reachable=True)
+        return np.array(
+            [trial.values for trial in trials if has_values(trial)] or [self._start.values] * 2
+        )

@@ -1,0 +1,63 @@
+"""Whether the calls of a blackbox leave room for a valley that the search has not seen."""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+
+from pof_solvers.core.arrays import Matrix, Vector
+
+# As shares: of the range, how far apart samples count as distinct; of the spread, a small miss.
+_APART, _PREDICTED = 0.04, 0.1
+_MOST_SAMPLES = 40
+# So many ordered pairs in agreement are no chance.
+_TELLING_PAIRS = 12
+
+
+def is_simple(points: Matrix, values: Matrix) -> bool:
+    """True if each value can be predicted across the range, or rises or falls with each argument.
+
+    `points` are in units of the range, the most wanted first.
+    """
+    kept: list[int] = []
+    for i, point in enumerate(points):
+        if len(kept) < _MOST_SAMPLES and (
+            not kept or np.abs(points[kept] - point).max(axis=1).min() > _APART
+        ):
+            kept.append(i)
+    if np.isnan(values).any() or len(kept) < points.shape[1] + 4:
+        return False
+    far = points[kept], values[kept]
+    return all(
+        _is_quadratic(points, column) or _is_predictable(far[0], own) or _is_monotone(far[0], own)
+        for column, own in zip(values.T, far[1].T, strict=True)
+    )
+
+
+def _is_quadratic(points: Matrix, values: Vector) -> bool:
+    first, second = np.triu_indices(points.shape[1])
+    design = np.column_stack([np.ones(len(points)), points, points[:, first] * points[:, second]])
+    coefficients, _, rank, _ = np.linalg.lstsq(design, values, rcond=None)
+    exact = np.abs(design @ coefficients - values).max() <= 1e-9 * np.ptp(values)
+    return bool(exact) and len(points) > rank + 1
+
+
+def _is_predictable(points: Matrix, values: Vector) -> bool:
+    """By leaving out each sample in turn."""
+    dimension, misses = points.shape[1], []
+    degree = 2 if len(points) > (dimension + 1) * (dimension + 2) // 2 + 2 else 1
+    with suppress(np.linalg.LinAlgError, ValueError):
+        for i in range(len(points)):
+            others = np.delete(points, i, axis=0), np.delete(values, i)
+            guess = RBFInterpolator(*others, kernel="cubic", degree=degree)(points[i : i + 1])
+            misses.append(guess[0] - values[i])
+        return bool(np.sqrt(np.mean(np.square(misses))) <= _PREDICTED * np.std(values))
+    return False
+
+
+def _is_monotone(points: Matrix, values: Vector) -> bool:
+    ranks = np.argsort(np.argsort(values))
+    trend = np.linalg.lstsq(points - points.mean(axis=0), ranks - ranks.mean(), rcond=None)[0]
+    moves = (points[:, None] - points[None]) * np.sign(trend)
+    ahead = (moves >= 0).all(axis=2) & (moves > 0).any(axis=2)
+    return ahead.sum() >= _TELLING_PAIRS and bool((values[:, None] >= values[None])[ahead].all())
