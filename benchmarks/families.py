@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import pyomo.environ as pyo
 
 import pof_model as pof
-from models import noisy, real, reported, shapes, smooth, stepped, traps, unseen
+from models import landscapes, noisy, real, reported, shapes, smooth, stepped, traps, unseen
 from models.published import continuous, mixed
 from models.published import smooth as collection
 
@@ -35,6 +35,8 @@ GROUPS = {
     "year": lambda seeds: smooth.cases(seeds[:1], [smooth.chiller], hours=8760),
     "traps": lambda seeds: traps.cases(seeds[:3]),
     "shapes": lambda seeds: shapes.cases(seeds[:3]),
+    "trees": landscapes.tree_cases,
+    "landscapes": lambda seeds: landscapes.cases(),
     "noisy": lambda seeds: noisy.cases(seeds[:3]),
     "reported": lambda seeds: reported.cases(),
     "real": lambda seeds: real.cases(),
@@ -60,10 +62,15 @@ def attempt(case, each, **options):
     if result.feasible and isinstance(model, pyo.Block):
         values.append(pyo.value(next(model.component_data_objects(pyo.Objective, active=True))))
     right = result.feasible and all(abs(v - best) <= ACCURACY * max(1, abs(best)) for v in values)
+    if case.truth:
+        # Through noise, the point must be good, and the stated error must cover the estimate's.
+        truth, allowed = case.truth(model), max(ACCURACY * abs(best), case.allowed)
+        covered = abs(result.objective - truth) <= 3 * result.standard_error
+        values, right = [truth], covered and abs(truth - best) <= allowed
     if each or not right:
         print(
             f"  {case.name:<28}{'right' if right else 'WRONG':<6}{result.status:<11}"
-            f"{'proved' * result.proved:<7}{result.objective:.9g} for {best:.9g}, "
+            f"{'proved' * result.proved:<7}{values[0]:.9g} for {best:.9g}, "
             f"{result.evaluations} evaluations, {sum(result.calls.values())} calls, "
             f"{spent:.2f} s for {twin:.2f}",
             flush=True,

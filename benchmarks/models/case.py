@@ -15,3 +15,6 @@ class Case:
     name: str
     build: Callable
     reference: Callable
+    # With noise: the true objective of a solved model, and how far from the optimum it may be.
+    truth: Callable | None = None
+    allowed: float = 0.0

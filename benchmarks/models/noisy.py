@@ -43,12 +43,18 @@ def noise_free(model):
 
 
 def cases(seeds=range(3), levels=(1e-2, 1e-6)):
-    """The reference is the optimum without noise; compare it with `noise_free`."""
+    """Right means truly within a tenth of the noise of one call."""
+
+    def best():
+        return twins.ipopt(column(running_cost))
+
     return [
         Case(
             f"noise_{noise:g}-{seed}",
             partial(build, noise, seed),
-            lambda: twins.ipopt(column(running_cost)),
+            best,
+            noise_free,
+            0.1 * noise * best(),
         )
         for noise in levels
         for seed in seeds

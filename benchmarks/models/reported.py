@@ -71,13 +71,17 @@ def grid_domain():
     return m
 
 
+def _valley(a, b):
+    return (1.5 - a) ** 2 + 60 * (b - a * a) ** 2
+
+
 def noisy_valley():
     """A curved valley whose every call carries fresh noise."""
     rng = np.random.default_rng(1)
 
     @pof.blackbox
     def mismatch(a, b):
-        return (1.5 - a) ** 2 + 60 * (b - a * a) ** 2 + rng.normal(0, 0.1)
+        return _valley(a, b) + rng.normal(0, 0.1)
 
     m = pyo.ConcreteModel()
     m.a = pyo.Var(bounds=(-4, 4), initialize=-1)
@@ -204,4 +208,9 @@ OPTIMA = {
 
 
 def cases():
-    return [Case(build.__name__, build, lambda best=best: best) for build, best in OPTIMA.items()]
+    # The valley's point may be as far off as the noise of one call.
+    judges = {noisy_valley: (lambda m: _valley(m.a.value, m.b.value), 0.1)}
+    return [
+        Case(build.__name__, build, lambda best=best: best, *judges.get(build, ()))
+        for build, best in OPTIMA.items()
+    ]

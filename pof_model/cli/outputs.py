@@ -20,6 +20,7 @@ def write_json(result: Result, path: Path) -> None:
         "status": result.status,
         "message": result.message,
         "objective": _finite(result.objective),
+        "standard_error": result.standard_error,
         "bound": _finite(result.bound),
         "gap": _finite(result.gap),
         "proved": result.proved,

@@ -32,6 +32,7 @@ class Result:
         self.objective = math.nan if landing is None else landing.objective
         if answer.status == "unbounded":
             self.objective = -answer.partition.problem.sense * math.inf
+        self.standard_error = answer.caller.noise.standard_error if answer.caller.noise else 0.0
         self.x = answer.x
         self.bound, self.gap, self.proved = answer.stated_bound, answer.gap, answer.proved
         self.calls = dict(answer.session.gateway.calls)

@@ -10,6 +10,7 @@ from pof_solvers.engines.option_file import skipped_file_notes
 from pof_solvers.oracle.smooth import is_closed
 from pof_solvers.run.answer import FEASIBLE, Answer
 from pof_solvers.run.history import ONLY_LEARNING, Evaluation
+from pof_solvers.surrogates.description import described
 
 _LISTED = 5
 
@@ -37,6 +38,7 @@ def _trust(answer: Answer) -> list[str]:
         told.append(f"A better point may exist, by at most {100 * answer.gap:.2g}%.")
     elif searched or solution.choices:
         told.append("This is the best point found; a better one may exist elsewhere.")
+    told += _learned(answer) + _noise(answer)
     if answer.against_jump:
         told.append(
             "It lies against a jump (a generalized solution): a tiny move of the index is much "
@@ -66,6 +68,34 @@ def _trust(answer: Answer) -> list[str]:
             f"default. The largest violation is {answer.landing.violation:.2g}."
         )
     return told
+
+
+def _learned(answer: Answer) -> list[str]:
+    shapes = {} if answer.atlas is None else described(answer.atlas)
+    if not shapes or answer.caller.noise:
+        return []
+    calls = answer.session.gateway.calls
+    told = [f"{name}: {shape}, in {counted(calls[name], 'call')}" for name, shape in shapes.items()]
+    more = f"; and {len(told) - _LISTED} more" * (len(told) > _LISTED)
+    premise = (
+        "The bound rests on the calls and the declared directions alone."
+        if math.isfinite(answer.bound)
+        else "The pattern is assumed to hold between calls, where a narrow step or dip could hide."
+    )
+    return [f"Learned of {'; of '.join(told[:_LISTED])}{more}.", premise]
+
+
+def _noise(answer: Answer) -> list[str]:
+    noise = answer.caller.noise
+    if noise is None:
+        return []
+    levels = {call.site.name: noise.levels[call.values].max() for call in answer.partition.calls}
+    named = [f"{level:.2g} in '{name}'" for name, level in levels.items() if level]
+    listed = _listed(named[:_LISTED], len(named))
+    return [
+        f"The calls carry noise, with a standard deviation of {listed}. "
+        f"The objective is an estimate, with a standard error of {noise.standard_error:.2g}."
+    ]
 
 
 def _without_solution(answer: Answer) -> list[str]:

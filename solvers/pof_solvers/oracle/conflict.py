@@ -28,7 +28,7 @@ def conflict(program: Program, start: Vector, sizes: Vector, settings: Settings)
         if solves < 0 or settings.clock.over:
             raise TimeoutError
         part = prepared(anything.keeping_rows(np.isin(np.arange(len(program.rows)), rows))).program
-        return choose(part, start, sizes, settings, Care(1e-6), _LIMITS, False).bound == math.inf
+        return choose(part, start, sizes, settings, Care(1e-6), _LIMITS).bound == math.inf
 
     def needed(kept: list[int], changed: bool, rows: list[int]) -> list[int]:
         if changed and is_infeasible(kept):

@@ -122,6 +122,7 @@ class Evaluator:
     def _estimate(self, probe: Probe) -> Trial:
         """Trials on single calls owe their rank to luck, so one on estimates displaces them."""
         self._evaluate([replace(probe, values=None)])
+        assert probe.values is not None
         (response,) = self._oracle.solve([np.append(probe.index, probe.values)], progressive=True)
         self.leaders = []
         return self.admit(response)

@@ -135,7 +135,7 @@ class Run:
         return solved and is_closed(evaluator.leaders[0][1].solution, self.oracle.settings)
 
     def _with_proof(self, answer: Answer) -> Answer:
-        """An engine's bound holds for the whole model only if no blackbox is in play, or all are bounded."""
+        """An engine's bound holds for the model if no blackbox is in play, or all are bounded."""
         partition = self.partition
         if self._learner is not None and answer.feasible and partition.calls:
             if answer.status != "converged":
@@ -182,7 +182,9 @@ class Run:
         session, space, learner = self.session, evaluator.space, self._learner
         if learner is None:
             return named_search(space, space.clip(start), session.options, session.gateway.width)
-        guide = Guide(self.caller, self.oracle, space, learner.atlas)
+        # With one coordinate, the curves have had their turn and failed.
+        atlas = learner.atlas if space.dimension > 1 else None
+        guide = Guide(self.caller, self.oracle, space, atlas)
         ledger = Ledger(space, space.clip(start), guide, session.options, session.gateway.width)
         # Where the index has one coordinate, calls made only to learn are whole evaluations.
         known = [trial.index for trial in evaluator.trials.values()]

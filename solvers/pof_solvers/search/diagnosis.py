@@ -50,7 +50,7 @@ class Diagnosis:
             for number, group in enumerate(groups)
             if group.axes is not None and group is group.peers[0] and number not in known
             if 1 < len(group.axes) <= _MOST_AXES and group.values.stop == group.values.start + 1
-            if np.isin([peer.axes for peer in group.peers], space.continuous).all()
+            if np.isin(np.array([peer.axes for peer in group.peers]), space.continuous).all()
         ]
         found = False
         for group in leaders:

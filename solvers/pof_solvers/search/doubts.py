@@ -37,11 +37,9 @@ class Doubt:
     def calls(self, count: int) -> list[float]:
         """The positions that would best settle it; `count` of them can run side by side."""
         section, curve, gap = self.term.section, self.term.curve, self._gap()
-        if curve.long_staircase and (
-            guessed := section.fresh([self.anchor if self.side else self.wish])
-        ):
-            if curve.run_at(guessed[0]) is None:
-                return guessed
+        guessed = section.fresh([self.anchor if self.side else self.wish])
+        if curve.long_staircase and guessed and curve.run_at(guessed[0]) is None:
+            return guessed
         if gap is None or curve.is_located(gap):
             return []
         near = 0.1 * (gap.high - gap.low)

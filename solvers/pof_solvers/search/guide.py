@@ -7,6 +7,7 @@ import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.blackbox import Site
 from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
 from pof_solvers.core.space import Space
@@ -23,7 +24,8 @@ class Guide:
     def __init__(self, caller: Caller, oracle: Oracle, space: Space, atlas: Atlas | None) -> None:
         self._caller, self._oracle, self._space, self._atlas = caller, oracle, space, atlas
         self._surrogates: dict[tuple[int, tuple[int, ...]], Surrogate] = {}
-        partition, peers = oracle.partition, defaultdict(list)
+        partition = oracle.partition
+        peers: dict[Site, list[Group]] = defaultdict(list)
         self.groups = []
         for call in partition.calls:
             axes, coordinates = partition.axes(call), np.array(call.coordinates, dtype=int)

@@ -79,7 +79,7 @@ class Ledger:
         return self._table[: len(self.recent), self.space.dimension :]
 
     def samples(self, group: Group, near: Vector) -> tuple[Matrix, Matrix]:
-        """The coordinates and values of a blackbox's calls, with those of its nearest other uses."""
+        """The coordinates and values of a blackbox's calls, with its nearest other uses'."""
         if group.axes is None or len(group.peers) < 2:
             return self.points[:, group.coordinates], self.values[:, group.values]
         order, axes = np.argsort(group.axes), np.array([peer.axes for peer in group.peers])

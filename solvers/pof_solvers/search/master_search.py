@@ -71,7 +71,7 @@ class MasterSearch:
         self._saved = False
 
     def steps(self, start: Vector, *, solved: bool) -> Steps[Verdict | None]:
-        """None if the surrogates do not explain the blackboxes. `solved` solves at the start too."""
+        """None if the surrogates do not explain the blackboxes. `solved` solves at the start."""
         yield from self._begin(start, solved)
         verdict = yield from self.descend(self.best, Algebra())
         if verdict is not None and (yield from self._prove()):
@@ -169,7 +169,7 @@ class MasterSearch:
                 and master.is_small
                 and len(atlas.uses) <= _MOST_OUTLINED
             ):
-                # All that is not convex lies in the curves, whose pieces an engine can choose among.
+                # Only the curves are not convex, and an engine can choose among their pieces.
                 outlined = master.is_convex(self._as_lines())
             algebra = with_hope(atlas, self._others, outlined=outlined)
         # The best point so far is a solution too, unless a spline or a model stands for its values.

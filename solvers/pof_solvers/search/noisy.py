@@ -74,7 +74,7 @@ class NoisySearch:
         return Verdict.NOISE if quiet else Verdict.NOISE_LIMIT
 
     def _shift(self, proposal: Proposal) -> float:
-        """Where a noisy constraint rules the centre out, the length of the move stands for a gain."""
+        """Where a noisy constraint rules the centre out, the move's length stands for a gain."""
         return (
             self._level
             * float(self._space.distance(proposal.index, self._centre))
@@ -174,7 +174,7 @@ class NoisySearch:
         noisy = [call for call in calls if self._noise[call.values].any()]
         if all(call.site.blackbox.noisy and not call.wave for call in noisy):
             (first,) = yield [Probe(index, "noise", True)]
-            draws = np.tile(first.values if has_values(first) else np.nan, (count, 1))
+            draws = np.tile(np.asarray(first.values), (count, 1))
             arguments = caller.arguments(np.append(index, draws[0]))
             asked = {
                 call.values.start: Request(call.site, tuple(own.tolist()))

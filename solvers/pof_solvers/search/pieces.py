@@ -84,7 +84,7 @@ class Piece:
     @cached_property
     def inside(self) -> Vector:
         """Which samples lie on this piece."""
-        return self._same if self.flat else ~self._failed
+        return np.asarray(self._same if self.flat else ~self._failed)
 
     @property
     def learned(self) -> bool:

@@ -32,6 +32,8 @@ class Atlas:
         self._along: dict[Site, dict[int, dict[Arguments, list[Section]]]] = defaultdict(dict)
         # The positions of calls on a line that runs along no axis.
         self._positions: dict[tuple[Site, Arguments], list[tuple[Section, float]]] = {}
+        # The sections along such lines, each with its coordinate.
+        self._slanted: dict[Section, int] = {}
         self._read = 0
         self._implied: dict[Node, Interval] = {}
         # For blackboxes of several arguments that are stepped along some.
@@ -112,8 +114,9 @@ class Atlas:
 
     def take_surprise(self) -> float:
         """The largest miss since this was last asked, as a share of that curve's variation."""
-        largest = max(part.surprise for part in (*self.sections, *self.grids))
-        for part in (*self.sections, *self.grids):
+        parts: list[Section | Grid] = [*self.sections, *self.grids]
+        largest = max(part.surprise for part in parts)
+        for part in parts:
             part.surprise = 0.0
         return largest
 
@@ -136,7 +139,7 @@ class Atlas:
     def jump_sides(self, arguments: Sequence[Vector], index: Vector) -> Vector | None:
         """Per coordinate, +1 or -1 where a jump lies that way and else 0; None without a jump."""
         sides, found = np.zeros(len(index)), False
-        for section, use in ((section, use) for section in self.sections for use in section.uses):
+        for section, use in ((own, use) for own in self.sections for use in own.uses):
             x = self.position(use, arguments, index)
             beside = {side for c in section.curves if c.gaps for side, _ in c.jumps_beside(x)}
             found |= bool(beside)
@@ -197,6 +200,7 @@ class Atlas:
         section = self._sections[site, call.values.start] = Section(
             site, arguments, whole, self._seed
         )
+        self._slanted[section] = coordinate
         return section
 
     def _set_spans(self) -> None:
@@ -236,7 +240,7 @@ class Atlas:
 
     def value_ranges(self) -> dict[Node, Interval]:
         """What each value has been seen to take."""
-        found = {}
+        found: dict[Node, Interval] = {}
         for section in self.sections:
             values = np.array(list(section.called.values())).reshape(
                 -1, section.site.blackbox.outputs
@@ -272,21 +276,16 @@ class Atlas:
 
     def expect(self, index: Vector) -> None:
         """Prepare to place the calls at this index."""
-        for key, section in self._sections.items() if self._has_slants else ():
-            if len(key) == 2:  # type: ignore[arg-type]
-                section.arguments(float(index[section.uses[0].coordinate]))
-
-    @cached_property
-    def _has_slants(self) -> bool:
-        return any(len(key) == 2 for key in self._sections)  # type: ignore[arg-type]
+        for section, coordinate in self._slanted.items():
+            section.arguments(float(index[coordinate]))
 
     def update(self, *, afresh: bool = False) -> None:
         """Take in the calls that were made since the last time."""
         news: dict[Section, dict[float, Arguments]] = defaultdict(dict)
         for request, outcome in self._gateway.log[0 if afresh else self._read :]:
             site, given = request.site, request.arguments
-            failed = isinstance(outcome, Failure)
-            values = (math.nan,) * site.blackbox.outputs if failed else outcome
+            failed = (math.nan,) * site.blackbox.outputs
+            values = failed if isinstance(outcome, Failure) else outcome
             places = list(self._positions.get((site, given), ())) if self._positions else []
             for axis, lines in self._along.get(site, {}).items():
                 places += [

@@ -212,7 +212,7 @@ class Grid:
         """Each point as the one position of a section of its own."""
         found = {}
         for point in (point for point in dict.fromkeys(points) if point not in self._calls):
-            single = Section(self.site, lambda x, rest=point[1:]: (x, *rest), False, 0)  # type: ignore[misc]
+            single = Section(self.site, lambda x, rest=point[1:]: (x, *rest), False, 0)
             for uses in zip(*(section.uses for section in self.sections), strict=True):
                 if all(u.span[0] <= x <= u.span[1] for u, x in zip(uses, point, strict=True)):
                     held = {u.coordinate: x for u, x in zip(uses, point, strict=True)}

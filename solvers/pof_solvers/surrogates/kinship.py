@@ -73,7 +73,7 @@ class Kin:
         latest: dict[float, float] = {}
         for x in reversed(section.called):
             if len(latest) < 3 and all(abs(x - other) > 1e-5 * own.width for other in latest):
-                latest[x] = residuals[min(np.searchsorted(own.x, x), len(own.x) - 1)]
+                latest[x] = residuals[min(int(np.searchsorted(own.x, x)), len(own.x) - 1)]
         if len(latest) > 1:
             shape = shape + BarycentricInterpolator(list(latest), list(latest.values()))(self._grid)
         else:
@@ -93,10 +93,10 @@ def kin_among(sections: Sequence[Section]) -> list[Kin]:
             groups[key][section] = [*constants, *section.arguments(low)]
     found = []
     for members in groups.values():
-        constants = np.array(list(members.values()), dtype=float)
-        varied = int((np.ptp(constants, axis=0) > 0).sum())
+        table = np.array(list(members.values()), dtype=float)
+        varied = int((np.ptp(table, axis=0) > 0).sum())
         if varied and len(members) > _leaders(varied) + 1:
-            found.append(Kin(list(members), constants))
+            found.append(Kin(list(members), table))
     return found
 
 

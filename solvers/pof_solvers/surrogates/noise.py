@@ -17,7 +17,7 @@ _LARGEST_CUBIC = 3
 def noise_level(values: Matrix) -> Vector:
     """Moré and Wild's estimate for each column, from calls at short even steps along a line.
 
-    It is zero unless the differences are irregular throughout. A jump or a kink disturbs only a few.
+    It is zero unless the differences are irregular throughout: a jump or a kink disturbs few.
     """
     second, third = (np.diff(values, order, axis=0) for order in (2, 3))
     floor = _ROUND_OFF * np.abs(values).max(axis=0)

@@ -3,6 +3,7 @@
 import bisect
 import math
 from collections.abc import Container, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def filling(
     (low, high), random = span, np.random.default_rng([seed, parts])
     inner = points[bisect.bisect_right(points, low) : bisect.bisect_left(points, high)]
     known, found = [low, *inner, high], [low, high]
-    for left, right in zip(known, known[1:], strict=False):
+    for left, right in pairwise(known):
         count = math.ceil(parts * (right - left) / (high - low) - 0.3) if high > low else 0
         shares = (np.arange(1, count) + random.uniform(-0.15, 0.15, max(count - 1, 0))) / count
         found += (left + (right - left) * shares).tolist()

@@ -85,7 +85,7 @@ def _in_line(x: list[float], y: list[float], first: int, last: int) -> bool:
 
 
 def _is_telling(x: list[float], width: float, whole: bool) -> bool:
-    """Whether samples in line show a line. Those of a staircase at round numbers are in line too."""
+    """Whether samples in line show a line. A staircase's are in line at round numbers too."""
     spread = max(((inner - x[0]) * (x[-1] - inner) for inner in x[1:-1]), default=0.0)
     if whole:
         return len(x) > 3

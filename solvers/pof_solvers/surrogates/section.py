@@ -65,7 +65,7 @@ class Section:
         self.called: dict[float, tuple[float, ...]] = {}
         # By how much the last calls missed, as a share of the values' variation.
         self.surprise = 0.0
-        # Whether close calls disagree, as by a simulator's own tolerance, so that they are left out.
+        # Whether close calls disagree, as by a simulator's own tolerance, and so are left out.
         self.blurred = False
         self._kept: dict[float, tuple[float, ...]] = {}
         self._curves: list[Curve] | None = None
@@ -119,9 +119,9 @@ class Section:
         first = True
         while len(x):
             pairs = zip(self.curves, y.T, strict=True)
-            misses = np.max(
-                [c.surprise(x, own) / value_scale(own, c.variation) for c, own in pairs], 0
-            )
+            with np.errstate(over="ignore"):
+                shares = [c.surprise(x, own) / value_scale(own, c.variation) for c, own in pairs]
+            misses = np.max(shares, axis=0)
             self.surprise = max(self.surprise, float(misses.max())) if first else self.surprise
             taken = np.arange(len(x))
             if len(calls) > _BATCH:
@@ -220,7 +220,7 @@ class Section:
         return found
 
     def polling(self, positions: Sequence[float]) -> list[float]:
-        """Beside a few of the positions that are in use, where a spline or a guess vouches for them."""
+        """Beside a few of the positions in use, where only a spline or a guess vouches for them."""
         found: list[float] = []
         chosen = sorted(set(positions))
         for x in [] if self.borrowed or self.blurred else chosen[:: -(-len(chosen) // _POLLED)]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pof_solvers.core.arrays import roundest
 from pof_solvers.core.intervals import Interval
@@ -64,7 +65,7 @@ def _explaining(runs: Sequence[Run]) -> Staircase | None:
     if len(runs) < _FEWEST_LEVELS:
         return None
     base = runs[0].offset
-    rises = [after.offset - before.offset for before, after in zip(runs, runs[1:], strict=False)]
+    rises = [after.offset - before.offset for before, after in pairwise(runs)]
     if not (min(rises) > 0 or max(rises) < 0):
         return None
     noise = 1e-13 * max(abs(run.offset) for run in runs)
