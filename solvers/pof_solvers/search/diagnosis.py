@@ -5,6 +5,7 @@ import numpy as np
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.ledger import Ledger
+from pof_solvers.search.structure import Group
 from pof_solvers.search.trials import Probe, Steps
 from pof_solvers.surrogates.atlas import Atlas
 from pof_solvers.surrogates.noise import may_be_noisy, noise_level
@@ -13,14 +14,16 @@ from pof_solvers.surrogates.noise import may_be_noisy, noise_level
 _ASIDE, _STEP = 0.02, 1e-6
 _TABLE = 8
 _MOST_AXES = 3
+# An integer with fewer values is a category, such as a zone, and each value is a step.
+_MOST_CATEGORIES = 14
 
 
 class Diagnosis:
     def __init__(self, ledger: Ledger, caller: Caller, atlas: Atlas) -> None:
         self._ledger, self._caller, self._atlas = ledger, caller, atlas
         space, best = ledger.space, ledger.best.index
-        inward = np.where(space.upper - best > best - space.lower, 1.0, -1.0)
-        self._way = inward * ledger.random.uniform(0.5, 1, space.dimension) * space.scale
+        self._inward = np.where(space.upper - best > best - space.lower, 1.0, -1.0)
+        self._way = self._inward * ledger.random.uniform(0.5, 1, space.dimension) * space.scale
         self._way[np.setdiff1d(np.arange(space.dimension), space.continuous)] = 0.0
         self._base = space.clip(best + _ASIDE * self._way)
 
@@ -40,28 +43,29 @@ class Diagnosis:
 
     def steps(self) -> Steps[bool]:
         """Give the atlas a grid for each blackbox that is flat along some of its few arguments."""
-        groups, space, known = (
-            self._ledger.structure.groups,
-            self._ledger.space,
-            self._atlas.numbers,
-        )
-        leaders = [
-            group
-            for number, group in enumerate(groups)
-            if group.axes is not None and group is group.peers[0] and number not in known
-            if 1 < len(group.axes) <= _MOST_AXES and group.values.stop == group.values.start + 1
-            if np.isin(np.array([peer.axes for peer in group.peers]), space.continuous).all()
-        ]
+        groups, known = self._ledger.structure.groups, self._atlas.numbers
         found = False
-        for group in leaders:
-            axes, numbers = np.asarray(group.axes), [groups.index(peer) for peer in group.peers]
-            moves = _STEP * self._way * np.eye(space.dimension)[axes]
-            values = yield from self._values([self._base, *(self._base + moves)])
-            here, *around = values[:, group.values.start]
-            flat = [k for k, value in enumerate(around) if value == here]
-            base, others = self._base[axes], np.array([peer.axes for peer in group.peers])
-            shared = ((space.lower[others] <= base) & (base <= space.upper[others])).all()
-            if len(flat) >= len(axes) - 1 and shared:
-                self._atlas.add_grid(numbers, tuple(base.tolist()), flat)
-                found = True
+        for number, group in enumerate(groups):
+            leading = group.axes is not None and group is group.peers[0] and number not in known
+            if leading and group.values.stop == group.values.start + 1:
+                stepped = yield from self._stepped_axes(group)
+                if stepped:
+                    base = tuple(self._base[group.axes].tolist())
+                    self._atlas.add_grid([groups.index(p) for p in group.peers], base, stepped)
+                    found = True
         return found
+
+    def _stepped_axes(self, group: Group) -> Steps[list[int]]:
+        """None unless at most one argument is smooth, and all uses can share a base point."""
+        space, axes = self._ledger.space, np.asarray(group.axes)
+        base, others = self._base[axes], np.array([peer.axes for peer in group.peers])
+        shared = (space.lower[others] <= base) & (base <= space.upper[others])
+        alike = space.integer[others] == space.integer[axes]
+        if not 1 < len(axes) <= _MOST_AXES or not (shared & alike).all():
+            return []
+        moves = np.diag(np.where(space.integer, self._inward, _STEP * self._way))[axes]
+        values = yield from self._values([self._base, *space.clip(self._base + moves)])
+        flat = values[1:, group.values.start] == values[0, group.values.start]
+        listed = space.integer[axes] & ((space.upper - space.lower)[axes] < _MOST_CATEGORIES)
+        stepped = flat | listed
+        return np.flatnonzero(stepped).tolist() if flat.any() and (~stepped).sum() <= 1 else []

@@ -1,14 +1,11 @@
 """Calls that only teach the surrogates, packed into as few evaluations as will hold them."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pof_solvers.blackboxes.outcome import Request
 from pof_solvers.core.arrays import Vector
 from pof_solvers.search.trials import Probe
-from pof_solvers.surrogates.section import Section, Use
-
-Wishes = Mapping[Section, Sequence[float]]
+from pof_solvers.surrogates.section import Section, Use, Wishes
 
 
 @dataclass(eq=False)

@@ -9,18 +9,19 @@ import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Node
 from pof_solvers.core.options import Options
 from pof_solvers.core.pieces import Piece, edge_size
 from pof_solvers.engines.interface import Ending
 from pof_solvers.oracle.master import Master
 from pof_solvers.oracle.tasks import Solution
 from pof_solvers.search.doubts import Doubt, chosen_pieces, doubts_in
-from pof_solvers.search.learning import Wishes, learning_probes
+from pof_solvers.search.learning import learning_probes
 from pof_solvers.search.stopping import Verdict, negligible_gain
 from pof_solvers.search.trials import Probe, Steps, Trial
 from pof_solvers.surrogates.algebra import Algebra, Term, likeness, with_certainty, with_hope
 from pof_solvers.surrogates.atlas import Atlas
-from pof_solvers.surrogates.section import COVERING_PARTS, Section
+from pof_solvers.surrogates.section import COVERING_PARTS, Section, Wishes
 
 _MOST_ROUNDS = 80
 # Rounds in a row in which only the outline of a curved run promises a gain.
@@ -108,7 +109,7 @@ class MasterSearch:
     ) -> Steps[Verdict | None]:
         """`others` has the models of other blackboxes, and `patience` limits the misses on them."""
         self.best, self._others, idle, parts = best, others, 0, COVERING_PARTS
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS * (1 + 2 * len(self.atlas.grids))):
             while (yield from self._learn(self.atlas.wanted())):
                 pass
             if self.atlas.drop_rough() or self._is_astray():
@@ -119,6 +120,8 @@ class MasterSearch:
                 parts *= 2
                 if parts > 8 * COVERING_PARTS or not (yield from self._cover(parts)):
                     return None
+                continue
+            if (yield from self._visit_cells(plan)):
                 continue
             before, _ = self.best, self.atlas.take_surprise()
             if self._deserves_evaluation(plan):
@@ -214,32 +217,41 @@ class MasterSearch:
         index = np.nan_to_num(self._master.at(roots, algebra.values, point))
         return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds) + 0.0
 
-    def _follow(self, plan: Plan) -> Steps[None]:
-        """Evaluate the master problem's point, at earlier calls where it all but meets them."""
-        terms, solution = plan.algebra.terms, plan.solution
-        index = self._index(plan.algebra, solution.point)
-        found = self._master.at(
-            [term.position for term in terms], plan.algebra.values, solution.point
-        )
+    def _place(self, plan: Plan, snap: float) -> tuple[Vector, Vector, dict[Node, float]]:
+        """The plan's index, values and positions, at earlier calls where it all but meets them."""
+        algebra, point = plan.algebra, plan.solution.point
+        index, nodes = self._index(algebra, point), [term.position for term in algebra.terms]
+        positions = dict(zip(nodes, self._master.at(nodes, algebra.values, point), strict=True))
         values = dict.fromkeys(self._partition.value_symbols, math.nan)
+        for term in algebra.terms:
+            piece, use = plan.pieces.get(term, (None,))[0], term.use
+            x, value = _placed(term, piece, positions[term.position], snap)
+            positions[term.position], values[term.symbol] = x, math.nan if use.held else value
+            if use.coordinate is not None:
+                index[use.coordinate] = term.section.moves(use, x)[use.coordinate] + 0.0
+        return index, np.array(list(values.values())), positions
+
+    def _follow(self, plan: Plan) -> Steps[None]:
+        """Evaluate the master problem's point."""
         for snap in (_SNAP, 1e-14):
-            for term, x in zip(terms, found, strict=True):
-                x, value = _placed(term, plan.pieces.get(term, (None,))[0], x, snap)
-                values[term.symbol] = math.nan if term.use.held else value
-                if term.use.coordinate is not None:
-                    index[term.use.coordinate] = (
-                        term.section.moves(term.use, x)[term.use.coordinate] + 0.0
-                    )
-                term.use.focus += [x] * (term in plan.pieces)
-            if self._master.offer(solution, np.append(index, list(values.values()))):
+            index, values, positions = self._place(plan, snap)
+            if self._master.offer(plan.solution, np.append(index, values)):
                 break
         before = self.best
         yield from self._evaluate(index, "master")
-        for term, x in zip(terms, found, strict=True):
+        for term in plan.algebra.terms:
+            term.use.focus += [positions[term.position]] * (term in plan.pieces)
             if self.best is not before or not term.section.is_ruled:
-                term.section.move_to(x)
+                term.section.move_to(positions[term.position])
         if self.best is not before or self._point is None:
-            self._point = solution.point
+            self._point = plan.solution.point
+
+    def _visit_cells(self, plan: Plan) -> Steps[bool]:
+        """A cell that is only hoped to be good is called before its edges are located."""
+        wishes: dict[Section, Sequence[float]] = {}
+        for grid in self.atlas.grids if self._promises(plan) else ():
+            wishes.update(grid.visits(self._place(plan, _SNAP)[0]))
+        return (yield from self._learn(wishes))
 
     def _evaluate(self, index: Vector, step: str) -> Steps[None]:
         self.atlas.expect(index)
@@ -304,14 +316,14 @@ class MasterSearch:
     def _poll(self) -> Steps[None]:
         assert self.best.values is not None
         arguments = self._caller.arguments(np.append(self.best.index, self.best.values))
-        wishes = {}
+        wishes: dict[Section, Sequence[float]] = {}
         for section in self.atlas.sections:
             positions = [
                 self.atlas.position(use, arguments, self.best.index) for use in section.uses
             ]
             wishes[section] = section.polling(positions)
         for grid in self.atlas.grids:
-            wishes.update(grid.checks(arguments))
+            wishes.update(grid.checks(self.best.index))
         yield from self._learn(wishes, "poll")
 
     def _prove(self) -> Steps[bool]:

@@ -66,9 +66,10 @@ def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
 
     algebra, graph = _written(atlas, others, rule, reaching=True), atlas.partition.graph
     for grid in atlas.grids:
-        for uses in zip(*(section.uses for section in grid.sections), strict=True):
+        lines = [*grid.sections, *grid.witnesses]
+        for uses in zip(*(line.uses for line in lines), strict=True):
             (symbol,) = atlas.symbols(uses[0])
-            pairs = zip(grid.sections, uses, strict=True)
+            pairs = zip(lines, uses, strict=True)
             values = [_add(algebra, atlas, *pair, rule, reaching=True)[0] for pair in pairs]
             better = 1.0 if pressure[symbol] == UP else -1.0
             algebra.values[symbol] = grid.expression(graph, values, better)

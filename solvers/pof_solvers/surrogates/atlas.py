@@ -19,7 +19,7 @@ from pof_solvers.reductions.partition import Call, Partition
 from pof_solvers.surrogates.curve import is_smooth
 from pof_solvers.surrogates.grid import Grid
 from pof_solvers.surrogates.kinship import Kin, kin_among
-from pof_solvers.surrogates.section import Section, Use
+from pof_solvers.surrogates.section import Section, Use, Wishes
 
 Arguments = tuple[float, ...]
 
@@ -75,7 +75,10 @@ class Atlas:
         """For the calls of one blackbox that is flat along those axes at the arguments `base`."""
         calls = [self.partition.calls[number] for number in numbers]
         site = self._gateway.standing_for(calls[0].site)
-        sections = [self.section_along(site, base, axis, False) for axis in range(len(base))]
+        whole = self.partition.integer[self.partition.axes(calls[0])].tolist()
+        sections = [self.section_along(site, base, *entry) for entry in enumerate(whole)]
+        for axis in stepped:
+            sections[axis].stepped = whole[axis]
         for number, call in zip(numbers, calls, strict=True):
             axes = self.partition.axes(call) or []
             for section, position, axis in zip(sections, call.stated, axes, strict=True):
@@ -139,7 +142,8 @@ class Atlas:
     def jump_sides(self, arguments: Sequence[Vector], index: Vector) -> Vector | None:
         """Per coordinate, +1 or -1 where a jump lies that way and else 0; None without a jump."""
         sides, found = np.zeros(len(index)), False
-        for section, use in ((own, use) for own in self.sections for use in own.uses):
+        lines = [*self.sections, *(witness for grid in self.grids for witness in grid.witnesses)]
+        for section, use in ((line, use) for line in lines for use in line.uses):
             x = self.position(use, arguments, index)
             beside = {side for c in section.curves if c.gaps for side, _ in c.jumps_beside(x)}
             found |= bool(beside)
@@ -307,7 +311,7 @@ class Atlas:
     def _kin(self) -> list[Kin]:
         return kin_among(self.sections)
 
-    def wanted(self) -> dict[Section, list[float]]:
+    def wanted(self) -> Wishes:
         """The calls to make before the master problem is solved. Followers wait for leaders."""
         waiting: set[Section] = set()
         for kin in self._kin:

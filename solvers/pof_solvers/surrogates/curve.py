@@ -14,6 +14,7 @@ from pof_solvers.surrogates.runs import (
     Run,
     Stretch,
     curved_stretches,
+    flats,
     open_intervals,
     straight_runs,
     straight_stretches,
@@ -53,10 +54,13 @@ class Curve:
         width: float,
         *,
         whole: bool = False,
+        stepped: bool = False,
         latest: float | None = None,
     ) -> None:
         """`x` rises, and `y` is NaN where a call failed. A spline is exact at `latest`."""
         self.x, self.y, self.span, self.whole, self._latest = x, y, span, whole, latest
+        # Whether it is known to have no slope, so that a sample which is alone lies on a flat.
+        self.stepped = stepped
         self.points: list[float] = x.tolist()
         # Of the part of the span that matters.
         self.width = width or 1.0
@@ -71,16 +75,18 @@ class Curve:
 
     @cached_property
     def _straight(self) -> list[Stretch]:
+        if self.stepped:
+            return flats(self.points, self.y.tolist(), 0.0)
         return straight_stretches(self.points, self.y.tolist(), self.width, self.whole)
 
     @cached_property
     def has_flats(self) -> bool:
-        return any(kind == "flat" for kind, _, _ in self._straight)
+        return self.stepped or any(kind == "flat" for kind, _, _ in self._straight)
 
     @cached_property
     def is_ruled(self) -> bool:
         """Whether it has a flat or a line, which speaks for pieces elsewhere too."""
-        return any(run.kind in ("flat", "sloped") for run in self.runs)
+        return self.stepped or any(run.kind in ("flat", "sloped") for run in self.runs)
 
     @property
     def pair(self) -> int | None:
@@ -99,7 +105,7 @@ class Curve:
     @cached_property
     def _curved(self) -> tuple[list[Stretch], Vector]:
         open_ = open_intervals(self.x, self.y, self._straight, self.width)
-        return curved_stretches(self.x, self.y, open_)
+        return curved_stretches(self.x, self.y, open_ & (not self.stepped))
 
     @property
     def hidden_jumps(self) -> Vector:

@@ -1,26 +1,29 @@
 """A blackbox of several arguments that is stepped along some, as a tariff by weight and zone is.
 
 One section runs along each axis through a base point. Their sums and products give a first guess
-everywhere, and each cell between the steps is corrected by the calls that fall in it.
+everywhere, and each cell between the steps is corrected by the calls that fall in it. Two calls
+that differ within one cell show a step that the sections miss, and a witness is drawn across it.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, pairwise, product
 
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import steps
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.surrogates.curve import Curve
-from pof_solvers.surrogates.section import Section
+from pof_solvers.surrogates.section import Section, Use, Wishes
 
 Arguments = tuple[float, ...]
-# The value of each stepped section.
+# The value of each stepped section and witness.
 Cell = tuple[float, ...]
 
 # As shares of the variation: a miss that is round-off, and one that a spline may make.
@@ -29,8 +32,36 @@ _EXACT, _SPLINE_ERROR = 1e-11, 1e-6
 _SAME_RULE = 0.05
 # An unvisited cell is hoped to be better than its guess by so many times the largest miss.
 _HOPE = 1.5
-_MOST_CELLS = 400
+# More witnesses, or levels on one, speak for a slanted edge or a slope.
+_MOST_WITNESSES, _MOST_LEVELS = 8, 6
+# Beyond these, an engine is slow to choose among visited cells, or cannot tell their numbers apart.
+_MOST_VISITED, _MOST_CELLS = 150, 50_000
 _POLL = 1e-3
+
+
+class Witness(Section):
+    """A short line across a step that shows only away from the base point."""
+
+    def __init__(self, along: Section, axis: int, first: Arguments, second: Arguments) -> None:
+        super().__init__(along.site, partial(_moved, first, axis), along.whole, 0, stepped=True)
+        self.axis, self._along = axis, along
+        self._ends = sorted((first[axis], second[axis]))
+        others = first[:axis] + first[axis + 1 :]
+        self.uses = [
+            replace(use, held=dict(zip(use.held, others, strict=True)), focus=[])
+            for use in along.uses
+        ]
+        self.set_spans([use.span for use in along.uses])
+
+    def holds(self, arguments: Arguments) -> bool:
+        x = arguments[self.axis]
+        return self._ends[0] <= x <= self._ends[1] and self.arguments(x) == arguments
+
+    def window(self, span: Interval, reach: float = 1.0) -> Interval:
+        return self._along.window(span, reach)
+
+    def reach(self, use: Use) -> Interval:
+        return self._along.reach(use)
 
 
 @dataclass(frozen=True)
@@ -40,7 +71,8 @@ class _Fit:
     # For each visited cell: a constant, and a factor on the smooth section.
     corrections: dict[Cell, tuple[float, float]]
     largest_miss: float
-    consistent: bool
+    # Pairs of calls that no correction of their cell explains.
+    conflicts: list[tuple[Arguments, Arguments]]
 
 
 class Grid:
@@ -48,12 +80,15 @@ class Grid:
         self, sections: Sequence[Section], base: Arguments, stepped: Sequence[int]
     ) -> None:
         self.sections, self.site, self._base = list(sections), sections[0].site, base
+        self.witnesses: list[Witness] = []
         self._stepped = list(stepped)
         self._smooth = next((k for k in range(len(base)) if k not in stepped), None)
         self._pairs = list(combinations(range(len(base)), 2))
         self._calls: dict[Arguments, float] = {}
         self._fitted: tuple[list[Curve], int, _Fit] | None = None
         self._polled: list[Arguments] = []
+        self._visited: set[Cell] = set()
+        self._surveyed = False
         self.surprise = 0.0
 
     @property
@@ -61,38 +96,41 @@ class Grid:
         return [section.curves[0] for section in self.sections]
 
     @property
+    def _dividers(self) -> list[tuple[int, Curve]]:
+        """The curves whose steps part the cells, each with its axis."""
+        own = [(k, self.sections[k].curves[0]) for k in self._stepped]
+        return own + [(witness.axis, witness.curves[0]) for witness in self.witnesses]
+
+    @property
     def _variation(self) -> float:
-        return max(curve.variation for curve in self._curves) or 1.0
+        return float(np.nan_to_num(np.ptp([*self._calls.values()]))) or 1.0
 
     def add(self, arguments: Arguments, value: float) -> None:
-        if arguments not in self._calls:
-            if self._fitted and sum(a != b for a, b in zip(arguments, self._base, strict=True)) > 1:
-                self.surprise = max(self.surprise, self._miss(arguments, value) / self._variation)
-            self._calls[arguments] = value
+        if arguments in self._calls:
+            return
+        if self._fitted and sum(a != b for a, b in zip(arguments, self._base, strict=True)) > 1:
+            self.surprise = max(self.surprise, self._miss(arguments, value) / self._variation)
+        self._calls[arguments] = value
+        for witness in (witness for witness in self.witnesses if witness.holds(arguments)):
+            witness.absorb({arguments[witness.axis]: (value,)})
 
-    def _rises(self, arguments: Arguments) -> list[float] | None:
-        """Of each section over the base value, where all are known."""
-        runs = [curve.run_at(x) for curve, x in zip(self._curves, arguments, strict=True)]
-        if None in runs or self._base not in self._calls:
-            return None
-        return [
-            float(run(x)) - self._calls[self._base]
-            for run, x in zip(runs, arguments, strict=True)
-            if run
-        ]
+    def _place(self, arguments: Arguments) -> tuple[Cell, list[float]] | None:
+        """Its cell, and the rise of each section over the base value; None in a gap."""
+        values = [_value(curve, x) for curve, x in zip(self._curves, arguments, strict=True)]
+        cell = tuple(_value(curve, arguments[axis]) for axis, curve in self._dividers)
+        rises = [value - self._calls[self._base] for value in values]
+        return None if math.isnan(sum(rises) + sum(cell)) else (cell, rises)
 
     def _miss(self, arguments: Arguments, value: float) -> float:
-        rises, fit = self._rises(arguments), self._fit
-        if rises is None:
+        place, fit = self._place(arguments), self._fit
+        if place is None:
             return 0.0
-        constant, factor = fit.corrections.get(self._cell(rises), (0.0, 0.0))
+        cell, rises = place
+        constant, factor = fit.corrections.get(cell, (0.0, 0.0))
         guess = self._calls[self._base] + sum(rises) + np.dot(fit.couplings, self._products(rises))
         miss = abs(value - guess - constant - factor * self._smooth_rise(rises))
-        unknown = self._cell(rises) not in fit.corrections and fit.largest_miss
+        unknown = cell not in fit.corrections and fit.largest_miss
         return math.inf if unknown or math.isnan(miss) else float(miss)
-
-    def _cell(self, rises: Sequence[float]) -> Cell:
-        return tuple(rises[k] for k in self._stepped)
 
     def _products(self, rises: Sequence[float]) -> list[float]:
         return [rises[j] * rises[k] for j, k in self._pairs]
@@ -102,123 +140,188 @@ class Grid:
 
     @property
     def _fit(self) -> _Fit:
-        state = self._curves, len(self._calls)
+        state = [*self._curves, *(w.curves[0] for w in self.witnesses)], len(self._calls)
         if self._fitted is None or self._fitted[:2] != state:
             self._fitted = *state, self._fit_anew()
         return self._fitted[2]
 
     def _fit_anew(self) -> _Fit:
-        placed = [(rises, y) for x, y in self._calls.items() if (rises := self._rises(x))]
-        if not placed or any(math.isnan(y) for _, y in placed):
-            return _Fit([0.0] * len(self._pairs), {}, 0.0, False)
-        products = np.array([self._products(rises) for rises, _ in placed])
-        rest = np.array([y - self._calls[self._base] - sum(rises) for rises, y in placed])
+        placed = [
+            (x, *place) for x, y in self._calls.items() if y == y and (place := self._place(x))
+        ]
+        if not placed:
+            return _Fit([0.0] * len(self._pairs), {}, 0.0, [])
+        products = np.array([self._products(rises) for _, _, rises in placed])
+        rest = np.array([self._calls[x] - sum(rises) for x, _, rises in placed])
+        rest -= self._calls[self._base]
         allowed = (_EXACT if self._smooth is None else _SPLINE_ERROR) * self._variation
         couplings = np.linalg.lstsq(products, rest, rcond=None)[0] * (np.abs(rest).max() > allowed)
         misses = rest - products @ couplings
-        cells: dict[Cell, list[tuple[float, float]]] = defaultdict(list)
-        for (rises, _), miss in zip(placed, misses.tolist(), strict=True):
-            cells[self._cell(rises)].append((self._smooth_rise(rises), miss))
-        corrections = {cell: _secant(seen, self._variation) for cell, seen in cells.items()}
-        left = max(abs(m - np.dot(corrections[c], (1, r))) for c in cells for r, m in cells[c])
-        consistent = left <= (allowed if self._smooth is None else _SAME_RULE * self._variation)
+        cells: dict[Cell, dict[Arguments, tuple[float, float]]] = defaultdict(dict)
+        for (x, cell, rises), miss in zip(placed, misses.tolist(), strict=True):
+            cells[cell][x] = self._smooth_rise(rises), miss
+        corrections = {c: _secant([*seen.values()], self._variation) for c, seen in cells.items()}
+        leeway = allowed if self._smooth is None else _SAME_RULE * self._variation
+        conflicts = [
+            (x, other)
+            for cell, seen in cells.items()
+            for x, (rise, miss) in seen.items()
+            if abs(miss - np.dot(corrections[cell], (1, rise))) > leeway
+            for other in seen
+            if self._calls[other] != self._calls[x]
+        ]
         largest = float(np.abs(misses).max())
-        return _Fit(couplings.tolist(), corrections, largest * (largest > allowed), consistent)
+        return _Fit(couplings.tolist(), corrections, largest * (largest > allowed), conflicts)
 
     @property
     def holds(self) -> bool:
         """Whether the steps are square to the axes, as far as the calls show."""
-        curves, fit = [self._curves[k] for k in self._stepped], self._fit
-        cells = math.prod(len(curve.runs) for curve in curves)
+        curves, fit = [curve for _, curve in self._dividers], self._fit
         listed = (
-            cells <= _MOST_CELLS and len(curves) <= 2 and not any(c.long_staircase for c in curves)
+            math.prod(len(curve.runs) for curve in curves) <= _MOST_CELLS
+            and len(fit.corrections) <= _MOST_VISITED
+            and not any(curve.long_staircase for curve in curves)
+            and all(len(witness.curves[0].runs) <= _MOST_LEVELS for witness in self.witnesses)
         )
         flat = not any(curve.has_slopes for curve in curves)
-        return fit.consistent and flat and (listed or not fit.largest_miss)
+        valued = not math.isnan(sum(self._calls.values()))
+        return valued and flat and not fit.conflicts and (listed or not fit.largest_miss)
 
     def expression(self, graph: Graph, values: Sequence[Node], better: float) -> Node:
-        """From those of the sections. `better` is -1 if the model wants it low, +1 if high."""
-        fit, base = self._fit, self._calls[self._base]
-        rises = [graph.sum([(value, 1.0)], -base) for value in values]
+        """From those of the sections and witnesses. `better` is -1 if low is, and +1 if high."""
+        fit, base, count = self._fit, self._calls[self._base], len(self.sections)
+        rises = [graph.sum([(value, 1.0)], -base) for value in values[:count]]
         terms = [(rise, 1.0) for rise in rises]
         for (j, k), coupling in zip(self._pairs, fit.couplings, strict=True):
             terms.append((graph.apply("mul", rises[j], rises[k]), coupling))
         if fit.largest_miss:
-            unknown = better * _HOPE * fit.largest_miss, 0.0
-            terms.append((self._table(graph, rises, 0, unknown), 1.0))
+            dividers = [*(values[k] for k in self._stepped), *values[count:]]
+            terms.append((self._table(graph, dividers, 0, better * _HOPE * fit.largest_miss), 1.0))
             if self._smooth is not None:
-                factors = self._table(graph, rises, 1, unknown)
+                factors = self._table(graph, dividers, 1, 0.0)
                 terms.append((graph.apply("mul", factors, rises[self._smooth]), 1.0))
         return graph.sum(terms, base)
 
-    def _table(self, graph: Graph, rises: Sequence[Node], part: int, unknown: Cell) -> Node:
-        base, corrections = self._calls[self._base], self._fit.corrections
-        levels = [
-            sorted({run.offset - base for run in self._curves[k].runs}) for k in self._stepped
+    def _table(self, graph: Graph, dividers: Sequence[Node], part: int, unknown: float) -> Node:
+        """One part of the corrections, looked up by the number of the cell."""
+        levels = [sorted({run.offset for run in curve.runs}) for _, curve in self._dividers]
+        strides = np.cumprod([1, *map(len, levels[:-1])]).tolist()
+        ranks = [
+            _lookup(graph, value, dict(zip(own, range(len(own)), strict=True)))
+            for value, own in zip(dividers, levels, strict=True)
         ]
+        known = {
+            np.dot(strides, list(map(list.index, levels, cell))).item(): correction[part]
+            for cell, correction in self._fit.corrections.items()
+        }
+        entries = {number + side: unknown for number in known for side in (-1, 1)} | known
+        return _lookup(graph, graph.sum(zip(ranks, strides, strict=True)), entries)
 
-        def lookup(axis: int, entries: Sequence[float]) -> Node:
-            edges = [(a + b) / 2 for a, b in pairwise(levels[axis])]
-            stepped = Stepped("cell", steps(edges, entries, up_to=True))
-            return graph.apply("step", rises[self._stepped[axis]], data=stepped)
-
-        terms = []
-        for outer in product(*levels[:-1]):
-            row = lookup(-1, [corrections.get((*outer, v), unknown)[part] for v in levels[-1]])
-            for level in outer:
-                row = graph.apply("mul", lookup(0, [float(v == level) for v in levels[0]]), row)
-            terms.append((row, 1.0))
-        return graph.sum(terms)
-
-    def wanted(self) -> dict[Section, list[float]]:
-        """Calls away from the sections, which show how they combine, and that cells are square."""
-        random, points = np.random.default_rng(0), []
-        known = [
-            [x for x in section.called if section.curves[0].run_at(x)] for section in self.sections
-        ]
-        placed = [x for x in self._calls if all(a != b for a, b in zip(x, self._base, strict=True))]
-        if sum(self._rises(x) is not None for x in placed) < 2 * len(self._pairs) + 2 and all(
-            known
-        ):
-            points = [
-                tuple(float(random.choice(own)) for own in known)
-                for _ in range(2 * len(self._pairs) + 2)
+    def wanted(self) -> Wishes:
+        """Calls off the sections: to show how they combine, and to pin a conflict on one axis."""
+        if not self._surveyed:
+            self._surveyed, random = True, np.random.default_rng(0)
+            known = [
+                [x for x in curve.points if curve.run_at(x)] or [0.0] for curve in self._curves
             ]
+            corners = product(*((own[0], own[-1]) for own in known))
+            inner = [
+                tuple(float(random.choice(own)) for own in known) for _ in range(2 * len(known))
+            ]
+            if wishes := self._wishes([*corners, *inner]):
+                return wishes
+        while (
+            self._fit.conflicts and self._smooth is None and len(self.witnesses) < _MOST_WITNESSES
+        ):
+            first, second = min(self._fit.conflicts, key=lambda pair: np.not_equal(*pair).sum())
+            axis, *others = np.flatnonzero(np.not_equal(first, second)).tolist()
+            if others:
+                return self._wishes([_moved(first, axis, second[axis])], anywhere=True)
+            witness = Witness(self.sections[axis], axis, first, second)
+            witness.absorb({x[axis]: (y,) for x, y in self._calls.items() if witness.holds(x)})
+            self.witnesses.append(witness)
+            self._visited.clear()
+        return {}
+
+    def visits(self, index: Vector) -> Wishes:
+        """Where guesses have missed: two opposite corners of each cell that the index is in."""
+        points: list[Arguments] = []
+        for here in self._points(index) if self._fit.largest_miss else ():
+            if (place := self._place(here)) and place[0] not in self._visited:
+                self._visited.add(place[0])
+                points += self._corners(here)
         return self._wishes(points)
 
-    def checks(self, arguments: Sequence[Vector]) -> dict[Section, list[float]]:
+    def checks(self, index: Vector) -> Wishes:
         """Around the answer: across its cell, beyond its edges, and along the smooth axis."""
         points = []
-        for use in self.sections[0].uses:
-            here = tuple(arguments[use.number].tolist())
-            for k, curve in enumerate(self._curves):
-                run, moved = curve.run_at(here[k]), []
-                if k in self._stepped and run:
-                    gaps = [gap for _, gap in curve.jumps_beside(here[k])]
-                    moved = [run.first, run.last, *(x for gap in gaps for x in (gap.low, gap.high))]
-                elif self._fit.largest_miss and not self._is_polled(here):
-                    moved = [here[k] + side * _POLL * curve.width for side in (-1, 1)]
-                points += [(*here[:k], x, *here[k + 1 :]) for x in moved]
+        for here in filter(self._place, self._points(index)):
+            points += self._corners(here)
+            for axis, curve in self._dividers:
+                for side, gap in curve.jumps_beside(here[axis]):
+                    beyond = gap.high if side > 0 else gap.low
+                    points += [_moved(x, axis, beyond) for x in (here, *self._corners(here))]
+            smooth = self._smooth
+            if smooth is not None and self._fit.largest_miss and not self._is_polled(here):
+                step = _POLL * self._curves[smooth].width
+                points += [_moved(here, smooth, here[smooth] + s) for s in (-step, step)]
             self._polled.append(here)
         return self._wishes(points)
 
-    def _is_polled(self, here: Arguments) -> bool:
-        widths = [curve.width for curve in self._curves]
-        return any(
-            (np.abs(np.subtract(here, x)) < _POLL * np.array(widths)).all() for x in self._polled
-        )
+    def _points(self, index: Vector) -> Iterator[Arguments]:
+        """The arguments of each use."""
+        for uses in zip(*(section.uses for section in self.sections), strict=True):
+            yield tuple(float(index[use.coordinate]) for use in uses)
 
-    def _wishes(self, points: Sequence[Arguments]) -> dict[Section, list[float]]:
-        """Each point as the one position of a section of its own."""
+    def _corners(self, here: Arguments) -> list[Arguments]:
+        """The lowest and the highest of the part of its cell that is known."""
+        low, high = list(here), list(here)
+        for axis in self._stepped:
+            if run := self._curves[axis].run_at(here[axis]):
+                low[axis], high[axis] = run.first, run.last
+        for witness in self.witnesses:
+            axis = witness.axis
+            for gap in witness.curves[0].gaps:
+                if gap.high <= here[axis]:
+                    low[axis] = max(low[axis], gap.high)
+                else:
+                    high[axis] = min(high[axis], gap.low)
+        return [tuple(low), tuple(high)]
+
+    def _is_polled(self, here: Arguments) -> bool:
+        reach = _POLL * np.array([curve.width for curve in self._curves])
+        return any((np.abs(np.subtract(here, x)) < reach).all() for x in self._polled)
+
+    def _wishes(self, points: Sequence[Arguments], *, anywhere: bool = False) -> Wishes:
+        """Each point as the one position of a section of its own, for a use whose range has it."""
         found = {}
         for point in (point for point in dict.fromkeys(points) if point not in self._calls):
-            single = Section(self.site, lambda x, rest=point[1:]: (x, *rest), False, 0)
+            single = Section(self.site, partial(_moved, point, 0), False, 0)
             for uses in zip(*(section.uses for section in self.sections), strict=True):
-                if all(u.span[0] <= x <= u.span[1] for u, x in zip(uses, point, strict=True)):
-                    held = {u.coordinate: x for u, x in zip(uses, point, strict=True)}
-                    single.uses.append(replace(uses[0], held=held))  # type: ignore[arg-type]
+                pairs = list(zip(uses, point, strict=True))
+                if anywhere or all(use.span[0] <= x <= use.span[1] for use, x in pairs):
+                    held = {use.coordinate or 0: x for use, x in pairs}
+                    single.uses.append(replace(uses[0], held=held))
             found[single] = [point[0]]
         return found
+
+
+def _moved(arguments: Arguments, axis: int, x: float) -> Arguments:
+    return *arguments[:axis], x, *arguments[axis + 1 :]
+
+
+def _value(curve: Curve, x: float) -> float:
+    """NaN in a gap. The outermost runs of a witness go on."""
+    run = curve.run_at(min(max(x, curve.points[0]), curve.points[-1]) if curve.stepped else x)
+    return math.nan if run is None else float(run(x))
+
+
+def _lookup(graph: Graph, argument: Node, entries: dict[float, float]) -> Node:
+    """The entry whose key is nearest."""
+    keys = sorted(entries)
+    edges = [(a + b) / 2 for a, b in pairwise(keys)]
+    pieces = steps(edges, [float(entries[key]) for key in keys], up_to=True)
+    return graph.apply("step", argument, data=Stepped("cell", pieces))
 
 
 def _secant(seen: Sequence[tuple[float, float]], variation: float) -> tuple[float, float]:

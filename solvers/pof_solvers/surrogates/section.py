@@ -1,7 +1,7 @@
 """A blackbox along one line of its arguments, with the calls of all its uses there."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,9 +53,16 @@ class Use:
 
 class Section:
     def __init__(
-        self, site: Site, arguments: Callable[[float], tuple[float, ...]], whole: bool, seed: int
+        self,
+        site: Site,
+        arguments: Callable[[float], tuple[float, ...]],
+        whole: bool,
+        seed: int,
+        *,
+        stepped: bool = False,
     ) -> None:
-        """`arguments` gives the blackbox's arguments at a position."""
+        """`arguments` gives the blackbox's arguments at a position. `stepped` rules slopes out."""
+        self.stepped = stepped
         self.site, self.arguments, self.whole, self._seed = site, arguments, whole, seed
         self.uses: list[Use] = []
         # Where the user began: a value may hold only there, as a fee does for no change.
@@ -98,7 +105,15 @@ class Section:
             latest, span = next(reversed(self._kept), None), self.span
             low, high = self.window(span)
             self._curves = [
-                Curve(np.array(x), column, span, high - low, whole=self.whole, latest=latest)
+                Curve(
+                    np.array(x),
+                    column,
+                    span,
+                    high - low,
+                    whole=self.whole,
+                    stepped=self.stepped,
+                    latest=latest,
+                )
                 for column in y.T
             ]
         return self._curves
@@ -275,6 +290,10 @@ class Section:
         """Once it wants no more calls, whether it fits no pattern."""
         ragged = any(curve.is_ragged for curve in self.curves)
         return ragged or self._alone > max(_FEW_ALONE, len(self.curves[0].x) / 3)
+
+
+# The positions at which each section is to be called.
+Wishes = Mapping[Section, Sequence[float]]
 
 
 def _thinned(x: list[float]) -> list[float]:
