@@ -20,6 +20,7 @@ from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import steps
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.surrogates.curve import Curve
+from pof_solvers.surrogates.probing import middle
 from pof_solvers.surrogates.section import Section, Use, Wishes
 
 Arguments = tuple[float, ...]
@@ -36,7 +37,8 @@ _HOPE = 1.5
 _MOST_WITNESSES, _MOST_LEVELS = 8, 6
 # Beyond these, an engine is slow to choose among visited cells, or cannot tell their numbers apart.
 _MOST_VISITED, _MOST_CELLS = 150, 50_000
-_POLL = 1e-3
+# As shares of the range: the narrowest cell that is looked for, and a poll step.
+_SLIVER, _POLL = 0.015, 1e-3
 
 
 class Witness(Section):
@@ -241,7 +243,19 @@ class Grid:
             witness.absorb({x[axis]: (y,) for x, y in self._calls.items() if witness.holds(x)})
             self.witnesses.append(witness)
             self._visited.clear()
-        return {}
+        return self._narrowing() if self._fit.largest_miss and self.holds else {}
+
+    def _narrowing(self) -> Wishes:
+        """Where guesses have missed, a wide gap may hide a whole row of cells."""
+        found = {}
+        for line in (*(self.sections[k] for k in self._stepped), *self.witnesses):
+            (curve,) = line.curves
+            wide = [
+                g for g in curve.gaps if g.high - g.low > max(_SLIVER * curve.width, line.whole)
+            ]
+            if positions := line.fresh(middle(curve, gap.low, gap.high) for gap in wide):
+                found[line] = positions
+        return found
 
     def visits(self, index: Vector) -> Wishes:
         """Where guesses have missed: two opposite corners of each cell that the index is in."""
