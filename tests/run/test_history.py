@@ -39,7 +39,7 @@ def test_the_frame_and_the_file_hold_the_same_table(history, tmp_path):
     margins = ((60 + np.arange(50)) * plans - 8 * plans**2).sum(axis=1)
     margin = np.interp(-50, -plans.sum(axis=1), margins)
     assert read["objective"][0] == pytest.approx(margin - 3 * 900, rel=1e-6)
-    assert read["best"].tolist() == pytest.approx(frame["objective"].cummax().tolist())
+    assert read["best"].tolist() == pytest.approx(frame["objective"].cummax().ffill().tolist())
 
 
 def test_an_empty_history_keeps_its_columns():

@@ -62,7 +62,10 @@ class Branching:
                 continue
             children = _children(program.whole, switches, attempt.point, lower, upper)
             if not children and value == -math.inf:
-                return attempt
+                # IPOPT can diverge on a node that has no solution at all.
+                if _has_solution(replace(relaxed, lower=lower, upper=upper), near, settings):
+                    return attempt
+                continue
             if not children:
                 best, least = replace(attempt, duals=None), value
                 heapq.heapify(nodes)
@@ -72,6 +75,13 @@ class Branching:
         bound = min(least, lowest, *(node[0] for node in nodes))
         bound = bound if least < math.inf and is_convex(relaxed, {}) else -math.inf
         return replace(best, bound=bound, finished=not nodes)
+
+
+def _has_solution(program: Program, start: Vector, settings: Settings) -> bool:
+    anything = replace(program, objective=program.graph.constant(0))
+    solver = LocalSolver(anything, np.ones(len(start)), {}, settings)
+    bounds = program.lower, program.upper
+    return solver.solve_somehow(start, bounds, first=True).ending is not Ending.INFEASIBLE
 
 
 def _children(

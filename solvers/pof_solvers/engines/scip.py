@@ -25,6 +25,8 @@ _PARAMETERS = {
     "heuristics/completesol/maxunknownrate": 1.0,
     # With it, SCIP 10 returns wrong optima where a continuous variable is a difference of binaries.
     "presolving/donotmultaggr": True,
+    # Multiplied out, the square of a sum of small numbers drowns in the tolerances.
+    "expr/pow/expandmaxexponent": 1,
     # On small models these take most of the time, and find little that the others miss.
     "heuristics/mpec/freq": -1,
     "heuristics/multistart/freq": -1,

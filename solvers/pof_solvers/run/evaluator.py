@@ -50,8 +50,8 @@ class Evaluator:
         self._moved: dict[bytes, Vector | None] = {}
         self._corners: deque[Vector] = deque(maxlen=30)
         self._failures = 0
-        # The indices that were evaluated only to learn.
-        self.lessons: list[Vector] = []
+        # How many evaluations were made only to learn.
+        self._lessons = 0
 
     @property
     def spare(self) -> int:
@@ -105,7 +105,7 @@ class Evaluator:
             ends = [(request, next(outcomes)) for request in probe.requests]
             causes = [f"{request} {end.cause}" for request, end in ends if isinstance(end, Failure)]
             self._failures += bool(causes)
-            self.lessons.append(probe.index)
+            self._lessons += 1
             self._session.record(
                 probe.index,
                 self._shown(probe.index),
@@ -286,7 +286,7 @@ class Evaluator:
                 raise Stopped("unbounded", "The objective improves without end")
             if target is not None and best.objective <= self._sense * target:
                 raise Stopped("target", f"The target {target:g} was reached")
-        if self._failures == len(self.trials) + len(self.lessons) >= 20 + 10 * self._dimension:
+        if self._failures == len(self.trials) + self._lessons >= 20 + 10 * self._dimension:
             raise Stopped("infeasible", "Every blackbox call failed")
         if exhausted:
             raise Stopped("budget", f"The budget of {self.budget:g} evaluations was spent")

@@ -186,9 +186,7 @@ class Run:
         atlas = learner.atlas if space.dimension > 1 else None
         guide = Guide(self.caller, self.oracle, space, atlas)
         ledger = Ledger(space, space.clip(start), guide, session.options, session.gateway.width)
-        # Where the index has one coordinate, calls made only to learn are whole evaluations.
         known = [trial.index for trial in evaluator.trials.values()]
-        known += evaluator.lessons if space.dimension == 1 else []
         search = AutoSearch(ledger, learner, self.caller)
         return Search(search.steps(space.clip(start), known))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from pof_solvers.blackboxes.gateway import Gateway
@@ -29,8 +29,7 @@ class Session:
     unreachable: list[tuple[Vector, Vector]] = field(default_factory=list)
     # +1 if the model is minimised, -1 if it is maximised.
     sense: int = 1
-    # The place in the history of each index.
-    _counted: dict[bytes, int] = field(default_factory=dict)
+    _counted: set[bytes] = field(default_factory=set)
     _held: ExitStack = field(default_factory=ExitStack)
 
     @classmethod
@@ -68,25 +67,17 @@ class Session:
         return index.tobytes() in self._counted
 
     def record(self, index: Vector, x: Vector, *, again: bool = False, **fields: Any) -> None:
-        """Count an evaluation, unless this index has had one. `x` is the index as users see it."""
-        place = self._counted.get(index.tobytes())
-        if place is not None and not again:
-            if self.history[place].cause == ONLY_LEARNING:
-                self._complete(place, replace(self.history[place], x=x, **fields))
+        """Count an evaluation, unless this index has been solved. `x` is as users see it."""
+        if self.is_counted(index) and not again:
             return
-        self._counted.setdefault(index.tobytes(), len(self.history))
+        if fields.get("cause") != ONLY_LEARNING:
+            self._counted.add(index.tobytes())
+        best = self.history[-1].best if self.history else math.nan
+        if fields["status"] == "feasible" and not self.sense * (best - fields["objective"]) <= 0:
+            best = fields["objective"]
         entry = Evaluation(
-            len(self.history) + 1, x, best=math.nan, seconds=self.clock.elapsed, **fields
+            len(self.history) + 1, x, best=best, seconds=self.clock.elapsed, **fields
         )
         self.history.append(entry)
-        self._complete(len(self.history) - 1, entry)
-        if self.options.callback is not None and self.options.callback(self.history[-1]):
+        if self.options.callback is not None and self.options.callback(entry):
             self.clock.interrupt("The callback asked to stop")
-
-    def _complete(self, place: int, entry: Evaluation) -> None:
-        """Put an entry in its place, and bring the best objective up to date from there on."""
-        best = self.history[place - 1].best if place else math.nan
-        for number, later in enumerate([entry, *self.history[place + 1 :]], place):
-            if later.status == "feasible" and not self.sense * (best - later.objective) <= 0:
-                best = later.objective
-            self.history[number] = replace(later, best=best)

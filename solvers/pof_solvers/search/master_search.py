@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,8 @@ _SNAP = 1e-8
 # So far from its start, in units of its size, an argument may be on a descent without end.
 _ASTRAY = 1e7
 _MOST_OUTLINED = 60
+# In evaluations. Learning alone could spend it.
+_SMALL_BUDGET = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,7 @@ class MasterSearch:
         self._point: Vector | None = None
         self._spread, self._upset = 0.0, math.inf
         self._bisections: Counter[tuple[Section, float, int]] = Counter()
-        self._saved = False
+        self._saved, self._frugal = False, spare() <= _SMALL_BUDGET
 
     def steps(self, start: Vector, *, solved: bool) -> Steps[Verdict | None]:
         """None if the surrogates do not explain the blackboxes. `solved` solves at the start."""
@@ -130,7 +132,8 @@ class MasterSearch:
             idle = idle + 1 if self.best is before and not plan.doubts else 0
             if patience <= 0:
                 return None
-            if self._promises(plan) and ((yield from self._refine(plan)) or idle < _IDLE_ROUNDS):
+            outlined = self.atlas.has_splines and idle < _IDLE_ROUNDS
+            if self._promises(plan) and ((yield from self._refine(plan)) or outlined):
                 continue
             if self._is_surprised():
                 continue
@@ -269,10 +272,28 @@ class MasterSearch:
             if self._spare() == 1 and not self._saved:
                 yield from self._save()
             count = max(self._spare() - 1, 1)
-            yield probes[:count]
-            probes = probes[count:]
+            batch, probes = probes[:count], probes[count:]
+            if self._solves_lessons:
+                batch = [replace(probe, requests=()) for probe in batch]
+            trials = yield batch
+            self.best = min([self.best, *trials], key=lambda entry: entry.rank)
             self.atlas.update()
         return len(self._caller.gateway.log) > known
+
+    @property
+    def _solves_lessons(self) -> bool:
+        """Where the budget may end before the surrogates help, or a line search may follow."""
+        atlas = self.atlas
+        if (
+            not atlas.complete
+            or atlas.grids
+            or any(u.coordinate is None for _, u in atlas.uses.values())
+        ):
+            return False
+        curves = [curve for section in atlas.sections for curve in section.curves]
+        unruled = any(curve.pair is not None and not curve.is_ruled for curve in curves)
+        cheap = self._partition.dimension == 1 and not self._master.has_choices
+        return self._frugal or (cheap and unruled)
 
     def _save(self) -> Steps[None]:
         """The last evaluation of the budget goes to the best point that the calls assure."""

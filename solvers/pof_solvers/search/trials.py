@@ -3,11 +3,14 @@
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from pof_solvers.blackboxes.outcome import Request
 from pof_solvers.core.arrays import Vector
 from pof_solvers.search.stopping import Verdict
+
+# `pof.cdsm` runs without CasADi, which this would import.
+if TYPE_CHECKING:
+    from pof_solvers.blackboxes.outcome import Request
 
 T = TypeVar("T")
 
@@ -20,7 +23,7 @@ class Probe:
     # True if the explicit constraints are already known to allow it.
     reachable: bool = False
     # If there are any, only these calls are made, and the subproblem is not solved.
-    requests: Sequence[Request] = ()
+    requests: Sequence["Request"] = ()
     # Estimates of noisy values. The answer is to rest on them, and on no single call.
     values: Vector | None = None
 
