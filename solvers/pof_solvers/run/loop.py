@@ -182,9 +182,10 @@ class Run:
         session, space, learner = self.session, evaluator.space, self._learner
         if learner is None:
             return named_search(space, space.clip(start), session.options, session.gateway.width)
-        # With one coordinate, the curves have had their turn and failed.
-        atlas = learner.atlas if space.dimension > 1 else None
-        guide = Guide(self.caller, self.oracle, space, atlas)
+        if space.dimension == 1:
+            # The curves have had their turn, and a line search does the rest.
+            learner.atlas.drop(learner.atlas.sections)
+        guide = Guide(self.caller, self.oracle, space, learner.atlas)
         ledger = Ledger(space, space.clip(start), guide, session.options, session.gateway.width)
         known = [trial.index for trial in evaluator.trials.values()]
         search = AutoSearch(ledger, learner, self.caller)

@@ -69,7 +69,8 @@ class AutoSearch:
         if ledger.width > 1:
             # The start came in one batch with the opening, too late for the leap above.
             yield from frozen_leap(ledger)
-        yield from trend_leap(ledger)
+        if len(self._free) > 1:
+            yield from trend_leap(ledger)
 
     def _descend_smoothly(self) -> Steps[None]:
         """Models and the master problem alone, for as long as they predict well."""

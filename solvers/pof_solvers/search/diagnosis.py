@@ -36,9 +36,10 @@ class Diagnosis:
         """The standard deviation of each blackbox value, and zero where there is none."""
         points = [self._base + k * _STEP * self._way for k in range(_TABLE)]
         values = yield from self._values(points[:3])
-        if not may_be_noisy(values):
-            return np.zeros(values.shape[1])
-        values = np.vstack([values, (yield from self._values(points[3:]))])
+        for more in (points[3:4], points[4:]):
+            if not may_be_noisy(values):
+                return np.zeros(values.shape[1])
+            values = np.vstack([values, (yield from self._values(more))])
         return noise_level(np.nan_to_num(values))
 
     def steps(self) -> Steps[bool]:

@@ -21,7 +21,7 @@ _TIGHT = 0.02
 
 
 class Guide:
-    def __init__(self, caller: Caller, oracle: Oracle, space: Space, atlas: Atlas | None) -> None:
+    def __init__(self, caller: Caller, oracle: Oracle, space: Space, atlas: Atlas) -> None:
         self._caller, self._oracle, self._space, self._atlas = caller, oracle, space, atlas
         self._surrogates: dict[tuple[int, tuple[int, ...]], Surrogate] = {}
         partition = oracle.partition
@@ -38,7 +38,7 @@ class Guide:
 
     def rule(self, trial: Trial, group: Group) -> Rule | None:
         atlas, number = self._atlas, self._numbers[group]
-        if atlas is None or number not in atlas.uses or atlas.uses[number][1].coordinate is None:
+        if number not in atlas.uses or atlas.uses[number][1].coordinate is None:
             return None
         atlas.expect(trial.index)
         atlas.update()

@@ -22,6 +22,7 @@ from pof_solvers.search.trials import Probe, Steps, Trial
 from pof_solvers.surrogates.algebra import Algebra, Term, likeness, with_certainty, with_hope
 from pof_solvers.surrogates.atlas import Atlas
 from pof_solvers.surrogates.section import COVERING_PARTS, Section, Wishes
+from pof_solvers.surrogates.statement import is_unresolved
 
 _MOST_ROUNDS = 80
 # Rounds in a row in which only the outline of a curved run promises a gain.
@@ -69,7 +70,7 @@ class MasterSearch:
         self.bound = -math.inf
         self._others = Algebra()
         self._point: Vector | None = None
-        self._spread, self._upset = 0.0, math.inf
+        self._spread, self._upset, self._solved = 0.0, math.inf, False
         self._bisections: Counter[tuple[Section, float, int]] = Counter()
         self._saved, self._frugal = False, spare() <= _SMALL_BUDGET
 
@@ -100,7 +101,8 @@ class MasterSearch:
         graph, symbols = self._partition.graph, self._partition.value_symbols
         frozen = Algebra(dict(zip(symbols, map(graph.constant, values), strict=True)))
         solution = self._master.solve(frozen.values, [], self._start, thorough=False)
-        if solution.ending is Ending.SOLVED:
+        gaining = solution.objective < self.best.value - self._negligible
+        if solution.ending is Ending.SOLVED and gaining:
             index = self._index(frozen, solution.point)
             self._master.offer(solution, np.append(index, values))
             yield from self._evaluate(index, "algebra")
@@ -142,7 +144,7 @@ class MasterSearch:
             yield from self._cover(COVERING_PARTS)
             yield from self._poll()
             if not self._is_surprised():
-                return Verdict.SURROGATE
+                return Verdict.SURROGATE if self._is_explained() else None
         return None
 
     @property
@@ -182,11 +184,14 @@ class MasterSearch:
         known = (
             math.inf if self._others.values or atlas.has_splines or atlas.grids else self.best.value
         )
-        thorough = not convex and self._upset > _UPSETTING
+        # A large problem has its many starts once, and again at the index that is returned.
+        affordable = master.is_small or not self._solved
+        thorough = not convex and affordable and self._upset > _UPSETTING
         solution = master.solve(
             algebra.values, algebra.rows, self._start, thorough=thorough, known=known
         )
         self._upset = 0.0 if thorough else self._upset
+        self._solved = solution.ending is Ending.SOLVED
         if solution.choices is None and solution.ending is not Ending.SOLVED:
             self._upset = math.inf
             return None
@@ -334,15 +339,24 @@ class MasterSearch:
         wishes = {section: section.covering(parts) for section in self.atlas.sections}
         return (yield from self._learn(wishes, "covering"))
 
+    def _in_use(self) -> dict[Section, list[float]]:
+        """The positions of all uses at the best point."""
+        atlas, best = self.atlas, self.best
+        assert best.values is not None
+        arguments = self._caller.arguments(np.append(best.index, best.values))
+        return {
+            section: [atlas.position(use, arguments, best.index) for use in section.uses]
+            for section in atlas.sections
+        }
+
+    def _is_explained(self) -> bool:
+        pairs = self._in_use().items()
+        return not any(is_unresolved(c, x) for s, own in pairs for c in s.curves for x in own)
+
     def _poll(self) -> Steps[None]:
-        assert self.best.values is not None
-        arguments = self._caller.arguments(np.append(self.best.index, self.best.values))
-        wishes: dict[Section, Sequence[float]] = {}
-        for section in self.atlas.sections:
-            positions = [
-                self.atlas.position(use, arguments, self.best.index) for use in section.uses
-            ]
-            wishes[section] = section.polling(positions)
+        wishes: dict[Section, Sequence[float]] = {
+            section: section.polling(positions) for section, positions in self._in_use().items()
+        }
         for grid in self.atlas.grids:
             wishes.update(grid.checks(self.best.index))
         yield from self._learn(wishes, "poll")

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -67,9 +67,12 @@ class Atlas:
             if rough.intersection(grid.sections) or not grid.holds:
                 rough.update(grid.sections)
                 self.grids.remove(grid)
-        self._sections = {key: s for key, s in self._sections.items() if s not in rough}
-        self.uses = {number: pair for number, pair in self.uses.items() if pair[0] not in rough}
+        self.drop(rough)
         return bool(rough)
+
+    def drop(self, sections: Container[Section]) -> None:
+        self._sections = {key: s for key, s in self._sections.items() if s not in sections}
+        self.uses = {number: pair for number, pair in self.uses.items() if pair[0] not in sections}
 
     def add_grid(self, numbers: Sequence[int], base: Arguments, stepped: Sequence[int]) -> None:
         """For the calls of one blackbox that is flat along those axes at the arguments `base`."""

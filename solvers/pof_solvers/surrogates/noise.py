@@ -10,6 +10,8 @@ from pof_solvers.core.arrays import Matrix, Vector
 
 # As a share of the values, what a function's own arithmetic may lose.
 _ROUND_OFF = 1e-10
+# Noise seldom gives two differences that agree to this share.
+_ALIKE = 0.01
 # Beyond so many arguments there are never calls enough for cubic terms.
 _LARGEST_CUBIC = 3
 
@@ -30,10 +32,10 @@ def noise_level(values: Matrix) -> Vector:
 
 
 def may_be_noisy(values: Matrix) -> bool:
-    """From the first three of those calls."""
-    return bool(
-        (np.abs(np.diff(values, 2, axis=0)) > _ROUND_OFF * np.abs(values).max(axis=0)).any()
-    )
+    """From the first three or four of those calls. A curve's second differences are alike."""
+    second = np.diff(values, 2, axis=0)
+    irregular = len(second) == 1 or np.ptp(second, axis=0) > _ALIKE * np.abs(second[0])
+    return bool(((np.abs(second[0]) > _ROUND_OFF * np.abs(values).max(axis=0)) & irregular).any())
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ _BLUR = 0.015
 _OPENING_PARTS, COVERING_PARTS = 7, 12
 # A function with so many calls that follow no rule has none that can be learned.
 _MOST_ALONE, _FEW_ALONE = 14, 6
+# A broken curve whose values span so many times their usual spread is beyond splines and engines.
+_POLE = 1e6
 _MOST_SMOOTHING = 40
 _FEW_USES, _MOST_KEPT = 8, 600
 # A range this many times the start's size may be only a stand-in for none.
@@ -288,12 +290,19 @@ class Section:
     @property
     def rough(self) -> bool:
         """Once it wants no more calls, whether it fits no pattern."""
-        ragged = any(curve.is_ragged for curve in self.curves)
+        ragged = any(curve.is_ragged or _has_pole(curve) for curve in self.curves)
         return ragged or self._alone > max(_FEW_ALONE, len(self.curves[0].x) / 3)
 
 
 # The positions at which each section is to be called.
 Wishes = Mapping[Section, Sequence[float]]
+
+
+def _has_pole(curve: Curve) -> bool:
+    valued = curve.y[np.isfinite(curve.y)]
+    if curve.is_ruled or len(curve.runs) < 2:
+        return False
+    return curve.variation > _POLE * float(np.median(np.abs(valued - np.median(valued))))
 
 
 def _thinned(x: list[float]) -> list[float]:

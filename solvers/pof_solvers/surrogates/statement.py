@@ -81,6 +81,15 @@ def _between(curve: Curve, gap: Gap, pressure: int) -> list[Piece]:
     return [_band(gap, lowest.tolist(), highest.tolist(), (sides[0](gap.low), sides[-1](gap.high)))]
 
 
+def is_unresolved(curve: Curve, x: float) -> bool:
+    """Whether `x` is a lone call on a slope, which may go on in a gap too narrow for an engine."""
+    run = curve.run_at(x) if curve.gaps else None
+    if run is None or run.kind != "point" or not curve.has_slopes or curve.whole:
+        return False
+    gaps = filter(None, (curve.gap_beside(run, side) for side in (-1, 1)))
+    return any(g.high - g.low < _NARROW * curve.width and not curve.is_located(g) for g in gaps)
+
+
 def _band(gap: Gap, lowest: Sequence[float], highest: Sequence[float], chord: Interval) -> Piece:
     """Any value between two lines. With its choice made, it is the chord."""
     slope = float(chord[1] - chord[0]) / (gap.high - gap.low)
