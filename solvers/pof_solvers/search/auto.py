@@ -49,14 +49,17 @@ class AutoSearch:
         """`known` are indices at which the blackboxes have been called already."""
         ledger = self._ledger
         yield from self._open(start, known)
-        if len(self._free) > 1:
-            yield from self._descend_smoothly()
-            if (yield from self._is_settled()):
-                return Verdict.SURROGATE
-        if has_values(ledger.best) and not self._is_stationary and len(self._space.continuous):
-            verdict = yield from self._diagnose()
-            if verdict is not None:
+        for diagnosed in (False, True):
+            if len(self._free) > 1:
+                yield from self._descend_smoothly()
+                if (yield from self._is_settled()):
+                    return Verdict.SURROGATE
+            if diagnosed or self._is_stationary or not has_values(ledger.best):
+                break
+            if len(self._space.continuous) and (verdict := (yield from self._diagnose())):
                 return verdict
+            # Neither noise nor steps, so the models may only have been too coarse.
+            ledger.barriers[0].misfits = ledger.barriers[0].failures = 0
         return (yield from self._search_directly(start))
 
     def _open(self, start: Vector, known: Sequence[Vector]) -> Steps[None]:

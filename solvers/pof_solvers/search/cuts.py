@@ -127,13 +127,15 @@ class CutStep(Fallback):
         index[moving] += (
             _JITTER * self._radius * space.scale[moving] * ledger.random.uniform(-1, 1, len(moving))
         )
-        index = space.clip(index)
+        # The jitter may break an equality, so the point goes back to where the constraints allow.
+        (trial,) = yield from ledger.ask([index], "cuts")
+        index = trial.index
         lengths = np.maximum(
             _DIFFERENCE * self._radius * space.scale,
             space.resolution(index, 1e-11) + 1e4 * np.spacing(np.abs(index)),
         )
         moves = np.diag(np.where(index + lengths > space.upper, -lengths, lengths))[moving]
-        trial, *around = yield from ledger.ask([index, *(index + moves)], "cuts", reachable=True)
+        around = yield from ledger.ask(index + moves, "cuts", reachable=True)
         if all(map(has_values, [trial, *around])):
             changes = np.array([other.values for other in around]) - trial.values
             steps = (np.array([other.index for other in around]) - trial.index) / space.scale

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _LARGEST_COUPLED = 16
 # Over how many ranges the curvature is presumed to change by as much as itself.
 _SMOOTH_LENGTH = 100.0
 _POISED = 0.05
+_LARGEST_CUBIC = 4
 
 
 @cache
@@ -50,14 +52,18 @@ def fit_quadratic(
     lengths = np.maximum(np.linalg.norm(steps, axis=1) / radius, 0.1)
     # In these units the curvature is of order one, and the error is length³ × cubic.
     cubic = max(min(radius, 1.0) / _SMOOTH_LENGTH, 1e-7, roughness)
-    weights = 1 / (cubic * lengths**3)
+    # With few coordinates the cubic terms are fitted too, which leaves only a quartic error.
+    triples = list(combinations_with_replacement(range(dimension), 3))
+    triples = triples if dimension <= _LARGEST_CUBIC and not slopes else []
+    weights = 1 / (max(cubic**2, 1e-8) * lengths**4 if triples else cubic * lengths**3)
     if len(steps) > dimension:
         # A value far beyond what nearer ones suggest, as of an exponential, must not sway them.
         growth = np.abs(changes) / (lengths + lengths**2)[:, None]
         usual = 5 * np.quantile(growth[: 2 * dimension], 0.5, axis=0)
         excess = np.divide(growth, usual, out=np.zeros_like(growth), where=usual > 0)
         weights /= np.clip(excess.max(axis=1), 1, 1e100) ** 2
-    rows = [features(steps / radius)[:, 1:] * weights[:, None]]
+    cubes = (steps / radius)[:, np.array(triples, dtype=int).reshape(-1, 3)].prod(axis=2)
+    rows = [np.hstack([features(steps / radius)[:, 1:], cubes]) * weights[:, None]]
     targets = [changes * weights[:, None]]
     first, second = monomials(dimension)
     for step, derivatives in slopes:
@@ -70,13 +76,13 @@ def fit_quadratic(
     prior = np.concatenate(
         [np.full(dimension, 1e-3 * min(radius, 1.0)), np.where(first == second, 1.0, 0.7)]
     )
-    rows.append(np.diag(prior))
-    targets.append(np.zeros((len(prior), changes.shape[1])))
+    rows.append(np.diag(np.append(prior, np.full(len(triples), 1 / cubic))))
+    targets.append(np.zeros((len(rows[-1]), changes.shape[1])))
     if expected is not None:
-        targets[-1][dimension:] = (prior[dimension:] * expected[:, 1 + dimension :]).T
+        targets[-1][dimension : len(prior)] = (prior[dimension:] * expected[:, 1 + dimension :]).T
     orthogonal, triangle = np.linalg.qr(np.vstack(rows))
     solved = np.linalg.solve(triangle, orthogonal.T @ np.vstack(targets))
-    return np.hstack([np.zeros((changes.shape[1], 1)), solved.T])
+    return np.hstack([np.zeros((changes.shape[1], 1)), solved[: len(prior)].T])
 
 
 def missing_directions(steps: Matrix) -> Matrix:

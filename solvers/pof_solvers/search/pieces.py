@@ -135,7 +135,9 @@ class Piece:
             return model
         used = features(self._free[None] * 1.0)[0] > 0
         steps, changes = self.steps[self.inside], self.values[self.inside] - self.own
-        nearest = np.argsort(np.linalg.norm(steps, axis=1))[1 : 2 * used.sum() + 2]
+        nearest = np.argsort(np.linalg.norm(steps, axis=1))[
+            1 : (3 if used.sum() <= 15 else 2) * used.sum() + 2
+        ]
         slopes = [
             ((index - self._centre.index)[self.moving] / scale, derivatives[:, self._free] * scale)
             for index, derivatives in gradients
