@@ -20,7 +20,7 @@ from pof_solvers.oracle.smooth import LOCALLY, Effort, improve_globally, is_clos
 from pof_solvers.oracle.solvers import DiscreteSolver, solver_for
 from pof_solvers.oracle.tasks import Solution, Task
 from pof_solvers.reductions.blocks import additive_terms
-from pof_solvers.reductions.elastic import make_elastic
+from pof_solvers.reductions.elastic import damping, make_elastic
 from pof_solvers.reductions.partition import Partition
 
 _SIGN_PATTERNS = 6
@@ -247,7 +247,10 @@ class Oracle:
     def _least_violation(self) -> LocalSolver | DiscreteSolver:
         """Keeps f(y) = x and minimises the violation of the other rows."""
         elastic = make_elastic(self.program, ~self.partition.links[self._free_rows])
-        program = replace(elastic.program, objective=elastic.violation)
+        graph, terms = self.partition.graph, [(elastic.violation, 1.0)]
+        if self.program.nonlinear and not self.partition.discrete:
+            terms.append((damping(graph, self.program.variables, self.sizes), 1.0))
+        program = replace(elastic.program, objective=graph.sum(terms))
         sizes = np.append(self.sizes, np.ones(len(elastic.slacks)))
         bounds, discrete = self.partition.parameter_bounds, self.partition.discrete
         return solver_for(program, sizes, bounds, self.settings, discrete)

@@ -14,6 +14,7 @@ from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.solvers import DiscreteSolver, solver_for
+from pof_solvers.reductions.elastic import damping
 from pof_solvers.reductions.scaling import typical_sizes
 
 _ARRIVED = 1e-7
@@ -60,6 +61,10 @@ class Reach:
             # The L1 part makes a reachable target exact; the L2 part makes the answer unique.
             terms += [graph.apply("abs", miss), graph.apply("mul", miss, miss)]
             terms.append(graph.apply("mul", pull, symbol))
+        parameters.append(graph.symbol("damped"))
+        if explicit.nonlinear and not partition.discrete:
+            damped = damping(graph, explicit.variables, self._oracle.sizes)
+            terms.append(graph.apply("mul", parameters[-1], damped))
         objective = graph.sum((term, 1.0) for term in terms)
         return replace(program, objective=objective, parameters=parameters), sizes
 
@@ -72,7 +77,7 @@ class Reach:
         self, target: Vector, weight: Vector, pull: Vector, bounds: tuple[Vector, Vector]
     ) -> Vector | None:
         program, dimension = self._program[0], self._dimension
-        parameters = np.column_stack([target, weight, pull]).ravel()
+        parameters = np.append(np.column_stack([target, weight, pull]), weight.any())
         limits = (
             np.append(bounds[0], program.lower[dimension:]),
             np.append(bounds[1], program.upper[dimension:]),

@@ -1,12 +1,15 @@
 """Rows that may be violated at a price."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.graph import Node
+from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.program import Program
+
+_DAMPING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,3 +36,12 @@ def make_elastic(program: Program, soft: Vector) -> Elastic:
         rows[number] = graph.sum(terms)
     loose = program.with_roots([program.objective, *rows])
     return Elastic(loose.adding([(slack, 0.0, np.inf) for slack in slacks]), slacks)
+
+
+def damping(graph: Graph, variables: Sequence[Node], sizes: Vector) -> Node:
+    """A slight pull towards zero, for an objective that leaves these variables out.
+
+    Without it IPOPT's multipliers can stay at zero. It then sees no curvature, and circles.
+    """
+    squares = (graph.apply("mul", variable, variable) for variable in variables)
+    return graph.sum(zip(squares, (_DAMPING / sizes**2).tolist(), strict=True))
