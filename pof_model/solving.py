@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pof_model.control.kinds import as_control
 from pof_model.frontends.frontend import Frontend, translate
+from pof_model.results.duals import load_duals, wants_duals
 from pof_model.results.progress import showing_progress
 from pof_model.results.result import Result
 from pof_solvers.core.options import Options
@@ -12,6 +13,7 @@ from pof_solvers.reductions.partition import Partition, partition
 from pof_solvers.run.answer import Answer
 from pof_solvers.run.loop import Run
 from pof_solvers.run.session import Session
+from pof_solvers.sensitivity.prices import Sensitivity
 
 if TYPE_CHECKING:
     from pof_model.control.transcription import Control
@@ -32,8 +34,7 @@ def solve(model: Any, **options: Any) -> Result:
         with session.clock.timing("set-up"):
             frontend, partitioned = _partitioned(model, settings, settings.exact)
             run = Run(partitioned, session)
-        answer = run.execute()
-    return _deliver(answer, frontend)
+        return _deliver(run.execute(), frontend)
 
 
 def _solve_control(control: "Control", session: Session) -> Result:
@@ -48,7 +49,11 @@ def _solve_control(control: "Control", session: Session) -> Result:
 def _deliver(answer: Answer, frontend: Frontend, trajectories: Any = None) -> Result:
     if answer.feasible and answer.landing is not None:
         frontend.load(answer.landing.point)
-    return Result(answer, frontend, trajectories)
+    sensitivity = Sensitivity(answer) if answer.feasible else None
+    if wants_duals(frontend):
+        with answer.session.clock.timing("prices"):
+            answer.notes.extend(load_duals(frontend, sensitivity))
+    return Result(answer, frontend, sensitivity, trajectories)
 
 
 def prepare(

@@ -1,13 +1,28 @@
 """Helpers that several test files share."""
 
+import os
 import runpy
 import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 PROBLEMS = ROOT / "problems"
+
+
+def _build(version):
+    """.ci/run installs these. POF_IPOPT_BUILDS names another folder that holds them."""
+    path = ROOT / os.environ.get("POF_IPOPT_BUILDS", ".ipopt") / version / "bin" / "ipopt"
+    reason = f"IPOPT {version} is not installed; .ci/run does that where micromamba is present"
+    return pytest.param(
+        str(path), id=version, marks=pytest.mark.skipif(not path.exists(), reason=reason)
+    )
+
+
+IPOPT_BUILDS = [_build("3.13.2"), _build("3.14")]
 
 
 def problem_module(name):

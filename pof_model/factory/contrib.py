@@ -19,6 +19,8 @@ from pyomo.contrib.solver.common.util import (
 from pof_model.factory.results import termination
 from pof_model.factory.solver import PofSolver
 from pof_model.factory.withholding import replaced, solve_without_loading
+from pof_model.frontends.pyomo.duals import LOWER, ROWS, UPPER, fill
+from pof_model.results.duals import suffix_entries, wants_duals
 
 # From the older interface's conditions.
 _CONDITIONS = {
@@ -38,8 +40,8 @@ _Loader: Any = (
 
 
 class _Solution(_Loader):
-    def __init__(self, model: Any, values: Sequence[tuple[Any, Any]] | None) -> None:
-        self._pyomo_model, self._values = model, values
+    def __init__(self, model: Any, result: Any, values: Sequence[tuple[Any, Any]] | None) -> None:
+        self._pyomo_model, self._result, self._values = model, result, values
 
     def get_number_of_solutions(self) -> int:
         return int(self._values is not None)
@@ -54,8 +56,25 @@ class _Solution(_Loader):
 
     get_primals = get_vars
 
+    def _prices(self) -> dict[str, Any]:
+        if self._values is None:
+            raise NoSolutionError()
+        return suffix_entries(self._result._frontend, self._result._sensitivity)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        found = self._prices()[ROWS]
+        return {row: found[row] for row in (found if cons_to_load is None else cons_to_load)}
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        prices = self._prices()
+        return ComponentMap(
+            (variable, prices[LOWER].get(variable, 0.0) + prices[UPPER].get(variable, 0.0))
+            for variable in self.get_vars(vars_to_load)
+        )
+
     def load_import_suffixes(self) -> None:
-        """Only a solve that loads its solution fills them."""
+        if wants_duals(self._result._frontend):
+            fill(self._pyomo_model, self._prices())
 
 
 class ContribSolver(SolverBase):
@@ -87,7 +106,7 @@ class ContribSolver(SolverBase):
         results.timing_info.wall_time = time.perf_counter() - started
         results.solver_name, results.solver_version = self.name, self.version()
         results.solver_config, results.solver_log = config, str(result)
-        results.solution_loader = _Solution(model, values if result.feasible else None)
+        results.solution_loader = _Solution(model, result, values if result.feasible else None)
         _describe(results, result)
         for stream in config.tee:
             stream.write(f"{result}\n")

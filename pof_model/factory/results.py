@@ -1,13 +1,15 @@
 """A result as Pyomo's `SolverResults`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from pof_model.frontends.pyomo.duals import LOWER, ROWS, UPPER
+from pof_model.results.duals import suffix_entries, wants_duals
 from pof_model.results.result import Result
 
 _CONDITIONS = {
@@ -41,7 +43,7 @@ def solver_results(model: Any, result: Result, values: Sequence[tuple[Any, Any]]
     if result.feasible:
         setattr(problem, "upper_bound" if stated.sense == 1 else "lower_bound", result.objective)
         if values is not None:
-            _add_solution(results, values)
+            _add_solution(results, values, _duals(result))
     return results
 
 
@@ -54,7 +56,15 @@ def termination(result: Result) -> Any:
     return _CONDITIONS[result.status]
 
 
-def _add_solution(results: Any, values: Sequence[tuple[Any, Any]]) -> None:
+def _duals(result: Result) -> Mapping[str, Any]:
+    if result._sensitivity is None or not wants_duals(result._frontend):
+        return {ROWS: {}}
+    return suffix_entries(result._frontend, result._sensitivity)
+
+
+def _add_solution(
+    results: Any, values: Sequence[tuple[Any, Any]], duals: Mapping[str, Any]
+) -> None:
     solution, symbols = Solution(), SymbolMap()
     optimal = results.solver.termination_condition == TerminationCondition.optimal
     solution.status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
@@ -64,5 +74,11 @@ def _add_solution(results: Any, values: Sequence[tuple[Any, Any]]) -> None:
         symbol = variable.name + "'" * (variable.name in symbols.bySymbol)
         symbols.addSymbol(variable, symbol)
         solution.variable[symbol] = {"Value": value}
+        for name in (LOWER, UPPER):
+            if name in duals and variable in duals[name]:
+                solution.variable[symbol][name] = duals[name][variable]
+    for constraint, price in duals[ROWS].items():
+        symbols.addSymbol(constraint, constraint.name)
+        solution.constraint[constraint.name] = {"Dual": price}
     results.solution.insert(solution)
     results._smap = symbols

@@ -8,6 +8,7 @@ from pyomo.common.collections import ComponentMap
 
 import pof_model
 from pof_model.frontends.libraries import is_pyomo_model
+from pof_model.frontends.pyomo.duals import price_suffixes
 
 Values = list[tuple[Any, Any]]
 
@@ -21,6 +22,7 @@ def solve_without_loading(model: Any, settings: Mapping[str, Any]) -> tuple[Any,
     """The result, and the value that each variable would have been given."""
     # A Pyomo.DAE model also gets values that were not solved for.
     before = ComponentMap((variable, variable.value) for variable in _variables(model))
+    suffixes = [(suffix, list(suffix.items())) for suffix in _price_suffixes(model)]
     try:
         result = pof_model.solve(model, **settings)
         for variable, value in replaced(result):
@@ -32,8 +34,18 @@ def solve_without_loading(model: Any, settings: Mapping[str, Any]) -> tuple[Any,
     finally:
         for variable, value in before.items():
             variable.set_value(value, skip_validation=True)
+        for suffix, entries in suffixes:
+            suffix.clear_all_values()
+            suffix.update_values(entries, expand=False)
+
+
+def _is_block(model: Any) -> bool:
+    return is_pyomo_model(model) and hasattr(model, "component_data_objects")
 
 
 def _variables(model: Any) -> list[Any]:
-    is_block = is_pyomo_model(model) and hasattr(model, "component_data_objects")
-    return list(model.component_data_objects(pyo.Var)) if is_block else []
+    return list(model.component_data_objects(pyo.Var)) if _is_block(model) else []
+
+
+def _price_suffixes(model: Any) -> list[Any]:
+    return price_suffixes(model) if _is_block(model) else []

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pof_model.frontends.frontend import Frontend
+from pof_model.results.duals import with_duals
 from pof_model.results.summary import sentences
 from pof_solvers.core.errors import ModelError
 from pof_solvers.run.answer import Answer
 from pof_solvers.run.history import History
+from pof_solvers.sensitivity.prices import Sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,9 +25,15 @@ _SHOWN_COORDINATES = 10
 class Result:
     """The outcome of a solve. Without a feasible point it describes the least violated one."""
 
-    def __init__(self, answer: Answer, frontend: Frontend, trajectories: Any = None) -> None:
+    def __init__(
+        self,
+        answer: Answer,
+        frontend: Frontend,
+        sensitivity: Sensitivity | None,
+        trajectories: Any = None,
+    ) -> None:
         self._answer, self._frontend, self._trajectories = answer, frontend, trajectories
-        landing = answer.landing
+        self._sensitivity, landing = sensitivity, answer.landing
         self.status = answer.status
         self.message = " ".join(sentences(answer))
         self.feasible = answer.feasible
@@ -34,19 +42,26 @@ class Result:
             self.objective = -answer.partition.problem.sense * math.inf
         self.x = answer.x
         self.bound, self.gap, self.proved = answer.stated_bound, answer.gap, answer.proved
-        self.calls = dict(answer.session.gateway.calls)
         self.violation = math.inf if landing is None else landing.violation
-        self.history = History(answer.session.history, len(self.x))
-        self.evaluations = len(self.history)
+        self._count()
         # The clock runs on.
         self._seconds = answer.session.clock.elapsed
+
+    def _count(self) -> None:
+        session = self._answer.session
+        self.calls = dict(session.gateway.calls)
+        self.history = History(session.history, len(self.x))
+        self.evaluations = len(self.history)
 
     def value(self, expression: Any) -> Any:
         """An expression of the model at the returned point, blackboxes included."""
         landing = self._answer.landing
         if landing is None:
             raise ModelError(f"This result has no point to evaluate at. {self.message}")
-        return self._frontend.value(expression, landing.point, self._answer.recorded())
+        expression = with_duals(expression, self._frontend, self._sensitivity)
+        value = self._frontend.value(expression, landing.point, self._answer.recorded())
+        self._count()
+        return value
 
     @property
     def variables(self) -> dict[str, float | None]:

@@ -1,6 +1,5 @@
 """The route through an AMPL-protocol executable, with pounce and with real builds of IPOPT."""
 
-import os
 from importlib.resources import files
 
 import numpy as np
@@ -14,23 +13,13 @@ from pof_solvers.core.clock import Clock
 from pof_solvers.engines.executable import ExecutableIpopt
 from pof_solvers.engines.ipopt import BundledIpopt
 from pof_solvers.engines.nlp import Ending, Instance
-from support import PROBLEMS, ROOT, pof_solve
+from support import IPOPT_BUILDS, PROBLEMS, pof_solve
 
 # The command of that name is a Python script that takes a second to start this binary.
 POUNCE = str(files("pounce") / "bin" / "pounce")
 
 
-def build(version):
-    """.ci/run installs these. POF_IPOPT_BUILDS names another folder that holds them."""
-    path = ROOT / os.environ.get("POF_IPOPT_BUILDS", ".ipopt") / version / "bin" / "ipopt"
-    reason = f"IPOPT {version} is not installed; .ci/run does that where micromamba is present"
-    return pytest.param(
-        str(path), id=version, marks=pytest.mark.skipif(not path.exists(), reason=reason)
-    )
-
-
-BUILDS = [build("3.13.2"), build("3.14")]
-EXECUTABLES = [pytest.param(POUNCE, id="pounce"), *BUILDS]
+EXECUTABLES = [pytest.param(POUNCE, id="pounce"), *IPOPT_BUILDS]
 
 
 def test_a_whole_solve():
@@ -38,7 +27,7 @@ def test_a_whole_solve():
     assert result.objective == pytest.approx(3775.630625, rel=1e-7)
 
 
-@pytest.mark.parametrize("executable", BUILDS)
+@pytest.mark.parametrize("executable", IPOPT_BUILDS)
 def test_the_oracle_on_a_real_build(executable):
     phi = pof.reformulate(pof.load(PROBLEMS / "freight.py"), ipopt=executable)
     assert phi([120]) > phi([144]) == pytest.approx(-3775.630625, rel=1e-7)
@@ -90,7 +79,7 @@ def test_a_missing_binary_names_the_remedy(wanted, tmp_path, monkeypatch):
     assert "idaes get-extensions" in run.stderr
 
 
-@pytest.mark.parametrize("executable", BUILDS)
+@pytest.mark.parametrize("executable", IPOPT_BUILDS)
 def test_an_unbounded_model(executable):
     assert pof.solve(curved(lambda x: -x), ipopt=executable).status == "unbounded"
 
@@ -107,7 +96,7 @@ def test_a_condition_and_a_row_that_becomes_constant(executable):
     assert phi([1.5]) == pytest.approx(7.25)
 
 
-@pytest.mark.parametrize("executable", [None, *BUILDS])
+@pytest.mark.parametrize("executable", [None, *IPOPT_BUILDS])
 def test_multipliers_have_casadis_signs(executable):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(
@@ -123,7 +112,7 @@ def test_multipliers_have_casadis_signs(executable):
     assert attempt.duals[1] == pytest.approx([-6, 4 / 12], abs=1e-6)
 
 
-@pytest.mark.parametrize("executable", [None, *BUILDS])
+@pytest.mark.parametrize("executable", [None, *IPOPT_BUILDS])
 def test_a_file_of_options_is_read_only_if_it_is_named(executable, tmp_path, monkeypatch):
     (folder := tmp_path / "my runs").mkdir()
     (folder / "ipopt.opt").write_text("# Left by another program.\nmax_iter 0\n")
@@ -141,7 +130,7 @@ def test_a_file_of_options_is_read_only_if_it_is_named(executable, tmp_path, mon
         )
 
 
-@pytest.mark.parametrize("executable", [None, *BUILDS])
+@pytest.mark.parametrize("executable", [None, *IPOPT_BUILDS])
 def test_limits_of_1e19_or_more_count(executable):
     model = curved(lambda x: -x)
     model.disc = pyo.Constraint(expr=model.x**2 <= 1e20)

@@ -175,3 +175,14 @@ def test_fingerprints_that_reach_pofs_own_objects_are_those_of_the_release():
     graph = translate(pof.load(ROOT / "tests" / "data" / "nested_marks.py")).problem.program.graph
     sites = [graph.data[node] for node, name in enumerate(graph.operators) if name == "blackbox"]
     assert [found.id for found in fingerprints(sites)] == ["33079456c529fb43", "51cd1cc245442e87"]
+
+
+def test_a_call_away_from_the_answer_is_counted_and_made_once():
+    model, seen = pyo.ConcreteModel(), []
+    model.y = pyo.Var(bounds=(0, 10), initialize=1)
+    steps = pof.blackbox(lambda y: seen.append(y) or 3 * math.ceil(y))
+    model.cost = pyo.Objective(expr=(model.y - 4.3) ** 2 + steps(model.y))
+    result = pof.solve(model)
+    assert sum(result.calls.values()) == len(seen)
+    assert [result.value(steps(model.y + 20.5)) for _ in range(2)] == [72, 72]
+    assert sum(result.calls.values()) == len(seen) == len(set(seen))

@@ -255,10 +255,10 @@ def test_a_kernel_model_is_refused():
         pof.solve(pyomo.kernel.block())
 
 
-def test_an_empty_dual_suffix_is_mentioned():
+def test_an_import_suffix_that_is_not_filled_is_mentioned():
     model = small()
-    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    assert "Suffix 'dual'" in solved(model, 10.69).message
+    model.slack = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert "Suffix 'slack'" in solved(model, 10.69).message
 
 
 @pytest.mark.parametrize(

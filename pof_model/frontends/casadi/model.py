@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from pof_model.frontends.casadi.calls import hides_steps
+from pof_model.frontends.casadi.duals import DualSymbols
 from pof_model.frontends.casadi.expansion import cause
 from pof_model.frontends.casadi.expressions import translate
 from pof_model.frontends.casadi.names import RowName, element_names
@@ -62,6 +63,7 @@ class OptiModel:
         # As in Opti's own solve, a variable that nothing uses takes no part.
         self._free = np.array([i for i in used if i < self._variable_count], dtype=int)
         self.problem = self._problem(advanced, extra.numel())
+        self.duals = DualSymbols(advanced, self._bodies - 1 - extra.numel())
 
     def _check_numbers(self, used: Sequence[int]) -> None:
         for i in used:

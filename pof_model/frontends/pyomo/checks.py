@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
 from pyomo.gdp import Disjunct
 
+from pof_model.frontends.pyomo.duals import LOWER, ROWS, UPPER, import_suffixes
 from pof_solvers.core.errors import ModelError
 
 _UNDERSTOOD = {
@@ -80,12 +81,10 @@ def piecewise_notes(model: Any) -> list[str]:
 
 
 def suffix_notes(model: Any) -> list[str]:
-    names = [
-        f"'{suffix.name}'"
-        for suffix in model.component_objects(pyo.Suffix, active=True)
-        if suffix.import_enabled()
-    ]
-    return [f"pof returns no duals, so Suffix {', '.join(names)} was not filled."] if names else []
+    filled = ROWS, LOWER, UPPER
+    names = [f"'{s.name}'" for s in import_suffixes(model) if s.local_name not in filled]
+    told = f"Suffix {', '.join(names)} was left as it was: pof fills only {', '.join(filled)}."
+    return [told] if names else []
 
 
 def the_objective(model: Any, others: list[Any]) -> Any:

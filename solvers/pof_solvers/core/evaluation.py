@@ -1,13 +1,19 @@
 """Values of a few nodes at one point, where compiling them would cost more than it saves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.operators import compute
 
 
-def values_at(graph: Graph, roots: Sequence[Node], known: Mapping[Node, float]) -> list[float]:
+def values_at(
+    graph: Graph,
+    roots: Sequence[Node],
+    known: Mapping[Node, float],
+    step: Callable[[Node, float], float] | None = None,
+) -> list[float]:
+    """`step` gives the value of a step from its argument's, in place of the step's own rule."""
     found: dict[Node, Any] = {}
     for node in graph.below(roots):
         name, data = graph.operators[node], graph.data[node]
@@ -19,7 +25,7 @@ def values_at(graph: Graph, roots: Sequence[Node], known: Mapping[Node, float]) 
         elif name == "sum":
             found[node] = sum(w * term for w, term in zip(data[0], operands, strict=True)) + data[1]
         elif name == "step":
-            found[node] = data(operands[0])
+            found[node] = data(operands[0]) if step is None else step(node, operands[0])
         elif name == "function":
             found[node] = data.at(operands)
         elif name == "output":

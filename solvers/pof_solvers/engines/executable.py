@@ -24,7 +24,7 @@ from pof_solvers.core.program import Program
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
-from pof_solvers.engines.option_file import NAMING, named_file
+from pof_solvers.engines.option_file import NAMING, named_file, beside_file
 from pof_solvers.engines.solution_file import SolutionFile, read_solution
 
 _REMEDY = (
@@ -183,12 +183,8 @@ class ExecutableIpopt:
         options = {**settings, **far_limit_options(self._program), **self._options}
         options.pop(NAMING, None)
         words = [f"{name}={options.pop(name)}" for name in _COMMAND_LINE if name in options]
-        # The named file prevails, as it does in the bundled IPOPT.
         lines = named.read_text(errors="replace").splitlines() if named else []
-        taken = {line.split()[0] for line in lines if line.strip()}
-        lines += [
-            f"{name} {_quoted(value)}" for name, value in options.items() if name not in taken
-        ]
+        lines += [f"{name} {_quoted(value)}" for name, value in beside_file(options, named).items()]
         file.write_text("\n".join(lines) + "\n")
         return [*words, f"{NAMING}={_quoted(file)}"]
 

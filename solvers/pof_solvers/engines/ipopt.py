@@ -14,7 +14,7 @@ from pof_solvers.core.lowering import Compiled, lower, sparse_constant
 from pof_solvers.core.program import Program, linear_rows
 from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
-from pof_solvers.engines.option_file import NAMING, named_file
+from pof_solvers.engines.option_file import NAMING, named_file, beside_file
 
 _ENDINGS = {
     "Solve_Succeeded": Ending.SOLVED,
@@ -61,8 +61,7 @@ class _Watch(ca.Callback):
 class BundledIpopt:
     def __init__(self, program: Program, options: Mapping[str, Any], clock: Clock) -> None:
         self._options = dict(options)
-        # With no name, IPOPT would read whatever ipopt.opt lies in the working folder.
-        self._imposed = {NAMING: str(named_file(options) or "")}
+        self._file = named_file(options)
         self._limits = far_limit_options(program)
         self._clock = clock
         self._watch = _Watch(clock)
@@ -70,11 +69,13 @@ class BundledIpopt:
         self._solvers: dict[str, Compiled] = {}
 
     def _build(self, mode: str) -> Compiled:
+        options = {**_DEFAULTS, **MODES[mode], **self._limits, **self._options}
         settings = {
             **_QUIET,
             **self._derivatives,
             "iteration_callback": self._watch,
-            "ipopt": {**_DEFAULTS, **MODES[mode], **self._limits, **self._options, **self._imposed},
+            # With no name, IPOPT would read whatever ipopt.opt lies in the working folder.
+            "ipopt": {**beside_file(options, self._file), NAMING: str(self._file or "")},
         }
         try:
             with contextlib.redirect_stdout(io.StringIO()):

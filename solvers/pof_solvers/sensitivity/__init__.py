@@ -1,0 +1,1 @@
+"""What an answer would cost if something changed. Nothing here runs until it is asked for."""
