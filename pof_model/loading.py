@@ -59,6 +59,8 @@ def load_with_names(path: Path, data: str | os.PathLike[str] | None) -> tuple[An
             model = _instantiate(_find(vars(module), path, data_file), data_file)
     except (Exception, SystemExit) as error:
         raise ModelError(explain_fault(error, path.parent)) from error
+    # For the report of a model that has no name.
+    model._pof_file = path.name
     if is_opti(model):
         from pof_model.frontends.casadi.names import name_variables
 

@@ -26,7 +26,7 @@ class BlackboxWithUnits(Blackbox):
                 done += self._converted(key, entries[len(done) : len(done) + slot.size])
         return done
 
-    def _unit_of(self, key: int | str) -> Any:
+    def unit_of(self, key: int | str) -> Any:
         """Of the argument at this position, or with this keyword."""
         if not isinstance(self.argument_units, tuple):
             return self.argument_units
@@ -44,7 +44,7 @@ class BlackboxWithUnits(Blackbox):
         """A plain number is taken to be in the function's unit already."""
         from pyomo.core.base.units_container import UnitsError, units
 
-        unit = self._unit_of(key)
+        unit = self.unit_of(key)
         try:
             return [
                 units.convert(entry, unit) if unit is not None and is_pyomo(entry) else entry

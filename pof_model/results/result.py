@@ -95,9 +95,9 @@ class Result:
     def _findings(self) -> "Findings":
         from pof_model.results.report.findings import Findings
 
-        return Findings(
-            self._answer, self.objective, self.violation, self._seconds, self._trajectories
-        )
+        model = getattr(self._frontend, "model", None)
+        figures = self.objective, self.violation, self._seconds
+        return Findings(self._answer, model, self._sensitivity, *figures, self._trajectories)
 
     def _proof(self) -> dict[str, str]:
         rows = {"bound": f"{self.bound:.10g}", "gap": f"{self.gap:.2g}"}

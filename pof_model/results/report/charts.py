@@ -5,15 +5,19 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from typing import Any
 
 from matplotlib import style
 from matplotlib.figure import Figure, FigureBase
 
-from pof_model.results.report import index_charts, run_charts
+from pof_model.results.report import blackboxes, index_charts, marks, run_charts
 from pof_model.results.report.findings import Findings
 
 _WIDTH = 9.6
+# After this share of the evaluations, a gain is late.
+_LATE = 0.7
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.formatter.limits": (-4, 7),
@@ -52,8 +56,12 @@ def charts(findings: Findings) -> dict[str, Chart]:
     found = {}
     if findings.trajectories is not None and findings.trajectories.names:
         found["trajectories"] = _trajectories(findings)
-    if findings.history and findings.names:
-        found["progress"], found["index"] = _progress(findings), _index(findings)
+    if len(findings.history) > 1 or (findings.history and findings.answer.partition.dimension):
+        found["progress"] = _progress(findings)
+        if 0 < len(findings.x) <= index_charts.MOST_AXES:
+            found["index"] = _index(findings)
+    if panels := list(islice(blackboxes.panels(findings), blackboxes.MOST_PANELS + 1)):
+        found["blackboxes"] = _blackboxes(panels)
     caption = f"The run took {run_charts.duration(findings.seconds)} of wall time."
     height = 0.3 * len(findings.times) + 0.2
     return {**found, "time": Chart("Where the time went", caption, run_charts.time_spent, height)}
@@ -66,15 +74,33 @@ def _progress(findings: Findings) -> Chart:
     elif findings.trajectories is not None:
         caption += "Each was solved on the mesh of that moment, so it may differ from the answer."
     else:
-        caption += "Late gains suggest that a longer run would pay."
+        caption += _last_gain(findings)
     return Chart("Progress", caption, run_charts.progress, 3.4 if findings.has_values else 2.6)
 
 
+def _last_gain(findings: Findings) -> str:
+    last, count = findings.gains[-1], len(findings.history)
+    told = f"The last gain above the gap came at evaluation {last:,} of {count:,}"
+    cut_short = findings.answer.status in ("budget", "interrupted") and not findings.answer.proved
+    return told + ", so a longer run may pay" * (cut_short and last > _LATE * count) + "."
+
+
+def _blackboxes(panels: list[blackboxes.Panel]) -> Chart:
+    shown = panels[: blackboxes.MOST_PANELS]
+    caption = "Each dot is a call."
+    if any(panel.lines for panel in shown):
+        caption += " A line is what pof assumes between calls; where there is none, it is unknown."
+    if len(shown) < len(panels):
+        caption += f" The first {len(shown)} charts are shown."
+    height = 2.7 * marks.grid(len(shown))[0] + 0.5
+    return Chart("The blackboxes, as learned", caption, partial(blackboxes.draw, shown), height)
+
+
 def _index(findings: Findings) -> Chart:
-    title, dimension = "The explored index", len(findings.names)
+    title, dimension = "The explored index", len(findings.x)
     if dimension == 1:
         caption = (
-            "Φ is the best objective that the model can reach with the index held at a value. The "
+            "This is the best objective that the model can reach with the index at a value. The "
             "line only joins evaluated points: a jump is marked where two close ones show it, and "
             "others may lie between the rest. Points without a value line the foot."
         )
@@ -91,8 +117,6 @@ def _index(findings: Findings) -> Chart:
         "Each line is an evaluation, and darker is better. Each upright axis spans the values "
         "tried for one coordinate."
     )
-    if dimension > index_charts.MOST_AXES:
-        caption += f" The first {index_charts.MOST_AXES} of {dimension} coordinates are shown."
     if len(findings.history) > index_charts.MOST_LINES:
         caption += " The lines are an even sample, from best to worst."
     return Chart(title, caption, index_charts.parallel, 4.2)

@@ -34,7 +34,7 @@ def curve(figure: FigureBase, findings: Findings) -> None:
             axes.plot(findings.x, [level], label=findings.marked, **marks.STAR)
         elif findings.answer.landing is not None:
             axes.axvline(findings.x[0], color=marks.GOLD, label=findings.marked)
-        axes.set(xlim=(lower[0], upper[0]), xlabel=marks.label(findings.names[0]))
+        axes.set(xlim=(lower[0], upper[0]), xlabel=marks.label(findings.coordinate(0)))
     marks.legend(figure)
 
 
@@ -47,7 +47,7 @@ def _objective(axes: Axes, x: Vector, values: Vector, statuses: Vector, findings
     axes.plot(*line, color=marks.PALE, linewidth=1.2, zorder=1, scaley=False)
     for i in breaks:
         axes.plot(x[i : i + 2], visible[i : i + 2], ":", color=_JUMP, label="jump", scaley=False)
-    axes.set_ylabel("objective Φ")
+    axes.set_ylabel("objective")
 
 
 def jumps(x: Vector, values: Vector, height: float) -> Vector:
@@ -84,9 +84,9 @@ def plane(figure: FigureBase, findings: Findings) -> None:
         if findings.answer.landing is not None:
             axes.plot(*findings.x, label=findings.marked, **marks.STAR)
         axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]))
-        axes.set_xlabel(marks.label(findings.names[0], 40))
+        axes.set_xlabel(marks.label(findings.coordinate(0), 40))
         axes.grid(False)
-        axes.set_ylabel(marks.label(findings.names[1], 40))
+        axes.set_ylabel(marks.label(findings.coordinate(1), 40))
     marks.legend(figure)
 
 
@@ -105,7 +105,7 @@ def _shade(
 def parallel(figure: FigureBase, findings: Findings) -> None:
     axes, colours = figure.subplots(), _colours(findings.gaps, decades=4)
     evaluated = np.flatnonzero(findings.statuses != RULED_OUT)
-    everything = np.vstack([findings.points[evaluated], findings.x])[:, :MOST_AXES]
+    everything = np.vstack([findings.points[evaluated], findings.x])
     lower, upper = everything.min(axis=0), everything.max(axis=0)
     spans = np.where(upper > lower, upper - lower, np.inf)
     heights = (everything - lower) / spans + 0.5 * (upper == lower)
@@ -131,7 +131,7 @@ def parallel(figure: FigureBase, findings: Findings) -> None:
         axes.plot([place, place], [0, 1], color=marks.INK, linewidth=0.7)
         axes.text(place, -0.04, f"{low:.3g}", ha="center", va="top", size=size)
         axes.text(place, 1.04, f"{high:.3g}", ha="center", va="bottom", size=size)
-    names = findings.names[: len(places)]
+    names = [findings.coordinate(i) for i in places]
     fit = max(map(len, names)) <= 80 // len(names)
     axes.set_xticks(places, [marks.label(n) if fit else f"x[{i}]" for i, n in enumerate(names)])
     axes.set(xlim=(-0.4, places[-1] + 0.4), ylim=(-0.11, 1.11), yticks=[], frame_on=False)

@@ -1,19 +1,21 @@
 """The colours, markers and labels that all charts share."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from pof_model.results.report.findings import RULED_OUT
+from pof_model.results.report.findings import LEARNING, RULED_OUT
 from pof_solvers.core.arrays import Vector
 
-BLUE, PALE, INK, GOLD = "#1f6fb2", "#a9c6e0", "#22282e", "#ffc400"
+BLUE, PALE, INK, GOLD, ORANGE = "#1f6fb2", "#a9c6e0", "#22282e", "#ffc400", "#e08a00"
 # Each status that has no value: its wording, colour and marker.
 TROUBLES = {
+    LEARNING: ("called only to learn", "#56606a", "|"),
     RULED_OUT: ("ruled out without a call", "#98a1aa", "1"),
-    "infeasible": ("infeasible", "#e08a00", "+"),
+    "infeasible": ("infeasible", ORANGE, "+"),
     "unsolved": ("subproblem unsolved", "#9a4fb5", "2"),
     "unbounded": ("subproblem unbounded", INK, "3"),
     "failed": ("blackbox failed", "#d1232a", "x"),
@@ -29,14 +31,21 @@ STAR: dict[str, Any] = {
 }
 # With more marks than this, a picture of them is smaller than their outlines.
 CROWD = 400
+# Of a label, beyond which no room is left for its chart.
+_MOST_LINES = 4
 
 
 def label(name: str, width: int = 48) -> str:
-    """A user's name as plain text that fits."""
-    text = "".join(letter if letter.isprintable() else " " for letter in name)
-    if len(text) > width:
-        text = f"{text[: width // 2]}…{text[-(width // 2) + 1 :]}"
-    return text.replace("$", r"\$")
+    """A user's name as plain text, in lines of that width."""
+    text = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in name)
+    lines = [part for line in text.splitlines() for part in textwrap.wrap(line, width)]
+    return "\n".join(lines[:_MOST_LINES]).replace("$", r"\$") + "…" * (len(lines) > _MOST_LINES)
+
+
+def grid(count: int) -> tuple[int, int]:
+    """The rows and columns for so many panels."""
+    columns = 2 if count == 4 else min(count, 3)
+    return -(-count // columns), columns
 
 
 def dots(axes: Axes, x: Vector, y: Vector, **style: Any) -> None:

@@ -1,55 +1,57 @@
 """The report as one HTML page, which has no script and loads nothing."""
 
 import base64
+import re
+from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 
 from pof_model import __version__
-from pof_model.results.report import tables
+from pof_model.results.report import blackboxes, decisions, limits, run_tables, verdict
 from pof_model.results.report.charts import Chart, charts, svg
 from pof_model.results.report.findings import Findings
+from pof_model.results.report.glossary import glossary
 from pof_model.results.report.run_charts import duration
-from pof_model.results.report.tables import Table, number
+from pof_model.results.report.text import Table, number
 from pof_model.results.summary import sentences
 
-_OPEN_ROWS = 12
+# A longer table is folded away, but for its leading rows if they matter most.
+_OPEN_ROWS, _LEADING_ROWS = 15, 6
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_HEADLINES = {
-    "converged": "Converged to a feasible point",
-    "target": "Reached the target",
-    "budget": "Stopped at a limit, with a feasible point",
-    "interrupted": "Interrupted, with a feasible point",
-}
-_FAILURES = {
-    "infeasible": "No feasible point was found",
-    "budget": "Time ran out before any feasible point",
-    "unbounded": "The model is unbounded",
-    "interrupted": "Interrupted before any feasible point",
-}
+
+
+Part = Table | Chart | None
 
 
 def page(findings: Findings) -> str:
-    answer, drawn = findings.answer, charts(findings)
-    parts = [
-        tables.index_table(findings),
+    answer, at, drawn = findings.answer, findings.at, charts(findings)
+    on_the_answer: list[Part] = [
+        at and decisions.jump_table(findings, at),
+        at and decisions.term_table(findings, at),
+        drawn.get("blackboxes"),
+        at and blackboxes.value_table(findings, at),
+        at and decisions.runner_up_table(findings, at),
         drawn.get("trajectories"),
-        drawn.get("progress"),
-        drawn.get("index"),
-        tables.trouble_table(findings),
-        tables.constraint_table(findings),
-        tables.variable_table(findings),
-        drawn["time"],
-        tables.step_table(findings),
+        *limits.constraint_tables(findings),
+        limits.bound_table(findings),
+        limits.variable_table(findings),
     ]
-    sections = "\n".join(
-        f"<section><h2>{escape(part.title)}</h2>\n"
-        f"{_table(part) if isinstance(part, Table) else _figure(part, findings)}</section>"
-        for part in parts
-        if part is not None
-    )
-    headline = (_HEADLINES if answer.feasible else _FAILURES).get(answer.status, answer.status)
-    tone = "good" if answer.status in ("converged", "target") else "wary"
-    told = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences(answer))
+    on_the_run: list[Part] = [
+        run_tables.trouble_table(findings),
+        drawn.get("progress"),
+        run_tables.index_table(findings),
+        drawn.get("index"),
+        drawn["time"],
+        run_tables.step_table(findings),
+    ]
+    told = [findings.names.in_text(sentence) for sentence in sentences(answer)]
+    listed = f"<ul>{''.join(f'<li>{escape(sentence)}</li>' for sentence in told)}</ul>"
+    first, later = (_sections(parts, findings) for parts in (on_the_answer, on_the_run))
+    story = f"<section><h2>{'How it was found' if at else 'What happened'}</h2>{listed}</section>"
+    premise = verdict.premise(findings)
+    words = glossary(re.sub(r"<[^>]*>", " ", f"{premise} {first} {story} {later} violation"))
+    body = [first, story] if at else [story, first]
+    title, headline = escape(findings.names.title), verdict.headline(findings)
     options = answer.session.options
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -57,34 +59,46 @@ def page(findings: Findings) -> str:
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>pof report: {headline}</title>
+<title>{title or "pof"}: {headline}</title>
 <style>{files(__package__).joinpath("page.css").read_text(encoding="utf-8")}</style>
 </head>
 <body>
-<header class="{tone if answer.feasible else "bad"}">
-<h1>{headline}</h1>
+<header class="{verdict.tone(findings)}">
+<h1>{f"{title}: {headline[0].lower()}{headline[1:]}" if title else headline}</h1>
+<p>{escape(premise)}</p>
 <dl>{_figures(findings)}</dl>
 </header>
-<section><h2>{"How far to trust it" if answer.feasible else "What happened"}</h2>
-<ul>{told}</ul></section>
-{sections}
+{"".join(body)}
+{later}
+{_sections([words], findings)}
 <footer>pof {__version__}, method {options.method}, seed {options.seed}</footer>
 </body>
 </html>
 """
 
 
+def _sections(parts: Sequence[Part], findings: Findings) -> str:
+    return "\n".join(
+        f"<section>{f'<h2>{escape(part.title)}</h2>' * bool(part.title)}\n"
+        f"{_table(part) if isinstance(part, Table) else _figure(part, findings)}</section>"
+        for part in parts
+        if part is not None
+    )
+
+
 def _figures(findings: Findings) -> str:
     answer, aim = findings.answer, "minimised" if findings.sense > 0 else "maximised"
     valued = answer.feasible or answer.status == "unbounded"
+    name = getattr(findings.names.objective, "name", "objective")
     shown = {
-        f"objective ({aim})": number(findings.objective) if valued else "none",
+        f"{name} ({aim})": findings.amount(findings.objective, 10) if valued else "none",
         "status": answer.status,
         "largest violation": number(findings.violation, 3) if answer.landing else "unknown",
         "evaluations": f"{len(findings.history):,}",
         "time": duration(findings.seconds),
     }
-    return "".join(f"<div><dt>{name}</dt><dd>{text}</dd></div>" for name, text in shown.items())
+    pairs = [map(escape, pair) for pair in shown.items()]
+    return "".join(f"<div><dt>{name}</dt><dd>{text}</dd></div>" for name, text in pairs)
 
 
 def _figure(chart: Chart, findings: Findings) -> str:
@@ -100,11 +114,18 @@ def _table(table: Table) -> str:
     if not count:
         return note
     head = "".join(f"<th>{escape(heading)}</th>" for heading in table.headings)
-    body = "\n".join(
+    lines = [
         f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in table.rows
-    )
-    grid = f'<div class="wide"><table><thead><tr>{head}</tr></thead>\n{body}</table></div>'
+    ]
+
+    def grid(rows: Sequence[str]) -> str:
+        body = "\n".join(rows)
+        return f'<div class="wide"><table><thead><tr>{head}</tr></thead>\n{body}</table></div>'
+
     if count <= _OPEN_ROWS:
-        return note + grid
-    extent = f"the first {count:,} of {table.total:,}" if table.total > count else f"all {count:,}"
-    return f"{note}<details><summary>Show {extent}</summary>{grid}</details>"
+        return note + grid(lines)
+    lead = _LEADING_ROWS * table.ranked
+    extent = f"{count - lead:,}{' more' * bool(lead)}"
+    extent += f", of {table.total:,} in all" * (table.total > count)
+    rest = f"<details><summary>Show {extent}</summary>{grid(lines[lead:])}</details>"
+    return note + grid(lines[:lead]) * bool(lead) + rest

@@ -10,10 +10,11 @@ from pof_model.results.report.findings import Findings
 MOST_TRAJECTORIES = 18
 _ACTIVITIES = {
     "blackboxes": "your blackboxes",
-    "IPOPT": "IPOPT, on subproblems",
-    "oracle": "oracle, around IPOPT",
+    "IPOPT": "IPOPT",
+    "oracle": "other engines, and work around IPOPT",
     "search": "search",
     "set-up": "translation and set-up",
+    "prices": "prices",
     "checking": "checking the answer",
 }
 
@@ -56,9 +57,7 @@ def progress(figure: FigureBase, findings: Findings) -> None:
 
 
 def trajectory_grid(findings: Findings) -> tuple[int, int]:
-    count = min(len(findings.trajectories.names), MOST_TRAJECTORIES)
-    columns = 2 if count == 4 else min(count, 3)
-    return -(-count // columns), columns
+    return marks.grid(min(len(findings.trajectories.names), MOST_TRAJECTORIES))
 
 
 def trajectories(figure: FigureBase, findings: Findings) -> None:

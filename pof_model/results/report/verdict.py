@@ -1,0 +1,66 @@
+"""The first lines of the report: what was found, and how far to trust it."""
+
+import math
+
+from pof_model.results.report.findings import Findings
+from pof_model.results.report.names import blackbox_name
+
+_FAILURES = {
+    "infeasible": "No feasible point was found",
+    "budget": "Time ran out before any feasible point",
+    "unbounded": "The model is unbounded",
+    "interrupted": "Interrupted before any feasible point",
+}
+_EARLY_ENDS = {
+    "target": "when the target was reached",
+    "budget": "when the run reached its limit",
+    "interrupted": "when the run was interrupted",
+}
+
+
+def headline(findings: Findings) -> str:
+    answer = findings.answer
+    if not answer.feasible:
+        proved = answer.bound == math.inf
+        return "Proved infeasible" if proved else _FAILURES.get(answer.status, answer.status)
+    if answer.proved:
+        return "Proved optimal"
+    if not math.isnan(answer.gap):
+        return f"Within {100 * answer.gap:.2g}% of the best possible"
+    return f"Best found {_EARLY_ENDS.get(answer.status, 'but not proved optimal')}"
+
+
+def premise(findings: Findings) -> str:
+    """What the headline rests on."""
+    answer, at = findings.answer, findings.at
+    if at is None:
+        return ""
+    sites = [call.site for call in at.partition.calls]
+    declared = dict.fromkeys(blackbox_name(s.blackbox) for s in sites if any(s.directions))
+    if not math.isnan(answer.gap):
+        bound = f"No point has an objective beyond {findings.amount(answer.stated_bound)}"
+        return (
+            bound
+            + f", given that {', '.join(declared)} is monotone as declared" * bool(declared)
+            + "."
+        )
+    if answer.status != "converged":
+        return "The search had not finished, so a better point may well exist."
+    if answer.caller.noise:
+        error = findings.amount(answer.caller.noise.standard_error, 2)
+        return (
+            f"The calls are noisy: the objective is an estimate with a standard error of {error}."
+        )
+    if sites and len(at.curves) == len(sites):
+        return (
+            "It assumes that between its calls each blackbox follows the lines drawn below. "
+            "A narrow step or dip between two calls would have been missed."
+        )
+    return "No better point was found near it. One may exist further away."
+
+
+def tone(findings: Findings) -> str:
+    answer = findings.answer
+    if not answer.feasible:
+        return "bad"
+    return "good" if answer.proved or answer.status in ("converged", "target") else "wary"

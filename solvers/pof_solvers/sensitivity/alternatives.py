@@ -1,0 +1,205 @@
+"""The runners-up: the best point with one discrete choice moved to its neighbour.
+
+No blackbox is called. Each stands for what its calls have shown, and one without a learned curve
+keeps its arguments.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import islice
+
+from pof_solvers.core.clock import Clock
+from pof_solvers.core.errors import Stopped
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.intervals import Interval
+from pof_solvers.core.pieces import Piece, above, below
+from pof_solvers.core.program import Bounded
+from pof_solvers.core.stepped import Stepped
+from pof_solvers.engines.interface import Ending
+from pof_solvers.oracle.exact import solve_exactly
+from pof_solvers.oracle.smooth import LOCALLY
+from pof_solvers.reductions.bounds import rows_to_bounds
+from pof_solvers.sensitivity.edges import is_continuous
+from pof_solvers.sensitivity.operating_point import OperatingPoint
+from pof_solvers.surrogates.curve import Curve
+from pof_solvers.surrogates.runs import Run
+
+# For all of them together: so many are tried, in so many seconds. Then the nodes for each.
+_MOST_TRIED, _SECONDS, _NODES = 24, 10.0, 500
+# As a share of its size, how far to keep from an edge that belongs to another piece.
+_MARGIN = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """An integer variable, a visible step or a blackbox's value takes another rule."""
+
+    subject: Node
+    rule: Node
+    # What must then lie within `sure`; or within `hoped`, if the edges are where no call shows.
+    quantity: Node
+    sure: Interval
+    hoped: Interval
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    change: Change
+    # By how much the minimised objective rises; infinite if no feasible point was found.
+    cost: float
+    # The same within the hoped range.
+    least_cost: float
+    # Of the subject and the quantity at that point.
+    value: float
+    position: float
+
+
+def alternatives(at: OperatingPoint) -> tuple[list[Alternative], bool]:
+    """Cheapest first, and whether every choice was tried."""
+    changes = list(islice(_changes(at), _MOST_TRIED + 1))
+    found: list[Alternative] = []
+    try:
+        variation = _Variation(at) if changes else None
+        for change in changes[:_MOST_TRIED] if variation and variation.possible else ():
+            found.append(variation.tried(change))  # type: ignore[union-attr]
+    except Stopped:
+        pass
+    return sorted(found, key=lambda entry: entry.cost), len(found) == len(changes)
+
+
+def _changes(at: OperatingPoint) -> Iterator[Change]:
+    yield from _of_blackboxes(at)
+    yield from _of_steps(at)
+    whole = at.partition.whole
+    # What is in use tells more than one of the many things that are not.
+    for variable in sorted(whole.integers, key=lambda node: (not at.known[node], node)):
+        low, high = whole.bounds[variable]
+        for value in (round(at.known[variable]) + step for step in (-1.0, 1.0)):
+            if low <= value <= high:
+                only = value, value
+                yield Change(variable, at.graph.constant(value), variable, only, only)
+
+
+def _of_steps(at: OperatingPoint) -> Iterator[Change]:
+    stated = set(at.partition.whole.nodes("step"))
+    for step in (step for step in at.steps if step in stated):
+        (argument,), piece = at.graph.operands[step], at.pieces[step]
+        span = at.ranges[argument]
+        for end, outside in ((piece.low, below(piece.first)), (piece.high, above(piece.last))):
+            if argument in at.continuous and math.isfinite(end) and span[0] <= outside <= span[1]:
+                other = at.graph.data[step].piece_at(outside)
+                lower, upper = other.margins(_MARGIN, span)
+                if not is_continuous(piece, other, end):
+                    limits = other.first + lower, other.last - upper
+                    rule = at.graph.sum([(argument, other.slope)], other.offset)
+                    yield Change(step, rule, argument, limits, limits)
+
+
+def _of_blackboxes(at: OperatingPoint) -> Iterator[Change]:
+    for number in (n for n in at.calls_in_use if n in at.curves):
+        section, quantity, x = at.curves[number]
+        low, high = at.ranges[quantity]
+        for symbol, curve in zip(at.symbols(number), section.curves, strict=True):
+            own = curve.run_at(x)
+            if own is None or len(curve.runs) < 2 or quantity not in at.continuous:
+                continue
+            place = curve.runs.index(own)
+            for run in curve.runs[max(place - 1, 0) : place + 2]:
+                # On a slope, a lone call is no piece of its own.
+                telling = run.kind != "point" or not curve.has_slopes
+                if run is not own and telling and run.first <= high and run.last >= low:
+                    rule, sure = _rule(at.graph, run, quantity), (run.first, run.last)
+                    yield Change(symbol, rule, quantity, sure, _hoped(curve, run))
+
+
+def _hoped(curve: Curve, run: Run) -> Interval:
+    """A straight run may go on up to the next call on either side."""
+    before, after = (curve.gap_beside(run, side) for side in (-1, 1))
+    return (
+        before.low if before and not run.spline and not curve.is_located(before) else run.first,
+        after.high if after and not run.spline and not curve.is_located(after) else run.last,
+    )
+
+
+def _rule(graph: Graph, run: Run, quantity: Node) -> Node:
+    if run.spline:
+        return run.spline.of(graph, quantity)
+    return graph.sum([(quantity, run.slope)], run.offset)
+
+
+class _Variation:
+    """The whole model with what is known in the place of each blackbox."""
+
+    def __init__(self, at: OperatingPoint) -> None:
+        self._at = at
+        scaled = at.problem.scales is not None
+        settings = at.answer.session.settings
+        self._settings = replace(settings, clock=Clock(_SECONDS), progress=None, scaled=scaled)
+        self._rules: dict[Node, Node] = {}
+        # For each blackbox value, the rows that keep it where its rule holds.
+        self._rows: dict[Node, list[Bounded]] = {}
+        self._stepped = cache(_straight_pieces)
+        for number in range(len(at.arguments)):
+            for output, symbol in enumerate(at.symbols(number)):
+                self._rules[symbol], self._rows[symbol] = self._known_rule(number, output)
+        self.possible = all(math.isfinite(at.known[symbol]) for symbol in self._rules)
+
+    def _known_rule(self, number: int, output: int) -> tuple[Node, list[Bounded]]:
+        at = self._at
+        if number in at.curves:
+            section, quantity, x = at.curves[number]
+            curve = section.curves[output]
+            run = curve.run_at(x)
+            if run is not None and (run.spline or len(curve.runs) == 1):
+                return _rule(at.graph, run, quantity), [(quantity, run.first, run.last)]
+            if run is not None:
+                return at.graph.apply("step", quantity, data=self._stepped(curve)), []
+        given = zip(at.partition.calls[number].stated, at.arguments[number].tolist(), strict=True)
+        held = [(node, x, x) for node, x in given if at.graph.number(node) is None]
+        return at.graph.constant(at.known[at.symbols(number)[output]]), held
+
+    def tried(self, change: Change) -> Alternative:
+        cost, value, position = self._solve(change, change.sure)
+        least = cost if change.hoped == change.sure else self._solve(change, change.hoped)[0]
+        return Alternative(change, cost, min(least, cost), value, position)
+
+    def _solve(self, change: Change, limits: Interval) -> tuple[float, float, float]:
+        at, whole = self._at, self._at.partition.whole
+        self._settings.clock.check()
+        rules = dict(self._rules)
+        if change.subject not in whole.integers:
+            rules[change.subject] = change.rule
+        rows = [row for node, own in self._rows.items() if node != change.subject for row in own]
+        program = whole.adding(rows=[*rows, (change.quantity, *limits)])
+        roots = _written_in(at.graph, [change.rule, change.quantity, program.objective], rules)
+        program = program.with_roots([roots[2], *_written_in(at.graph, program.rows, rules)])
+        program = rows_to_bounds(replace(program, parameters=()))
+        found = None
+        if (program.lower <= program.upper).all():
+            start = at.point.clip(program.lower, program.upper)
+            sizes = at.partition.sizes
+            found = solve_exactly(program, start, sizes, self._settings, LOCALLY, nodes=_NODES)
+        self._settings.clock.check()
+        if found is None or found.ending is not Ending.SOLVED:
+            value = at.graph.number(change.rule)
+            return math.inf, math.nan if value is None else value, math.nan
+        value, position = program.at(roots[:2], found.point)
+        return found.objective - at.values[at.program.objective], value, position
+
+
+def _straight_pieces(curve: Curve) -> Stepped:
+    pieces = [
+        Piece(run.first, run.last, run.first, run.last, run.offset, run.slope)
+        for run in curve.runs
+        if not run.spline
+    ]
+    return Stepped("learned", tuple(pieces), learned=True)
+
+
+def _written_in(graph: Graph, roots: Sequence[Node], rules: Mapping[Node, Node]) -> list[Node]:
+    """Again and again, since one blackbox's rule may hold the value of another."""
+    while (written := graph.substitute(roots, rules)) != list(roots):
+        roots = written
+    return written
