@@ -46,7 +46,7 @@ def flowsheet():
     feed.temperature.fix(330)
     feed.pressure.fix(101325)
     feed.mole_frac_comp.fix(0.5)
-    fs.heater.heat_duty.fix(200e3)
+    fs.heater.heat_duty.fix(150e3)
     fs.drum.heat_duty.fix(0)
     fs.drum.deltaP.fix(0)
     fs.condenser.outlet.temperature.fix(330)

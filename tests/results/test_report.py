@@ -1,13 +1,9 @@
 """`result.report`, `--report` and `result.plot`."""
 
-import base64
 import math
 import subprocess
 import sys
-from collections import defaultdict
 from dataclasses import replace
-from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,44 +13,10 @@ from hypothesis import strategies as st
 
 import pof_model as pof
 from pof_model.results.report.index_charts import jumps
+from report_page import Page
 from support import PROBLEMS, pof_solve
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
-
-
-class Page(HTMLParser):
-    """A report as a browser reads it: its tags, its text by tag, its rows and its charts' text."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.text, self.rows, self.charts = defaultdict(list), [], {}
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tag, attributes = tag, dict(attributes)
-        self.text[tag].append("")
-        assert "href" not in attributes
-        if tag == "tr":
-            self.rows.append([])
-        if "src" in attributes:
-            picture = base64.b64decode(attributes["src"].removeprefix("data:image/svg+xml;base64,"))
-            words = ElementTree.fromstring(picture).itertext()
-            self.charts[self.text["h2"][-1]] = {word.strip() for word in words}
-
-    def handle_data(self, data):
-        if data.strip():
-            self.text[self.tag][-1] += data
-            if self.tag == "td":
-                self.rows[-1].append(data)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(result):
-        result.report(tmp_path / "report.html")
-        return Page(tmp_path / "report.html")
-
-    return read
 
 
 def small(function, size=1, bounds=(0, 10)):
@@ -77,9 +39,10 @@ def test_the_command_line_writes_the_answer(tmp_path):
         == 0
     )
     page = Page(path)
-    assert page.text["dt"][0] == "objective (maximised)"
+    assert page.text["dt"][0] == "profit (maximised)"
     assert float(page.text["dd"][0]) == pytest.approx(3775.630625, rel=1e-7)
-    assert list(page.charts) == ["Progress", "The explored index", "Where the time went"]
+    assert page.text["h1"][0].startswith("freight.py: ")
+    assert list(page.charts)[:2] == ["The blackboxes, as learned", "Progress"]
     assert "script" not in page.text
     assert "link" not in page.text
 
@@ -134,7 +97,7 @@ def test_constraints_and_failures_under_awkward_names(read):
     count, _, cause = rows["blackbox failed"]
     assert int(count) == sum(entry.x[0] > 2.5 for entry in result.history)
     assert name in cause
-    assert rows["tight"][-2:] == ["≤ 6", "at its upper limit"]
+    assert rows["tight"][1:3] == ["≤ 6", "at its upper limit"]
     assert "loose" not in rows
 
 

@@ -10,10 +10,11 @@ from matplotlib.figure import FigureBase
 
 from pof_model.results.report import marks
 from pof_model.results.report.findings import VAST, Findings
-from pof_model.results.report.names import argument_names, output_unit, site_name
+from pof_model.results.report.names import argument_names, blackbox_name, output_unit, site_name
 from pof_model.results.report.text import MOST_ROWS, Table, number, with_unit
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.blackbox import Site
+from pof_solvers.sensitivity.learned import learned_pieces
 from pof_solvers.sensitivity.nearby_calls import call_tables
 from pof_solvers.sensitivity.operating_point import OperatingPoint
 from pof_solvers.surrogates.section import Section
@@ -22,8 +23,10 @@ MOST_PANELS = 12
 # Of a blackbox without a learned curve, so many arguments get a panel each.
 _MOST_ARGUMENTS = 3
 _POINTS_PER_CURVE = 120
-# With more uses than this, a blackbox has one row for all, and its chosen points are small.
+# With more uses than this, a blackbox has one row for all, and a histogram of its choices.
 _FEW_USES = 8
+# Its bars, and the tallest as a share of the chart.
+_BINS, _TALLEST = 40, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +78,16 @@ def _learned_panels(
     labels, held = argument_names(call.site), []
     label = findings.names.of(quantity), findings.names.unit(quantity)
     if quantity in call.stated:
-        label = labels[call.stated.index(quantity)]
+        name, unit = labels[call.stated.index(quantity)]
+        # Where one function has several curves, the model's own quantity tells them apart.
+        own = len(uses) == 1 < len(at.curves) and findings.names.unscaled(quantity)[1] == 1
+        label = label[0] if own else name, unit or label[1]
         given = zip(labels, call.stated, map(at.graph.number, call.stated), strict=True)
         held = [f"{name} = {x:.4g}" for (name, _), node, x in given if x is not None]
     for output, curve in enumerate(section.curves):
         lines = []
-        for run in (run for run in curve.runs if run.kind != "point"):
+        pieces = learned_pieces(curve, at.curves[uses[0]][2])
+        for run in (piece.run for piece in pieces if piece.run.kind != "point"):
             x = np.linspace(run.first, run.last, _POINTS_PER_CURVE if run.spline else 2)
             lines.append(np.column_stack([x, run(x)]))
         yield Panel(
@@ -125,35 +132,50 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.plot(*line.clip(-VAST, VAST).T, color=marks.PALE, linewidth=3, label="learned")
     marks.troubles(axes, np.where(failed, "failed", ""), x)
     if len(panel.chosen) > _FEW_USES:
-        label = "chosen, in each use"
-        marks.dots(axes, *panel.chosen.T, color=marks.ORANGE, label=label, zorder=4)
+        counts, ends = np.histogram(panel.chosen[:, 0], _BINS)
+        style = {"transform": axes.get_xaxis_transform(), "color": marks.GOLD, "zorder": 1}
+        heights = _TALLEST * counts / counts.max()
+        axes.stairs(heights, ends, fill=True, label="how often the answer chose it", **style)
     elif len(panel.chosen):
         axes.plot(*panel.chosen.T, label="chosen", **marks.STAR)
 
 
 def value_table(findings: Findings, at: OperatingPoint) -> Table | None:
-    gateway, uses = findings.answer.session.gateway, defaultdict(list)
+    calls, uses = findings.answer.session.gateway.log, defaultdict(list)
     for use in at.calls_in_use:
-        uses[gateway.standing_for(at.partition.calls[use].site)].append(use)
-    counts, rows = Counter(request.site for request, _ in gateway.log), []
-    for site, own in uses.items():
+        site = at.partition.calls[use].site
+        uses[blackbox_name(site.blackbox), len(at.arguments[use]), site.blackbox.outputs].append(
+            use
+        )
+    sites = Counter(request.site for request, _ in calls)
+    rows = []
+    for own in uses.values():
+        standing = map(findings.answer.session.gateway.standing_for, (_site(at, u) for u in own))
+        count = sum(sites[site] for site in set(standing))
         for group in [own] if len(own) > _FEW_USES else [[use] for use in own]:
-            arguments = np.array([at.arguments[use] for use in group]).T
-            given = zip(argument_names(site), arguments, strict=True)
-            values = [
-                with_unit(_extent([_value(at, use, k) for use in group]), output_unit(site, k))
-                for k in range(site.blackbox.outputs)
-            ]
-            rows.append(
-                [
-                    site_name(site) + f", in {len(group):,} uses" * (len(group) > 1),
-                    ", ".join(f"{name} = {with_unit(_extent(x), u)}" for (name, u), x in given),
-                    ", ".join(values),
-                    f"{counts[site]:,}" * (group[0] == own[0]),
-                ]
-            )
+            rows.append([*_value_row(findings, at, group), f"{count:,}" * (group[0] == own[0])])
     headings = ["blackbox", "at the answer", "value", "calls"]
     return Table("", "", headings, rows[:MOST_ROWS], len(rows)) if rows else None
+
+
+def _site(at: OperatingPoint, use: int) -> Site:
+    return at.partition.calls[use].site
+
+
+def _value_row(findings: Findings, at: OperatingPoint, uses: Sequence[int]) -> list[str]:
+    site, arguments = _site(at, uses[0]), np.array([at.arguments[use] for use in uses]).T
+    name = f"{blackbox_name(site.blackbox)}, in {len(uses):,} uses"
+    if len(uses) == 1:
+        name = findings.names.call(site, at.partition.calls[uses[0]].stated)
+    given = [
+        f"{argument} = {with_unit(_extent(x), unit)}"
+        for (argument, unit), x in zip(argument_names(site), arguments, strict=True)
+    ]
+    values = [
+        with_unit(_extent([_value(at, use, k) for use in uses]), output_unit(site, k))
+        for k in range(site.blackbox.outputs)
+    ]
+    return [name, ", ".join(given), ", ".join(values)]
 
 
 def _extent(values: Sequence[float]) -> str:

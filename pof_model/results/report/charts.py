@@ -13,11 +13,12 @@ from matplotlib import style
 from matplotlib.figure import Figure, FigureBase
 
 from pof_model.results.report import blackboxes, index_charts, marks, run_charts
-from pof_model.results.report.findings import Findings
+from pof_model.results.report.findings import LEARNING, Findings
 
 _WIDTH = 9.6
 # After this share of the evaluations, a gain is late.
 _LATE = 0.7
+_MOSTLY = 0.5
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.formatter.limits": (-4, 7),
@@ -58,7 +59,9 @@ def charts(findings: Findings) -> dict[str, Chart]:
         found["trajectories"] = _trajectories(findings)
     if len(findings.history) > 1 or (findings.history and findings.answer.partition.dimension):
         found["progress"] = _progress(findings)
-        if 0 < len(findings.x) <= index_charts.MOST_AXES:
+        # Where most calls only taught a surrogate, the blackboxes' own charts tell the story.
+        sampled = (findings.statuses == LEARNING).mean() < _MOSTLY
+        if sampled and 0 < len(findings.x) <= index_charts.MOST_AXES:
             found["index"] = _index(findings)
     if panels := list(islice(blackboxes.panels(findings), blackboxes.MOST_PANELS + 1)):
         found["blackboxes"] = _blackboxes(panels)

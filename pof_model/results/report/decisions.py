@@ -1,11 +1,10 @@
 """The tables on why the answer is what it is: its terms, its jumps and its runners-up."""
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Sequence
 
 from pof_model.results.report.findings import Findings
-from pof_model.results.report.names import argument_names, blackbox_name, plain, stem
+from pof_model.results.report.names import argument_names, blackbox_name, output_name, plain, stem
 from pof_model.results.report.text import Table, number, with_unit
 from pof_solvers.core.graph import Node
 from pof_solvers.sensitivity.alternatives import Alternative, alternatives
@@ -20,16 +19,17 @@ _OTHER = "other terms"
 def term_table(findings: Findings, at: OperatingPoint) -> Table | None:
     groups = split_objective(at, _named_terms(findings), lambda n: _group_of(findings, at, n))
     values = {name: total(at, parts) for name, parts in groups.items()}
-    if len(values) < 2 or not all(map(math.isfinite, values.values())):
-        return None
     inside = {name: _blackboxes(findings, at, [n for n, _ in groups[name]]) for name in groups}
+    telling = len(values) > 1 or any(inside.values())
+    if not telling or not all(map(math.isfinite, values.values())):
+        return None
     ranked = sorted(values, key=lambda name: (not inside[name], -abs(values[name])))
     for name in ranked[_MOST_TERMS:]:
         if name != _OTHER:
             values[_OTHER] = values.get(_OTHER, 0.0) + values.pop(name)
-    sums = Counter[bool]()
+    sums = {True: 0.0, False: 0.0}
     for value in values.values():
-        sums[findings.sense * value >= 0] += value  # type: ignore[assignment]
+        sums[findings.sense * value >= 0] += value
     rows = []
     for name in sorted(values, key=lambda name: -abs(values[name])):
         is_cost = findings.sense * values[name] >= 0
@@ -62,7 +62,7 @@ def _group_of(findings: Findings, at: OperatingPoint, term: Node) -> str:
     steps = sorted({graph.data[node].name for node in nodes if graph.operators[node] == "step"})
     stems = {stem(graph.data[node]) for node in nodes if graph.operators[node] == "symbol"}
     if steps:
-        return f"terms with {', '.join(steps)}"
+        return f"terms with {', '.join(steps)}".replace("condition", "a condition")
     return f"terms in {stems.pop()}" if len(stems) == 1 else _OTHER if stems else "constant"
 
 
@@ -109,19 +109,15 @@ def _quantity(findings: Findings, at: OperatingPoint, call: int | None, quantity
     text = findings.names.of(quantity)
     if call is None or findings.names.component(quantity) is not None:
         return text
-    stated, site = at.partition.calls[call].stated, at.partition.calls[call].site
-    return (
-        f"{argument_names(site)[stated.index(quantity)][0]} = {text}"
-        if quantity in stated
-        else text
-    )
+    stated, labels = at.partition.calls[call].stated, argument_names(at.partition.calls[call].site)
+    return f"{labels[stated.index(quantity)][0]} = {text}" if quantity in stated else text
 
 
 def _subject(findings: Findings, node: Node) -> str:
     if node not in findings.names.calls:
         return findings.names.of(node)
     call, output = findings.names.calls[node]
-    return blackbox_name(call.site.blackbox) + f"[{output}]" * (call.site.blackbox.outputs > 1)
+    return output_name(call.site, output)
 
 
 def _from_to(findings: Findings, node: Node, before: float, after: float) -> str:
@@ -131,7 +127,7 @@ def _from_to(findings: Findings, node: Node, before: float, after: float) -> str
 
 
 def runner_up_table(findings: Findings, at: OperatingPoint) -> Table | None:
-    found, complete = alternatives(at)
+    found, complete = alternatives(at, findings.seconds)
     if not found:
         return None
     note = (

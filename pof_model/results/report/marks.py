@@ -31,6 +31,8 @@ STAR: dict[str, Any] = {
 }
 # With more marks than this, a picture of them is smaller than their outlines.
 CROWD = 400
+# As a share of the objective. A lower axis would show round-off.
+_LEAST_HEIGHT = 1e-4
 # Of a label, beyond which no room is left for its chart.
 _MOST_LINES = 4
 
@@ -88,7 +90,7 @@ def objective_dots(
     usual = max(usual, signed[0] - best) if keep_first else usual
     if worst - best > 20 * usual > 1e-5 * abs(best):
         worst = signed[signed <= best + 4 * usual].max()
-    height = max(worst - best, 1e-9 * abs(best)) or 1.0
+    height = max(worst - best, _LEAST_HEIGHT * abs(best)) or 1.0
     rows = len(set(statuses.tolist()) & TROUBLES.keys())
     low, high = sorted([sense * best, sense * (best + height)])
     axes.set_ylim(low - (0.07 + 0.05 * rows) * height, high + 0.07 * height)

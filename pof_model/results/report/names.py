@@ -2,15 +2,20 @@
 
 import inspect
 import linecache
+import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from pof_model.frontends.libraries import is_pyomo, is_pyomo_model
+from pof_model.units import BlackboxWithUnits
 from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
 from pof_solvers.core.graph import Node
+from pof_solvers.core.pieces import above, below
+from pof_solvers.core.stepped import Stepped
 from pof_solvers.core.text import describe
 from pof_solvers.reductions.partition import Partition
 
@@ -18,6 +23,15 @@ _LAMBDA = "<lambda>"
 _ASSIGNED = re.compile(r"\s*(?:\w+\.)*(\w+)\s*=[^=]")
 # Operators that are written out before "..." stands for the rest.
 _DEPTH = 6
+# By whether a condition holds below its edge, at it, and above.
+_RELATIONS: dict[tuple[float, ...], str] = {
+    (1, 0, 0): "<",
+    (1, 1, 0): "≤",
+    (0, 1, 0): "=",
+    (0, 1, 1): "≥",
+    (0, 0, 1): ">",
+    (1, 0, 1): "≠",
+}
 # A constant argument with a longer text does not help to name a blackbox.
 _LONGEST_CONSTANT = 24
 
@@ -28,8 +42,8 @@ def plain(name: object) -> str:
 
 
 def stem(name: object) -> str:
-    """Without its subscripts."""
-    return re.sub(r"\[[^\]]*\]", "", plain(name))
+    """Without its subscripts, or its time in a control problem."""
+    return re.sub(r"\[[^\]]*\]|\(.*\)", "", plain(name))
 
 
 def blackbox_name(blackbox: Blackbox) -> str:
@@ -47,9 +61,21 @@ def blackbox_name(blackbox: Blackbox) -> str:
 def site_name(site: Site) -> str:
     """With the constant arguments that tell it from other uses of the function."""
     slots = zip(_parameters(site), site.slots, strict=True)
-    given = [(name, str(slot.value)) for name, slot in slots if isinstance(slot, Constant)]
+    given = [(name, _constant(slot.value)) for name, slot in slots if isinstance(slot, Constant)]
     shown = [f"{name} = {text}" for name, text in given if len(text) <= _LONGEST_CONSTANT]
     return blackbox_name(site.blackbox) + f" ({', '.join(shown)})" * bool(shown)
+
+
+def output_name(site: Site, output: int) -> str:
+    return blackbox_name(site.blackbox) + _which(site, output)
+
+
+def _which(site: Site, output: int) -> str:
+    return f"[{output}]" * (site.blackbox.outputs > 1)
+
+
+def _constant(value: Any) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 def _parameters(site: Site) -> list[str]:
@@ -64,11 +90,11 @@ def _parameters(site: Site) -> list[str]:
 
 def argument_names(site: Site) -> list[tuple[str, str]]:
     """For each varying number: what the function calls it, and its unit."""
-    units, found = getattr(site.blackbox, "argument_units", None), []
+    marked, found = site.blackbox, []
     for place, (name, slot) in enumerate(zip(_parameters(site), site.slots, strict=True)):
         if isinstance(slot, Varying):
             key = place if place < len(site.positional) else name
-            unit = "" if units is None else units_of(site.blackbox.unit_of(key))  # type: ignore[attr-defined]
+            unit = units_of(marked.unit_of(key)) if isinstance(marked, BlackboxWithUnits) else ""
             found += [(name + f"[{k}]" * bool(slot.shape), unit) for k in range(slot.size)]
     return found
 
@@ -155,17 +181,36 @@ class Names:
             return str(self._problem.labels[node])
         if node in self.calls:
             call, output = self.calls[node]
-            return self._call(call.site, call.stated, output)
+            return self.call(call.site, call.stated) + _which(call.site, output)
         if name == "output" and graph.operators[operands[0]] == "blackbox":
             site, arguments = graph.data[operands[0]], graph.operands[operands[0]]
-            return self._call(site, arguments, graph.data[rebuilt])
-        return self._total(node) if name == "sum" else None
+            if site.blackbox.builtin and site.name == "condition":
+                return self._condition(site.blackbox.stepped, arguments[0])
+            return self.call(site, arguments) + _which(site, graph.data[rebuilt])
+        if name == "step" and graph.data[rebuilt].name == "condition":
+            return self._condition(graph.data[rebuilt], operands[0])
+        if name == graph.operators[node] == "sum":
+            return self._total(node) or self._quotient(rebuilt)
+        return None
 
-    def _call(self, site: Site, arguments: Any, output: int) -> str:
+    def _condition(self, stepped: Stepped, argument: Node) -> str:
+        edge = stepped.pieces[0].high
+        truths = tuple(stepped(x) for x in (below(edge), edge, above(edge)))
+        return f"({self.of(argument)} {_RELATIONS[truths]} {edge:.6g})"
+
+    def _quotient(self, node: Node) -> str | None:
+        """`load/12`, which the graph holds as 0.08333 × `load`."""
+        base, factor = self._graph.as_multiple(node)
+        divisor = float(f"{1 / factor:.4g}")
+        short = (
+            divisor > 1 and math.isclose(divisor * factor, 1) and float(f"{factor:.3g}") != factor
+        )
+        return f"{self.of(base)}/{divisor:g}" if short and not self._graph.operands[base] else None
+
+    def call(self, site: Site, arguments: Sequence[Node]) -> str:
         shown = [self.of(node) for node in arguments]
         listed = ", ".join(shown if len(shown) < 5 else [*shown[:2], "...", shown[-1]])
-        which = f"[{output}]" * (site.blackbox.outputs > 1)
-        return f"{blackbox_name(site.blackbox)}({listed}){which}"
+        return f"{blackbox_name(site.blackbox)}({listed})"
 
     @cached_property
     def _members(self) -> Counter[str]:

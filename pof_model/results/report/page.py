@@ -109,14 +109,17 @@ def _figure(chart: Chart, findings: Findings) -> str:
     )
 
 
+def _cell(text: str) -> str:
+    """A long dotted name may break after a dot."""
+    return "<td>" + re.sub(r"\.(?=[a-z_])", ".<wbr>", escape(text)) + "</td>"
+
+
 def _table(table: Table) -> str:
     note, count = f"<p>{escape(table.note)}</p>", len(table.rows)
     if not count:
         return note
     head = "".join(f"<th>{escape(heading)}</th>" for heading in table.headings)
-    lines = [
-        f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in table.rows
-    ]
+    lines = [f"<tr>{''.join(map(_cell, row))}</tr>" for row in table.rows]
 
     def grid(rows: Sequence[str]) -> str:
         body = "\n".join(rows)

@@ -11,7 +11,7 @@ MOST_TRAJECTORIES = 18
 _ACTIVITIES = {
     "blackboxes": "your blackboxes",
     "IPOPT": "IPOPT",
-    "oracle": "other engines, and work around IPOPT",
+    "oracle": "preparing subproblems",
     "search": "search",
     "set-up": "translation and set-up",
     "prices": "prices",

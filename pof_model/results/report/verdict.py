@@ -38,19 +38,13 @@ def premise(findings: Findings) -> str:
     sites = [call.site for call in at.partition.calls]
     declared = dict.fromkeys(blackbox_name(s.blackbox) for s in sites if any(s.directions))
     if not math.isnan(answer.gap):
-        bound = f"No point has an objective beyond {findings.amount(answer.stated_bound)}"
-        return (
-            bound
-            + f", given that {', '.join(declared)} is monotone as declared" * bool(declared)
-            + "."
-        )
+        given = f", given the monotone declaration of {', '.join(declared)}" * bool(declared)
+        return f"No point can do better than {findings.amount(answer.stated_bound)}{given}."
     if answer.status != "converged":
         return "The search had not finished, so a better point may well exist."
     if answer.caller.noise:
         error = findings.amount(answer.caller.noise.standard_error, 2)
-        return (
-            f"The calls are noisy: the objective is an estimate with a standard error of {error}."
-        )
+        return f"The calls are noisy, so the objective has a standard error of {error}."
     if sites and len(at.curves) == len(sites):
         return (
             "It assumes that between its calls each blackbox follows the lines drawn below. "

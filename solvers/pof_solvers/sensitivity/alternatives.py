@@ -6,8 +6,8 @@ keeps its arguments.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import islice
 
 from pof_solvers.core.clock import Clock
@@ -22,12 +22,15 @@ from pof_solvers.oracle.exact import solve_exactly
 from pof_solvers.oracle.smooth import LOCALLY
 from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.sensitivity.edges import is_continuous
+from pof_solvers.sensitivity.learned import learned_pieces
 from pof_solvers.sensitivity.operating_point import OperatingPoint
 from pof_solvers.surrogates.curve import Curve
 from pof_solvers.surrogates.runs import Run
 
-# For all of them together: so many are tried, in so many seconds. Then the nodes for each.
-_MOST_TRIED, _SECONDS, _NODES = 24, 10.0, 500
+# So many are tried, each with so many nodes.
+_MOST_TRIED, _NODES = 24, 500
+# Together they may take as long as the run did, within these limits.
+_LEAST_SECONDS, _MOST_SECONDS = 5.0, 30.0
 # As a share of its size, how far to keep from an edge that belongs to another piece.
 _MARGIN = 1e-7
 
@@ -56,16 +59,15 @@ class Alternative:
     position: float
 
 
-def alternatives(at: OperatingPoint) -> tuple[list[Alternative], bool]:
+def alternatives(at: OperatingPoint, run_seconds: float) -> tuple[list[Alternative], bool]:
     """Cheapest first, and whether every choice was tried."""
     changes = list(islice(_changes(at), _MOST_TRIED + 1))
     found: list[Alternative] = []
-    try:
-        variation = _Variation(at) if changes else None
-        for change in changes[:_MOST_TRIED] if variation and variation.possible else ():
-            found.append(variation.tried(change))  # type: ignore[union-attr]
-    except Stopped:
-        pass
+    if changes and all(math.isfinite(at.known[symbol]) for symbol in at.partition.value_symbols):
+        variation = _Variation(at, Clock(min(max(run_seconds, _LEAST_SECONDS), _MOST_SECONDS)))
+        with suppress(Stopped):
+            for change in changes[:_MOST_TRIED]:
+                found.append(variation.tried(change))
     return sorted(found, key=lambda entry: entry.cost), len(found) == len(changes)
 
 
@@ -102,25 +104,17 @@ def _of_blackboxes(at: OperatingPoint) -> Iterator[Change]:
         section, quantity, x = at.curves[number]
         low, high = at.ranges[quantity]
         for symbol, curve in zip(at.symbols(number), section.curves, strict=True):
-            own = curve.run_at(x)
-            if own is None or len(curve.runs) < 2 or quantity not in at.continuous:
-                continue
-            place = curve.runs.index(own)
-            for run in curve.runs[max(place - 1, 0) : place + 2]:
-                # On a slope, a lone call is no piece of its own.
-                telling = run.kind != "point" or not curve.has_slopes
-                if run is not own and telling and run.first <= high and run.last >= low:
-                    rule, sure = _rule(at.graph, run, quantity), (run.first, run.last)
-                    yield Change(symbol, rule, quantity, sure, _hoped(curve, run))
-
-
-def _hoped(curve: Curve, run: Run) -> Interval:
-    """A straight run may go on up to the next call on either side."""
-    before, after = (curve.gap_beside(run, side) for side in (-1, 1))
-    return (
-        before.low if before and not run.spline and not curve.is_located(before) else run.first,
-        after.high if after and not run.spline and not curve.is_located(after) else run.last,
-    )
+            # On a slope, a lone call is no piece of its own.
+            pieces = [
+                piece
+                for piece in learned_pieces(curve, x)
+                if piece.run.kind != "point" or not curve.has_slopes
+            ]
+            lower = [piece for piece in pieces if low <= piece.run.last < x]
+            higher = [piece for piece in pieces if x < piece.run.first <= high]
+            for piece in [*lower[-1:], *higher[:1]] if quantity in at.continuous else ():
+                rule, sure = _rule(at.graph, piece.run, quantity), (piece.run.first, piece.run.last)
+                yield Change(symbol, rule, quantity, sure, piece.reach)
 
 
 def _rule(graph: Graph, run: Run, quantity: Node) -> Node:
@@ -132,19 +126,17 @@ def _rule(graph: Graph, run: Run, quantity: Node) -> Node:
 class _Variation:
     """The whole model with what is known in the place of each blackbox."""
 
-    def __init__(self, at: OperatingPoint) -> None:
+    def __init__(self, at: OperatingPoint, clock: Clock) -> None:
         self._at = at
         scaled = at.problem.scales is not None
         settings = at.answer.session.settings
-        self._settings = replace(settings, clock=Clock(_SECONDS), progress=None, scaled=scaled)
+        self._settings = replace(settings, clock=clock, progress=None, scaled=scaled)
         self._rules: dict[Node, Node] = {}
         # For each blackbox value, the rows that keep it where its rule holds.
         self._rows: dict[Node, list[Bounded]] = {}
-        self._stepped = cache(_straight_pieces)
         for number in range(len(at.arguments)):
             for output, symbol in enumerate(at.symbols(number)):
                 self._rules[symbol], self._rows[symbol] = self._known_rule(number, output)
-        self.possible = all(math.isfinite(at.known[symbol]) for symbol in self._rules)
 
     def _known_rule(self, number: int, output: int) -> tuple[Node, list[Bounded]]:
         at = self._at
@@ -155,7 +147,7 @@ class _Variation:
             if run is not None and (run.spline or len(curve.runs) == 1):
                 return _rule(at.graph, run, quantity), [(quantity, run.first, run.last)]
             if run is not None:
-                return at.graph.apply("step", quantity, data=self._stepped(curve)), []
+                return at.graph.apply("step", quantity, data=_straight_pieces(curve, x)), []
         given = zip(at.partition.calls[number].stated, at.arguments[number].tolist(), strict=True)
         held = [(node, x, x) for node, x in given if at.graph.number(node) is None]
         return at.graph.constant(at.known[at.symbols(number)[output]]), held
@@ -163,6 +155,8 @@ class _Variation:
     def tried(self, change: Change) -> Alternative:
         cost, value, position = self._solve(change, change.sure)
         least = cost if change.hoped == change.sure else self._solve(change, change.hoped)[0]
+        # A search that converged has ruled out a gain beyond the calls.
+        least = max(least, 0.0) if self._at.answer.status == "converged" else least
         return Alternative(change, cost, min(least, cost), value, position)
 
     def _solve(self, change: Change, limits: Interval) -> tuple[float, float, float]:
@@ -189,12 +183,9 @@ class _Variation:
         return found.objective - at.values[at.program.objective], value, position
 
 
-def _straight_pieces(curve: Curve) -> Stepped:
-    pieces = [
-        Piece(run.first, run.last, run.first, run.last, run.offset, run.slope)
-        for run in curve.runs
-        if not run.spline
-    ]
+def _straight_pieces(curve: Curve, around: float) -> Stepped:
+    runs = [piece.run for piece in learned_pieces(curve, around) if not piece.run.spline]
+    pieces = [Piece(r.first, r.last, r.first, r.last, r.offset, r.slope) for r in runs]
     return Stepped("learned", tuple(pieces), learned=True)
 
 

@@ -58,14 +58,15 @@ def known_slopes(at: OperatingPoint, number: int, nearby: NearbyCalls | None) ->
         outcome = at.answer.session.gateway.known(_gradient_request(at, number))
         if (given := _from_gradient(at, number, outcome)) is not None:
             return given
-    if nearby is not None:
-        return Slopes(call.stated, nearby.fitted_slopes(), sure=False)
-    if number not in at.curves:
+    if number in at.curves:
+        section, quantity, x = at.curves[number]
+        runs = [run for c in section.curves if (run := c.run_at(x)) and run.kind != "point"]
+        if len(runs) == len(section.curves):
+            slopes = [[float(run.spline(x, 1)) if run.spline else run.slope] for run in runs]
+            return Slopes([quantity], np.array(slopes), sure=nearby is None)
+    if nearby is None:
         return Slopes(call.stated, np.zeros((call.site.blackbox.outputs, len(call.stated))), False)
-    section, quantity, x = at.curves[number]
-    runs = [curve.run_at(x) for curve in section.curves]
-    slopes = [[float(run.spline(x, 1)) if run.spline else run.slope] for run in runs if run]
-    return Slopes([quantity], np.array(slopes))
+    return Slopes(call.stated, nearby.fitted_slopes(), sure=False)
 
 
 def measured_slopes(at: OperatingPoint, nearby: Mapping[int, NearbyCalls]) -> dict[int, Slopes]:
