@@ -1,19 +1,20 @@
-"""Draws docs/report.png, the README's picture: python docs/report_picture.py"""
+"""Draws docs/report.png, the top of a report. It needs Chromium: python docs/report_picture.py"""
 
-import io
+import subprocess
+import tempfile
 from pathlib import Path
 
 from PIL import Image
 
 import pof_model as pof
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).absolute().parent
+WIDTH, HEIGHT = 1020, 1290
 
-figure = pof.solve(pof.load(DOCS.parent / "problems" / "freight.py")).plot()
-figure.draw_without_rendering()
-index_chart = figure.subfigs[1].bbox.transformed(figure.dpi_scale_trans.inverted()).frozen()
-picture = io.BytesIO()
-figure.savefig(picture, format="png", dpi=100, bbox_inches=index_chart)
-Image.open(picture).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
-    DOCS / "report.png", optimize=True
-)
+with tempfile.TemporaryDirectory() as folder:
+    page, picture = Path(folder, "report.html"), Path(folder, "report.png")
+    pof.solve(pof.load(DOCS.parent / "problems" / "freight.py")).report(page)
+    flags = ["--headless", "--no-sandbox", "--hide-scrollbars", f"--window-size={WIDTH},2000"]
+    subprocess.run(["chromium", *flags, f"--screenshot={picture}", page.as_uri()], check=True)
+    top = Image.open(picture).convert("RGB").crop((0, 0, WIDTH, HEIGHT))
+    top.quantize(128, Image.Quantize.MAXCOVERAGE).save(DOCS / "report.png", optimize=True)

@@ -125,7 +125,7 @@ def test_an_unbounded_model(read):
 
 def test_a_run_stopped_at_its_first_evaluation(read):
     page = read(pof.solve(small(sum, 2), callback=lambda evaluation: True))
-    assert page.text["h1"][0].startswith("Interrupted")
+    assert page.text["h1"] == ["Best found when the run was interrupted"]
     assert page.text["dd"][3] == "1"
 
 

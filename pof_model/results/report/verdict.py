@@ -26,7 +26,7 @@ def headline(findings: Findings) -> str:
     if answer.proved:
         return "Proved optimal"
     if not math.isnan(answer.gap):
-        return f"Within {100 * answer.gap:.2g}% of the best possible"
+        return f"Best found, and none is more than {100 * answer.gap:.2g}% better"
     return f"Best found {_EARLY_ENDS.get(answer.status, 'but not proved optimal')}"
 
 
