@@ -129,13 +129,14 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     failed: Vector = np.isnan(y)
     marks.dots(axes, x[~failed], y[~failed], color=marks.BLUE, label="call", zorder=3)
     for line in panel.lines:
-        axes.plot(*line.clip(-VAST, VAST).T, color=marks.PALE, linewidth=3, label="learned")
+        x_line, y_line = line.clip(-VAST, VAST).T
+        axes.plot(x_line, y_line, color=marks.PALE, lw=3, solid_capstyle="butt", label="learned")
     marks.troubles(axes, np.where(failed, "failed", ""), x)
     if len(panel.chosen) > _FEW_USES:
         counts, ends = np.histogram(panel.chosen[:, 0], _BINS)
-        style = {"transform": axes.get_xaxis_transform(), "color": marks.GOLD, "zorder": 1}
-        heights = _TALLEST * counts / counts.max()
-        axes.stairs(heights, ends, fill=True, label="how often the answer chose it", **style)
+        heights, foot = _TALLEST * counts / counts.max(), axes.get_xaxis_transform()
+        label = "how often the answer chose it"
+        axes.stairs(heights, ends, fill=True, label=label, transform=foot, color=marks.GOLD)
     elif len(panel.chosen):
         axes.plot(*panel.chosen.T, label="chosen", **marks.STAR)
 

@@ -45,7 +45,7 @@ class Findings:
 
     @property
     def at(self) -> OperatingPoint | None:
-        return self.sensitivity and self.sensitivity.at
+        return None if self.sensitivity is None else self.sensitivity.at
 
     @cached_property
     def prices(self) -> Prices:

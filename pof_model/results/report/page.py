@@ -26,11 +26,11 @@ Part = Table | Chart | None
 def page(findings: Findings) -> str:
     answer, at, drawn = findings.answer, findings.at, charts(findings)
     on_the_answer: list[Part] = [
-        at and decisions.jump_table(findings, at),
-        at and decisions.term_table(findings, at),
+        decisions.jump_table(findings, at) if at else None,
+        decisions.term_table(findings, at) if at else None,
         drawn.get("blackboxes"),
-        at and blackboxes.value_table(findings, at),
-        at and decisions.runner_up_table(findings, at),
+        blackboxes.value_table(findings, at) if at else None,
+        decisions.runner_up_table(findings, at) if at else None,
         drawn.get("trajectories"),
         *limits.constraint_tables(findings),
         limits.bound_table(findings),

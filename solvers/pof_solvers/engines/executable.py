@@ -24,7 +24,7 @@ from pof_solvers.core.program import Program
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
-from pof_solvers.engines.option_file import NAMING, named_file, beside_file
+from pof_solvers.engines.option_file import NAMING, beside_file, named_file
 from pof_solvers.engines.solution_file import SolutionFile, read_solution
 
 _REMEDY = (

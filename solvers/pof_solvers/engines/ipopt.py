@@ -14,7 +14,7 @@ from pof_solvers.core.lowering import Compiled, lower, sparse_constant
 from pof_solvers.core.program import Program, linear_rows
 from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
-from pof_solvers.engines.option_file import NAMING, named_file, beside_file
+from pof_solvers.engines.option_file import NAMING, beside_file, named_file
 
 _ENDINGS = {
     "Solve_Succeeded": Ending.SOLVED,

@@ -11,21 +11,21 @@ from pof_solvers.core.arrays import excess
 from pof_solvers.core.evaluation import values_at
 from pof_solvers.core.graph import Node
 from pof_solvers.run.answer import FEASIBLE
-from pof_solvers.sensitivity.edges import Edge
+from pof_solvers.sensitivity.edges import JumpEdge
 from pof_solvers.sensitivity.operating_point import OperatingPoint
 
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
     # All that jump there together.
-    edges: Sequence[Edge]
+    edges: Sequence[JumpEdge]
     # By how much the minimised objective rises. NaN if no value is known across it.
     cost: float
     # The rows that it breaks.
     broken: Sequence[int]
 
 
-def distinct_jumps(at: OperatingPoint, edges: Sequence[Edge]) -> list[list[Edge]]:
+def distinct_jumps(at: OperatingPoint, edges: Sequence[JumpEdge]) -> list[list[JumpEdge]]:
     """The edges that the bounds let a quantity cross, grouped by the move that crosses them."""
     found = defaultdict(list)
     for edge in edges:
@@ -36,7 +36,7 @@ def distinct_jumps(at: OperatingPoint, edges: Sequence[Edge]) -> list[list[Edge]
     return list(found.values())
 
 
-def crossing(at: OperatingPoint, edges: Sequence[Edge]) -> Crossing:
+def crossing(at: OperatingPoint, edges: Sequence[JumpEdge]) -> Crossing:
     graph, program = at.graph, at.program
     across = {node: value for edge in edges for node, value in edge.across.items()}
 

@@ -14,7 +14,7 @@ _BESIDE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Edge:
+class JumpEdge:
     # The expression that must not cross it.
     quantity: Node
     # +1 if the jump lies above the answer, -1 if below.
@@ -46,16 +46,16 @@ def is_continuous(piece: Piece, following: Piece, end: float) -> bool:
     return math.isclose(piece(end), following(end), rel_tol=1e-9, abs_tol=1e-12)
 
 
-def step_edges(at: OperatingPoint) -> Iterator[Edge]:
+def step_edges(at: OperatingPoint) -> Iterator[JumpEdge]:
     for step in at.steps:
         (argument,), piece = at.graph.operands[step], at.pieces[step]
         for side, end, following in pieces_beside(at, step):
             if not is_continuous(piece, following, end):
                 strict = not piece.first <= end <= piece.last
-                yield Edge(argument, side, end, {step: following(end)}, strict=strict)
+                yield JumpEdge(argument, side, end, {step: following(end)}, strict=strict)
 
 
-def blackbox_edges(at: OperatingPoint, nearby: Mapping[int, NearbyCalls]) -> Iterator[Edge]:
+def blackbox_edges(at: OperatingPoint, nearby: Mapping[int, NearbyCalls]) -> Iterator[JumpEdge]:
     """`nearby` has the calls around which no curve is known."""
     for number in at.calls_in_use:
         symbols = at.symbols(number)
@@ -64,11 +64,13 @@ def blackbox_edges(at: OperatingPoint, nearby: Mapping[int, NearbyCalls]) -> Ite
             for (axis, side), row in nearby[number].leaps.items():
                 if stated[axis] in at.continuous:
                     across = dict(zip(symbols, table.values[row].tolist(), strict=True))
-                    yield Edge(stated[axis], side, at.arguments[number].item(axis), across, number)
+                    yield JumpEdge(
+                        stated[axis], side, at.arguments[number].item(axis), across, number
+                    )
         elif number in at.curves:
             section, quantity, x = at.curves[number]
             gaps = dict(jump for c in section.curves if c.gaps for jump in c.jumps_beside(x))
             for side, gap in gaps.items():
                 limit, outside = (gap.low, gap.high)[::side]
                 across = dict(zip(symbols, section.called[outside], strict=True))
-                yield Edge(quantity, side, limit, across, number)
+                yield JumpEdge(quantity, side, limit, across, number)

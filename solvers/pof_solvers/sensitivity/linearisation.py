@@ -10,7 +10,7 @@ from pof_solvers.core.arrays import Vector
 from pof_solvers.core.graph import Node
 from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.operators import KINKS
-from pof_solvers.sensitivity.edges import Edge, is_continuous, pieces_beside
+from pof_solvers.sensitivity.edges import JumpEdge, is_continuous, pieces_beside
 from pof_solvers.sensitivity.operating_point import OperatingPoint
 from pof_solvers.sensitivity.slopes import Slopes
 
@@ -38,7 +38,7 @@ class Linearisation:
     """The columns are the model's variables, then the values of the blackboxes and the kinks."""
 
     def __init__(
-        self, at: OperatingPoint, slopes: Mapping[int, Slopes], edges: Sequence[Edge]
+        self, at: OperatingPoint, slopes: Mapping[int, Slopes], edges: Sequence[JumpEdge]
     ) -> None:
         self._at, program = at, at.program
         self._inner = {symbol: at.known[symbol] for i in slopes for symbol in at.symbols(i)}
@@ -51,8 +51,8 @@ class Linearisation:
         for number, own in slopes.items():
             self._add_call(number, own)
         for edge in edges:
-            rooms = (np.inf, 0.0)[:: edge.side]
-            self._added.append((RowKind.EDGE, self._of(edge.quantity), *rooms))
+            falling, rising = (np.inf, 0.0)[:: edge.side]
+            self._added.append((RowKind.EDGE, self._of(edge.quantity), falling, rising))
 
         roots = [*map(self._of, program.rows), *program.variables]
         values = np.append([at.values[row] for row in program.rows], at.point)

@@ -65,7 +65,8 @@ class NearbyCalls:
         """For each argument and side on which a jump lies, the row of a call just across it."""
         beside = (self._distances > 0) & (self._distances < _BESIDE) & (not self._noisy)
         rows = np.flatnonzero(beside & self.is_leap(self._changes, self._distances))
-        offsets, found = self._offsets[rows], {}
+        offsets = self._offsets[rows]
+        found: dict[tuple[int, int], int] = {}
         # A call that moved several arguments shows only that one of them crossed.
         alone = (np.abs(offsets) > 1e-3 * self._distances[rows, None]).sum(axis=1) == 1
         agreed = np.abs(np.sign(offsets).sum(axis=0))

@@ -10,7 +10,7 @@ from pof_solvers.core.arrays import Vector
 from pof_solvers.core.blackbox import Site
 from pof_solvers.core.graph import Node
 from pof_solvers.run.answer import Answer
-from pof_solvers.sensitivity.edges import Edge, blackbox_edges, step_edges
+from pof_solvers.sensitivity.edges import JumpEdge, blackbox_edges, step_edges
 from pof_solvers.sensitivity.linearisation import Linearisation
 from pof_solvers.sensitivity.multipliers import Multipliers
 from pof_solvers.sensitivity.nearby_calls import CallTable, NearbyCalls, call_tables
@@ -61,7 +61,7 @@ class Sensitivity:
         return found
 
     @cached_property
-    def edges(self) -> list[Edge]:
+    def edges(self) -> list[JumpEdge]:
         return [*blackbox_edges(self.at, self._nearby), *step_edges(self.at)]
 
     @cached_property
