@@ -160,3 +160,21 @@ def test_only_a_gain_above_the_gap_suggests_a_longer_run(read, gain, late):
     model.cost = pyo.Objective(expr=pof.blackbox(lambda y: 1 - gain * y)(model.y))
     page = read(pof.solve(model, method="cdsm", max_evaluations=20))
     assert ("a longer run may pay" in "".join(page.text["p"])) == late
+
+
+def test_runners_up_among_many_binaries_and_a_curve(read):
+    """Against the best of all choices with one unit less, which are the cheapest few."""
+    fees = [1 + k / 10 for k in range(40)]
+    model = pyo.ConcreteModel()
+    model.on, model.load_ = pyo.Var(range(40), domain=pyo.Binary), pyo.Var(bounds=(0, 12))
+    model.need = pyo.Constraint(expr=model.load_ + sum(model.on.values()) >= 12)
+    wear = pof.blackbox(lambda load: math.exp(load / 4))
+    model.cost = pyo.Objective(
+        expr=wear(model.load_) + sum(fee * model.on[k] for k, fee in enumerate(fees))
+    )
+
+    def best(fees):
+        return min(sum(fees[:n]) + math.exp((12 - n) / 4) for n in range(13))
+
+    row = read(pof.solve(model)).table("Runners-up")["on[0] from 1 to 0"]
+    assert numbers(row[-1]) == pytest.approx([best(fees[1:]) - best(fees)], rel=1e-4)

@@ -136,6 +136,8 @@ def runner_up_table(findings: Findings, at: OperatingPoint) -> Table | None:
     )
     if len(at.curves) < len(at.arguments):
         note += " A blackbox without a line in its chart kept its arguments."
+    if found[0].least_cost < -findings.negligible:
+        note += " A negative figure is a gain that the run did not reach."
     if not complete:
         note += " The model has more choices than were tried."
     rows = [_runner_up_row(findings, at, entry) for entry in found]
@@ -171,10 +173,9 @@ def _extra_cost(findings: Findings, entry: Alternative) -> str:
     if math.isinf(entry.least_cost):
         return "no feasible point was found"
     if math.isinf(entry.cost):
-        return f"at least {findings.amount(entry.least_cost, 5)}, if it is feasible"
-    least, most = (
-        0.0 if abs(x) <= findings.negligible else x for x in (entry.least_cost, entry.cost)
-    )
-    return f"{number(least, 5)} to " * (number(least, 5) != number(most, 5)) + findings.amount(
-        most, 5
-    )
+        return f"{findings.amount(entry.least_cost, 5)} or more, if it is feasible"
+    least, most = (x * (abs(x) > findings.negligible) for x in (entry.least_cost, entry.cost))
+    amount = findings.amount(most, 5)
+    if not entry.proved:
+        return f"at most {amount}"
+    return amount if number(least, 5) == number(most, 5) else f"{number(least, 5)} to {amount}"

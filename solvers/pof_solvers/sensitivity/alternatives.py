@@ -8,7 +8,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, pairwise
+
+import numpy as np
 
 from pof_solvers.core.clock import Clock
 from pof_solvers.core.errors import Stopped
@@ -19,7 +21,7 @@ from pof_solvers.core.program import Bounded
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.engines.interface import Ending
 from pof_solvers.oracle.exact import solve_exactly
-from pof_solvers.oracle.smooth import LOCALLY
+from pof_solvers.oracle.smooth import LOCALLY, is_closed
 from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.sensitivity.edges import is_continuous
 from pof_solvers.sensitivity.learned import learned_pieces
@@ -33,6 +35,8 @@ _MOST_TRIED, _NODES = 24, 500
 _LEAST_SECONDS, _MOST_SECONDS = 5.0, 30.0
 # As a share of its size, how far to keep from an edge that belongs to another piece.
 _MARGIN = 1e-7
+# IPOPT can branch on so many integers in those nodes. With more, a curve is cut into chords.
+_FEW_INTEGERS, _CHORDS = 4, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,9 @@ class Alternative:
     least_cost: float
     # Of the subject and the quantity at that point.
     value: float
-    position: float
+    position: float = math.nan
+    # Whether no point with that change is cheaper, as far as the blackboxes are known.
+    proved: bool = False
 
 
 def alternatives(at: OperatingPoint, run_seconds: float) -> tuple[list[Alternative], bool]:
@@ -144,6 +150,8 @@ class _Variation:
             section, quantity, x = at.curves[number]
             curve = section.curves[output]
             run = curve.run_at(x)
+            if run is not None and run.spline and len(at.partition.whole.integers) > _FEW_INTEGERS:
+                return at.graph.apply("step", quantity, data=_chords(run)), []
             if run is not None and (run.spline or len(curve.runs) == 1):
                 return _rule(at.graph, run, quantity), [(quantity, run.first, run.last)]
             if run is not None:
@@ -153,13 +161,13 @@ class _Variation:
         return at.graph.constant(at.known[at.symbols(number)[output]]), held
 
     def tried(self, change: Change) -> Alternative:
-        cost, value, position = self._solve(change, change.sure)
-        least = cost if change.hoped == change.sure else self._solve(change, change.hoped)[0]
+        sure = self._solve(change, change.sure)
+        hoped = sure if change.hoped == change.sure else self._solve(change, change.hoped)
         # A search that converged has ruled out a gain beyond the calls.
-        least = max(least, 0.0) if self._at.answer.status == "converged" else least
-        return Alternative(change, cost, min(least, cost), value, position)
+        least = max(hoped.cost, 0.0) if self._at.answer.status == "converged" else hoped.cost
+        return replace(sure, least_cost=min(least, sure.cost))
 
-    def _solve(self, change: Change, limits: Interval) -> tuple[float, float, float]:
+    def _solve(self, change: Change, limits: Interval) -> Alternative:
         at, whole = self._at, self._at.partition.whole
         self._settings.clock.check()
         rules = dict(self._rules)
@@ -178,14 +186,26 @@ class _Variation:
         self._settings.clock.check()
         if found is None or found.ending is not Ending.SOLVED:
             value = at.graph.number(change.rule)
-            return math.inf, math.nan if value is None else value, math.nan
+            return Alternative(change, math.inf, math.inf, math.nan if value is None else value)
         value, position = program.at(roots[:2], found.point)
-        return found.objective - at.values[at.program.objective], value, position
+        cost = found.objective - at.values[at.program.objective]
+        proved = is_closed(found, self._settings) or (found.convex and found.choices is None)
+        return Alternative(change, cost, cost, value, position, proved)
 
 
 def _straight_pieces(curve: Curve, around: float) -> Stepped:
     runs = [piece.run for piece in learned_pieces(curve, around) if not piece.run.spline]
     pieces = [Piece(r.first, r.last, r.first, r.last, r.offset, r.slope) for r in runs]
+    return Stepped("learned", tuple(pieces), learned=True)
+
+
+def _chords(run: Run) -> Stepped:
+    """For an engine that chooses among many integers. The last solve is on the curve itself."""
+    ends, pieces = np.linspace(run.first, run.last, _CHORDS + 1).tolist(), []
+    for low, high in pairwise(ends):
+        slope = float(run(high) - run(low)) / (high - low)
+        offset = float(run(low)) - slope * low
+        pieces.append(Piece(low, high, run.first, run.last, offset, slope, curve=run.spline))
     return Stepped("learned", tuple(pieces), learned=True)
 
 
