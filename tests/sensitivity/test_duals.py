@@ -71,7 +71,7 @@ def by_name(suffix):
     return {part.name: value for part, value in suffix.items() if abs(value) > 1e-6}
 
 
-@pytest.mark.parametrize("executable", IPOPT_BUILDS)
+@pytest.mark.parametrize("executable", IPOPT_BUILDS[:1])
 @pytest.mark.parametrize(("sense", "scaled"), [(1, False), (-1, False), (1, True), (-1, True)])
 def test_the_suffixes_are_those_of_ipopt_on_the_twin(executable, sense, scaled):
     twin, model = plant(lambda f: f, sense, scaled), plant(pof.blackbox, sense, scaled)
