@@ -3,24 +3,26 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.graph import Node
 from pof_solvers.core.options import Options
 from pof_solvers.core.pieces import Piece, edge_size
 from pof_solvers.engines.interface import Ending
 from pof_solvers.oracle.master import Master
 from pof_solvers.oracle.tasks import Solution
 from pof_solvers.search.doubts import Doubt, chosen_pieces, doubts_in
-from pof_solvers.search.learning import Wishes, learning_probes
+from pof_solvers.search.learning import learning_probes
 from pof_solvers.search.stopping import Verdict, negligible_gain
 from pof_solvers.search.trials import Probe, Steps, Trial
 from pof_solvers.surrogates.algebra import Algebra, Term, likeness, with_certainty, with_hope
 from pof_solvers.surrogates.atlas import Atlas
-from pof_solvers.surrogates.section import COVERING_PARTS, Section
+from pof_solvers.surrogates.section import COVERING_PARTS, Section, Wishes
+from pof_solvers.surrogates.statement import is_unresolved
 
 _MOST_ROUNDS = 80
 # Rounds in a row in which only the outline of a curved run promises a gain.
@@ -36,6 +38,8 @@ _SNAP = 1e-8
 # So far from its start, in units of its size, an argument may be on a descent without end.
 _ASTRAY = 1e7
 _MOST_OUTLINED = 60
+# In evaluations. Learning alone could spend it.
+_SMALL_BUDGET = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +70,9 @@ class MasterSearch:
         self.bound = -math.inf
         self._others = Algebra()
         self._point: Vector | None = None
-        self._spread, self._upset = 0.0, math.inf
+        self._spread, self._upset, self._solved = 0.0, math.inf, False
         self._bisections: Counter[tuple[Section, float, int]] = Counter()
-        self._saved = False
+        self._saved, self._frugal = False, spare() <= _SMALL_BUDGET
 
     def steps(self, start: Vector, *, solved: bool) -> Steps[Verdict | None]:
         """None if the surrogates do not explain the blackboxes. `solved` solves at the start."""
@@ -97,7 +101,8 @@ class MasterSearch:
         graph, symbols = self._partition.graph, self._partition.value_symbols
         frozen = Algebra(dict(zip(symbols, map(graph.constant, values), strict=True)))
         solution = self._master.solve(frozen.values, [], self._start, thorough=False)
-        if solution.ending is Ending.SOLVED:
+        gaining = solution.objective < self.best.value - self._negligible
+        if solution.ending is Ending.SOLVED and gaining:
             index = self._index(frozen, solution.point)
             self._master.offer(solution, np.append(index, values))
             yield from self._evaluate(index, "algebra")
@@ -108,7 +113,7 @@ class MasterSearch:
     ) -> Steps[Verdict | None]:
         """`others` has the models of other blackboxes, and `patience` limits the misses on them."""
         self.best, self._others, idle, parts = best, others, 0, COVERING_PARTS
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS * (1 + 2 * len(self.atlas.grids))):
             while (yield from self._learn(self.atlas.wanted())):
                 pass
             if self.atlas.drop_rough() or self._is_astray():
@@ -120,6 +125,8 @@ class MasterSearch:
                 if parts > 8 * COVERING_PARTS or not (yield from self._cover(parts)):
                     return None
                 continue
+            if (yield from self._visit_cells(plan)):
+                continue
             before, _ = self.best, self.atlas.take_surprise()
             if self._deserves_evaluation(plan):
                 yield from self._follow(plan)
@@ -127,7 +134,8 @@ class MasterSearch:
             idle = idle + 1 if self.best is before and not plan.doubts else 0
             if patience <= 0:
                 return None
-            if self._promises(plan) and ((yield from self._refine(plan)) or idle < _IDLE_ROUNDS):
+            outlined = self.atlas.has_splines and idle < _IDLE_ROUNDS
+            if self._promises(plan) and ((yield from self._refine(plan)) or outlined):
                 continue
             if self._is_surprised():
                 continue
@@ -136,7 +144,7 @@ class MasterSearch:
             yield from self._cover(COVERING_PARTS)
             yield from self._poll()
             if not self._is_surprised():
-                return Verdict.SURROGATE
+                return Verdict.SURROGATE if self._is_explained() else None
         return None
 
     @property
@@ -176,11 +184,14 @@ class MasterSearch:
         known = (
             math.inf if self._others.values or atlas.has_splines or atlas.grids else self.best.value
         )
-        thorough = not convex and self._upset > _UPSETTING
+        # A large problem has its many starts once, and again at the index that is returned.
+        affordable = master.is_small or not self._solved
+        thorough = not convex and affordable and self._upset > _UPSETTING
         solution = master.solve(
             algebra.values, algebra.rows, self._start, thorough=thorough, known=known
         )
         self._upset = 0.0 if thorough else self._upset
+        self._solved = solution.ending is Ending.SOLVED
         if solution.choices is None and solution.ending is not Ending.SOLVED:
             self._upset = math.inf
             return None
@@ -214,32 +225,41 @@ class MasterSearch:
         index = np.nan_to_num(self._master.at(roots, algebra.values, point))
         return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds) + 0.0
 
-    def _follow(self, plan: Plan) -> Steps[None]:
-        """Evaluate the master problem's point, at earlier calls where it all but meets them."""
-        terms, solution = plan.algebra.terms, plan.solution
-        index = self._index(plan.algebra, solution.point)
-        found = self._master.at(
-            [term.position for term in terms], plan.algebra.values, solution.point
-        )
+    def _place(self, plan: Plan, snap: float) -> tuple[Vector, Vector, dict[Node, float]]:
+        """The plan's index, values and positions, at earlier calls where it all but meets them."""
+        algebra, point = plan.algebra, plan.solution.point
+        index, nodes = self._index(algebra, point), [term.position for term in algebra.terms]
+        positions = dict(zip(nodes, self._master.at(nodes, algebra.values, point), strict=True))
         values = dict.fromkeys(self._partition.value_symbols, math.nan)
+        for term in algebra.terms:
+            piece, use = plan.pieces.get(term, (None,))[0], term.use
+            x, value = _placed(term, piece, positions[term.position], snap)
+            positions[term.position], values[term.symbol] = x, math.nan if use.held else value
+            if use.coordinate is not None:
+                index[use.coordinate] = term.section.moves(use, x)[use.coordinate] + 0.0
+        return index, np.array(list(values.values())), positions
+
+    def _follow(self, plan: Plan) -> Steps[None]:
+        """Evaluate the master problem's point."""
         for snap in (_SNAP, 1e-14):
-            for term, x in zip(terms, found, strict=True):
-                x, value = _placed(term, plan.pieces.get(term, (None,))[0], x, snap)
-                values[term.symbol] = math.nan if term.use.held else value
-                if term.use.coordinate is not None:
-                    index[term.use.coordinate] = (
-                        term.section.moves(term.use, x)[term.use.coordinate] + 0.0
-                    )
-                term.use.focus += [x] * (term in plan.pieces)
-            if self._master.offer(solution, np.append(index, list(values.values()))):
+            index, values, positions = self._place(plan, snap)
+            if self._master.offer(plan.solution, np.append(index, values)):
                 break
         before = self.best
         yield from self._evaluate(index, "master")
-        for term, x in zip(terms, found, strict=True):
+        for term in plan.algebra.terms:
+            term.use.focus += [positions[term.position]] * (term in plan.pieces)
             if self.best is not before or not term.section.is_ruled:
-                term.section.move_to(x)
+                term.section.move_to(positions[term.position])
         if self.best is not before or self._point is None:
-            self._point = solution.point
+            self._point = plan.solution.point
+
+    def _visit_cells(self, plan: Plan) -> Steps[bool]:
+        """A cell that is only hoped to be good is called before its edges are located."""
+        wishes: dict[Section, Sequence[float]] = {}
+        for grid in self.atlas.grids if self._promises(plan) else ():
+            wishes.update(grid.visits(self._place(plan, _SNAP)[0]))
+        return (yield from self._learn(wishes))
 
     def _evaluate(self, index: Vector, step: str) -> Steps[None]:
         self.atlas.expect(index)
@@ -257,10 +277,28 @@ class MasterSearch:
             if self._spare() == 1 and not self._saved:
                 yield from self._save()
             count = max(self._spare() - 1, 1)
-            yield probes[:count]
-            probes = probes[count:]
+            batch, probes = probes[:count], probes[count:]
+            if self._solves_lessons:
+                batch = [replace(probe, requests=()) for probe in batch]
+            trials = yield batch
+            self.best = min([self.best, *trials], key=lambda entry: entry.rank)
             self.atlas.update()
         return len(self._caller.gateway.log) > known
+
+    @property
+    def _solves_lessons(self) -> bool:
+        """Where the budget may end before the surrogates help, or a line search may follow."""
+        atlas = self.atlas
+        if (
+            not atlas.complete
+            or atlas.grids
+            or any(u.coordinate is None for _, u in atlas.uses.values())
+        ):
+            return False
+        curves = [curve for section in atlas.sections for curve in section.curves]
+        unruled = any(curve.pair is not None and not curve.is_ruled for curve in curves)
+        cheap = self._partition.dimension == 1 and not self._master.has_choices
+        return self._frugal or (cheap and unruled)
 
     def _save(self) -> Steps[None]:
         """The last evaluation of the budget goes to the best point that the calls assure."""
@@ -301,17 +339,26 @@ class MasterSearch:
         wishes = {section: section.covering(parts) for section in self.atlas.sections}
         return (yield from self._learn(wishes, "covering"))
 
+    def _in_use(self) -> dict[Section, list[float]]:
+        """The positions of all uses at the best point."""
+        atlas, best = self.atlas, self.best
+        assert best.values is not None
+        arguments = self._caller.arguments(np.append(best.index, best.values))
+        return {
+            section: [atlas.position(use, arguments, best.index) for use in section.uses]
+            for section in atlas.sections
+        }
+
+    def _is_explained(self) -> bool:
+        pairs = self._in_use().items()
+        return not any(is_unresolved(c, x) for s, own in pairs for c in s.curves for x in own)
+
     def _poll(self) -> Steps[None]:
-        assert self.best.values is not None
-        arguments = self._caller.arguments(np.append(self.best.index, self.best.values))
-        wishes = {}
-        for section in self.atlas.sections:
-            positions = [
-                self.atlas.position(use, arguments, self.best.index) for use in section.uses
-            ]
-            wishes[section] = section.polling(positions)
+        wishes: dict[Section, Sequence[float]] = {
+            section: section.polling(positions) for section, positions in self._in_use().items()
+        }
         for grid in self.atlas.grids:
-            wishes.update(grid.checks(arguments))
+            wishes.update(grid.checks(self.best.index))
         yield from self._learn(wishes, "poll")
 
     def _prove(self) -> Steps[bool]:
