@@ -1,10 +1,12 @@
 """What an answer means, in words."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from pof_model.results.blackbox_names import blackbox_name
 from pof_solvers.core.text import counted
 from pof_solvers.engines.option_file import skipped_file_notes
 from pof_solvers.oracle.smooth import is_closed
@@ -74,22 +76,26 @@ def _learned(answer: Answer) -> list[str]:
     shapes = {} if answer.atlas is None else described(answer.atlas)
     if not shapes or answer.caller.noise:
         return []
-    calls = answer.session.gateway.calls
-    told = [f"{name}: {shape}, in {counted(calls[name], 'call')}" for name, shape in shapes.items()]
+    calls = Counter(request.site.blackbox for request, _ in answer.session.gateway.log)
+    told = [
+        f"{blackbox_name(marked)}: {shape}, in {counted(calls[marked], 'call')}"
+        for marked, shape in shapes.items()
+    ]
     more = f"; and {len(told) - _LISTED} more" * (len(told) > _LISTED)
     premise = (
         "The bound rests on the calls and the declared directions alone."
         if math.isfinite(answer.bound)
         else "The pattern is assumed to hold between calls, where a narrow step or dip could hide."
     )
-    return [f"Learned of {'; of '.join(told[:_LISTED])}{more}.", premise]
+    return [f"What was learned: {'; '.join(told[:_LISTED])}{more}.", premise]
 
 
 def _noise(answer: Answer) -> list[str]:
     noise = answer.caller.noise
     if noise is None:
         return []
-    levels = {call.site.name: noise.levels[call.values].max() for call in answer.partition.calls}
+    calls = answer.partition.calls
+    levels = {blackbox_name(c.site.blackbox): noise.levels[c.values].max() for c in calls}
     named = [f"{level:.2g} in '{name}'" for name, level in levels.items() if level]
     listed = _listed(named[:_LISTED], len(named))
     return [

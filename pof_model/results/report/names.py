@@ -1,26 +1,23 @@
 """The user's own names and units for the parts of a model."""
 
 import inspect
-import linecache
 import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from pof_model.frontends.libraries import is_pyomo, is_pyomo_model
+from pof_model.results.blackbox_names import LAMBDA, blackbox_name
 from pof_model.units import BlackboxWithUnits
-from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
+from pof_solvers.core.blackbox import Constant, Site, Varying
 from pof_solvers.core.graph import Node
 from pof_solvers.core.pieces import above, below
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.core.text import describe
 from pof_solvers.reductions.partition import Partition
 
-_LAMBDA = "<lambda>"
-_ASSIGNED = re.compile(r"\s*(?:\w+\.)*(\w+)\s*=[^=]")
 # Operators that are written out before "..." stands for the rest.
 _DEPTH = 6
 # By whether a condition holds below its edge, at it, and above.
@@ -44,18 +41,6 @@ def plain(name: object) -> str:
 def stem(name: object) -> str:
     """Without its subscripts, or its time in a control problem."""
     return re.sub(r"\[[^\]]*\]|\(.*\)", "", plain(name))
-
-
-def blackbox_name(blackbox: Blackbox) -> str:
-    """A lambda goes by the name that its line assigns, or else by that line."""
-    code = getattr(inspect.unwrap(blackbox.function), "__code__", None)
-    if blackbox.name != _LAMBDA or code is None:
-        return blackbox.name.replace(_LAMBDA, "function")
-    line = linecache.getline(code.co_filename, code.co_firstlineno)
-    assigned = _ASSIGNED.match(line)
-    if assigned and line.count("lambda") == 1 and not re.search(r"Objective|Constraint", line):
-        return assigned[1]
-    return f"function in {Path(code.co_filename).name}, line {code.co_firstlineno}"
 
 
 def site_name(site: Site) -> str:
@@ -142,12 +127,12 @@ class Names:
 
     def in_text(self, text: str) -> str:
         """A message of the solver, with names for its lambdas."""
-        return plain(text).replace(_LAMBDA, self._lambdas)
+        return plain(text).replace(LAMBDA, self._lambdas)
 
     @cached_property
     def _lambdas(self) -> str:
         marked = dict.fromkeys(call.site.blackbox for call in self._partition.calls)
-        return " / ".join(dict.fromkeys(blackbox_name(b) for b in marked if b.name == _LAMBDA))
+        return " / ".join(dict.fromkeys(blackbox_name(b) for b in marked if b.name == LAMBDA))
 
     def component(self, node: Node) -> Any:
         """The variable or named expression that a node is, if any."""

@@ -119,7 +119,9 @@ def conclude(
             or (found and sense * found[0][0].objective <= trial.objective)
         ):
             break
-        if atlas is not None and atlas.complete:
+        if caller.noise:
+            jumps = None
+        elif atlas is not None and atlas.complete:
             jumps = atlas.jump_sides(caller.arguments(response.parameters), trial.index)
         else:
             jumps = jump_sides(trial, trials, evaluator.space)

@@ -49,7 +49,7 @@ class Evaluator:
         self.leaders: list[tuple[Trial, Response]] = []
         self._moved: dict[bytes, Vector | None] = {}
         self._corners: deque[Vector] = deque(maxlen=30)
-        self._failures = 0
+        self._failures, self._estimating = 0, False
         # How many evaluations were made only to learn.
         self._lessons = 0
 
@@ -124,8 +124,10 @@ class Evaluator:
         self._evaluate([replace(probe, values=None)])
         assert probe.values is not None
         (response,) = self._oracle.solve([np.append(probe.index, probe.values)], progressive=True)
-        self.leaders = []
-        return self.admit(response)
+        trial = self.admit(response)
+        if trial.feasible or not (self._estimating and self.feasible):
+            self.leaders, self._estimating = [(trial, response)], True
+        return trial
 
     def _place(self, probe: Probe) -> Vector | None:
         index = probe.index + 0.0
@@ -226,6 +228,8 @@ class Evaluator:
             trial = Trial(index, objective, max(response.violation, 1e-300), values)
         else:
             trial = Trial(index, values=values)
+        if self._estimating:
+            return trial
         others = [entry for entry in self.leaders if (entry[0].index != index).any()]
         ranked = sorted([*others, (trial, response)], key=lambda entry: entry[0].rank)
         self.leaders = ranked[:_KEPT_RESPONSES]

@@ -101,6 +101,7 @@ class MasterSearch:
         graph, symbols = self._partition.graph, self._partition.value_symbols
         frozen = Algebra(dict(zip(symbols, map(graph.constant, values), strict=True)))
         solution = self._master.solve(frozen.values, [], self._start, thorough=False)
+        self._keep_point(solution)
         gaining = solution.objective < self.best.value - self._negligible
         if solution.ending is Ending.SOLVED and gaining:
             index = self._index(frozen, solution.point)
@@ -122,7 +123,8 @@ class MasterSearch:
             if plan is None:
                 # No piece that is known or hoped for allows a solution, so look for others.
                 parts *= 2
-                if parts > 8 * COVERING_PARTS or not (yield from self._cover(parts)):
+                hopeless = parts > 8 * COVERING_PARTS or not self._decides_feasibility
+                if hopeless or not (yield from self._cover(parts)):
                     return None
                 continue
             if (yield from self._visit_cells(plan)):
@@ -151,9 +153,21 @@ class MasterSearch:
     def _start(self) -> Vector:
         return self._partition.initial if self._point is None else self._point
 
+    def _keep_point(self, solution: Solution) -> None:
+        """Until there is a best point, any solution is a better start than the user's."""
+        if self._point is None and solution.ending is Ending.SOLVED:
+            self._point = solution.point
+
     @property
     def _negligible(self) -> float:
         return negligible_gain(self.best.value, self._spread, self._options.smallest_gain)
+
+    @property
+    def _decides_feasibility(self) -> bool:
+        """Whether a blackbox is in a constraint, or has failed."""
+        partition, sections = self._partition, self.atlas.sections
+        failed = any(np.isnan(section.curves[0].y).any() for section in sections)
+        return failed or bool(partition.subproblem.rows_among(partition.opaque).any())
 
     def _is_astray(self) -> bool:
         return self.atlas.endless and self.atlas.distance_from_start() > _ASTRAY
@@ -192,6 +206,7 @@ class MasterSearch:
         )
         self._upset = 0.0 if thorough else self._upset
         self._solved = solution.ending is Ending.SOLVED
+        self._keep_point(solution)
         if solution.choices is None and solution.ending is not Ending.SOLVED:
             self._upset = math.inf
             return None
@@ -251,7 +266,7 @@ class MasterSearch:
             term.use.focus += [positions[term.position]] * (term in plan.pieces)
             if self.best is not before or not term.section.is_ruled:
                 term.section.move_to(positions[term.position])
-        if self.best is not before or self._point is None:
+        if self.best is not before:
             self._point = plan.solution.point
 
     def _visit_cells(self, plan: Plan) -> Steps[bool]:

@@ -21,7 +21,7 @@ from pof_solvers.surrogates.noise import regress, terms
 _MOST_ROUNDS = 40
 # A fit is good if it leaves at most so many times the noise, and could span more below the second.
 _MISFIT, _SNUG = 1.8, 1.25
-# The search ends once so many rounds in a row promise less than this share of the noise.
+# The search ends once so many more rounds than not promise less than this share of the noise.
 _QUIET_ROUNDS, _QUIET = 4, 0.03
 # The calls for the final estimate, and how far apart they lie as a share of the range.
 _FEWEST_DRAWS, _MOST_DRAWS, _JITTER = 8, 24, 1e-9
@@ -47,31 +47,37 @@ class NoisySearch:
 
     def steps(self) -> Steps[Verdict]:
         ledger, quiet, sketch = self._ledger, 0, None
+        # Until there is a fit, the answer rests on single calls.
+        self._caller.noise = Noise(self._noise, self._level)
         for _ in range(_MOST_ROUNDS):
             yield from self._sample()
-            sketch, misfit = self._fit()
+            sketch, misfit, leverage = self._fit()
             if misfit > _MISFIT:
                 self._radius *= max((1 / misfit) ** (1 / 3), 0.2)
             proposal = self._propose(sketch)
             stay = self._propose(replace(sketch, lower=self._centre, upper=self._centre))
             if proposal is None or misfit > 3 * _MISFIT:
                 continue
-            feasible = stay is not None and stay.violation < 1e-9
-            gain = (
-                stay.objective - proposal.objective if stay and feasible else self._shift(proposal)
-            )
+            gain = self._shift(proposal)
+            if stay is not None and stay.violation < 1e-9:
+                gain = stay.objective - proposal.objective
+                # Should the run be cut short, its answer is this fit and no lucky call.
+                yield [
+                    Probe(self._centre, "noise", True, values=self._predicted(sketch, self._centre))
+                ]
+                self._caller.noise = Noise(self._noise, leverage * max(misfit, 1) * self._level)
             wanted = 100 * ledger.unwanted(self._start)
-            quiet = (
-                quiet + 1 if gain <= max(_QUIET * self._level, wanted) and misfit <= _MISFIT else 0
-            )
+            silent = gain <= max(_QUIET * self._level, wanted) and misfit <= _MISFIT
+            quiet = quiet + 1 if silent else max(quiet - 1, 0)
             self._centre = proposal.index
             if quiet >= (_QUIET_ROUNDS if self._level > 30 * wanted else 1):
-                break
+                yield from self._estimate(sketch)
+                return Verdict.NOISE
             if misfit < _SNUG:
                 self._radius = min(1.3 * self._radius, 1.0)
         assert sketch is not None
         yield from self._estimate(sketch)
-        return Verdict.NOISE if quiet else Verdict.NOISE_LIMIT
+        return Verdict.NOISE_LIMIT
 
     def _shift(self, proposal: Proposal) -> float:
         """Where a noisy constraint rules the centre out, the move's length stands for a gain."""
@@ -100,9 +106,10 @@ class NoisySearch:
             low + (high - low) * (1 - np.cos(np.pi * shares)) / 2, "noise", reachable=True
         )
 
-    def _fit(self) -> tuple[Sketch, float]:
-        """The models around the centre, and by how many times the noise the worst one misses."""
+    def _fit(self) -> tuple[Sketch, float, float]:
+        """The models around the centre, and in units of the noise their worst miss and error."""
         ledger, width, models, misfit = self._ledger, self._radius * self._space.scale, [], 0.0
+        leverage = 0.0
         for group in ledger.structure.groups:
             points, values = ledger.samples(group, self._centre)
             steps = (points - self._centre[group.coordinates]) / width[group.coordinates]
@@ -118,8 +125,8 @@ class NoisySearch:
             ratios = np.where(
                 noise > 0, fit.residual / np.where(noise > 0, noise, 1), fit.residual * worth
             )
-            misfit = max(misfit, float(ratios.max()))
-        return Sketch(self._centre, width, models, *self._box()), misfit
+            misfit, leverage = max(misfit, float(ratios.max())), max(leverage, fit.leverage)
+        return Sketch(self._centre, width, models, *self._box()), misfit, leverage or 1.0
 
     def _propose(self, sketch: Sketch) -> Proposal | None:
         start = replace(self._start, index=np.clip(self._centre, sketch.lower, sketch.upper))

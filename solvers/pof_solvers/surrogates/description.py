@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.text import counted
 from pof_solvers.surrogates.atlas import Atlas
 from pof_solvers.surrogates.curve import Curve, is_smooth
@@ -12,18 +13,19 @@ from pof_solvers.surrogates.section import Section
 _SINGLE_RULES = {"flat": "a constant", "sloped": "a straight line", "curved": "a smooth curve"}
 
 
-def described(atlas: Atlas) -> dict[str, str]:
-    """By the name of each blackbox that has a surrogate."""
+def described(atlas: Atlas) -> dict[Blackbox, str]:
+    """For each blackbox that has a surrogate."""
     gridded = {section: grid for grid in atlas.grids for section in grid.sections}
-    shapes: dict[str, list[str]] = defaultdict(list)
+    shapes: dict[Blackbox, list[str]] = defaultdict(list)
     for section in (section for section in atlas.sections if section.curves[0].runs):
-        shapes[section.site.name].append(_of_section(section))
-    found = {name: _of_several(own) for name, own in shapes.items()}
+        shapes[section.site.blackbox].append(_of_section(section))
+    found = {marked: _of_several(own) for marked, own in shapes.items()}
     for section in gridded:
         parts = [
-            f"{shape} along argument {k}" for k, shape in enumerate(shapes[section.site.name], 1)
+            f"{shape} along argument {k}"
+            for k, shape in enumerate(shapes[section.site.blackbox], 1)
         ]
-        found[section.site.name] = ", and ".join(parts)
+        found[section.site.blackbox] = ", and ".join(parts)
     return found
 
 

@@ -46,6 +46,8 @@ class Regression:
     quadratic: Matrix
     # For each value, the standard deviation of what the polynomial leaves.
     residual: Vector
+    # The standard error of the constant, as a share of that.
+    leverage: float
 
 
 def terms(dimension: int) -> list[tuple[int, ...]]:
@@ -61,4 +63,5 @@ def regress(steps: Matrix, values: Matrix) -> Regression:
     coefficients, _, rank, _ = np.linalg.lstsq(design, values - mean, rcond=1e-6)
     left = ((design @ coefficients + mean - values) ** 2).sum(axis=0) / max(len(steps) - rank, 1)
     coefficients[0] += mean
-    return Regression(coefficients[[len(term) <= 2 for term in powers]].T, np.sqrt(left))
+    leverage = float(np.linalg.norm(np.linalg.pinv(design, rcond=1e-6)[0]))
+    return Regression(coefficients[[len(term) <= 2 for term in powers]].T, np.sqrt(left), leverage)
