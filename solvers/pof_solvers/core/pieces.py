@@ -33,7 +33,7 @@ class Piece:
 
         def margin(edge: float, sure: float) -> float:
             size = edge_size(edge, span)
-            strict = 0 < abs(sure - edge) <= LOCATED * size
+            strict = 0 < abs(sure - edge) <= LOCATED * size < math.inf
             return min(share * size, (self.last - self.first) / 2) if strict else 0.0
 
         return margin(self.low, self.first), margin(self.high, self.last)

@@ -24,7 +24,6 @@ from pof_solvers.search.step import Schedule, Step
 from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.terraces import TerraceStep
 from pof_solvers.search.trials import Steps
-from pof_solvers.surrogates.algebra import Algebra
 from pof_solvers.surrogates.valleys import is_simple
 
 _FIRST_RADIUS = 0.1
@@ -135,7 +134,7 @@ class AutoSearch:
         if noise.any():
             return (yield from NoisySearch(ledger, self._caller, noise).steps())
         if (yield from ledger.relay(diagnosis.steps())) and learner.atlas.complete:
-            return (yield from ledger.relay(learner.descend(ledger.best, Algebra())))
+            return (yield from ledger.relay(learner.finish(ledger.best)))
         return None
 
     def _search_directly(self, start: Vector) -> Steps[Verdict]:

@@ -29,6 +29,8 @@ _MOST_ROUNDS = 80
 _IDLE_ROUNDS = 6
 # Rounds spent on a proof after the answer is known.
 _PROOF_ROUNDS = 25
+# With slopes, a proof is given up once two rounds leave this share of the gap.
+_SLOW = 0.2
 # Bisections of one edge before the master problem is solved again. They double each time.
 _FIRST_BISECTIONS = 3
 # As shares of a curve's variation: a miss that is no news, and one that may move the optimum far.
@@ -77,10 +79,12 @@ class MasterSearch:
     def steps(self, start: Vector, *, solved: bool) -> Steps[Verdict | None]:
         """None if the surrogates do not explain the blackboxes. `solved` solves at the start."""
         yield from self._begin(start, solved)
-        verdict = yield from self.descend(self.best, Algebra())
-        if verdict is not None and (yield from self._prove()):
-            return Verdict.GAP
-        return verdict
+        return (yield from self.finish(self.best))
+
+    def finish(self, best: Trial) -> Steps[Verdict | None]:
+        """Once every blackbox has a surrogate."""
+        verdict = yield from self.descend(best, Algebra())
+        return Verdict.GAP if verdict and (yield from self._prove()) else verdict
 
     def _begin(self, start: Vector, solved: bool) -> Steps[None]:
         atlas, self.best = self.atlas, Trial(start)
@@ -378,13 +382,21 @@ class MasterSearch:
 
     def _prove(self) -> Steps[bool]:
         """Close the gap on the declared directions and the calls alone, if that is affordable."""
-        for _ in range(_PROOF_ROUNDS):
+        grids, gaps = self.atlas.grids, []
+        for _ in range(_PROOF_ROUNDS * (1 + 2 * len(grids))):
             plan = self.tighten_bound()
-            if plan is None or self._is_proved():
+            gaps.append(self.best.value - self.bound)
+            # Along a slope a proof takes thousands of calls, and each round gains less.
+            slow = self.atlas.has_slopes and gaps[-1] > _SLOW * min(gaps[:-2], default=math.inf)
+            if self._is_proved() or slow:
                 break
-            if self._deserves_evaluation(plan):
+            index = plan and self._index(plan.algebra, plan.solution.point)
+            wishes = {s: x for grid in grids for s, x in grid.tightening(index).items()}
+            if (yield from self._learn(wishes)):
+                continue
+            if plan is not None and not grids and self._deserves_evaluation(plan):
                 yield from self._follow(plan)
-            elif not (yield from self._refine(plan, 4 if self.atlas.has_slopes else 1)):
+            elif not plan or not (yield from self._refine(plan, 1 + 3 * self.atlas.has_slopes)):
                 break
         return self._is_proved()
 

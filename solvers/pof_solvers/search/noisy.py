@@ -21,6 +21,8 @@ from pof_solvers.surrogates.noise import regress, terms
 _MOST_ROUNDS = 40
 # A fit is good if it leaves at most so many times the noise, and could span more below the second.
 _MISFIT, _SNUG = 1.8, 1.25
+# A few calls may put the noise too low by this factor. A misfit that keeps this share is noise.
+_MISJUDGED, _STUBBORN = 6, 0.7
 # The search ends once so many more rounds than not promise less than this share of the noise.
 _QUIET_ROUNDS, _QUIET = 4, 0.03
 # The calls for the final estimate, and how far apart they lie as a share of the range.
@@ -46,12 +48,16 @@ class NoisySearch:
         return float(np.linalg.norm(self._weights * self._noise))
 
     def steps(self) -> Steps[Verdict]:
-        ledger, quiet, sketch = self._ledger, 0, None
+        ledger, quiet, sketch, earlier = self._ledger, 0, None, 0.0
         # Until there is a fit, the answer rests on single calls.
         self._caller.noise = Noise(self._noise, self._level)
         for _ in range(_MOST_ROUNDS):
             yield from self._sample()
             sketch, misfit, leverage = self._fit()
+            if _MISFIT < earlier < _MISJUDGED and misfit > _STUBBORN * earlier:
+                # A smaller region has not helped, so it is the noise that was put too low.
+                self._noise, misfit = self._noise * min(misfit, earlier), max(misfit / earlier, 1)
+            earlier = misfit
             if misfit > _MISFIT:
                 self._radius *= max((1 / misfit) ** (1 / 3), 0.2)
             proposal = self._propose(sketch)

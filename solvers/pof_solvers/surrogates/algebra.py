@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import EVERYTHING, Interval
 from pof_solvers.core.pieces import Piece
-from pof_solvers.core.pressure import UP
+from pof_solvers.core.pressure import DOWN, UP
 from pof_solvers.core.program import Bounded
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.surrogates.atlas import Atlas
@@ -79,8 +79,8 @@ def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
 def with_certainty(atlas: Atlas) -> Algebra | None:
     """A relaxation of the model by the declared directions and the calls alone, if there is one."""
     ranges = atlas.value_ranges()
-    if atlas.grids:
-        return None
+    for grid in atlas.grids:
+        ranges.update({atlas.symbols(use)[0]: EVERYTHING for use in grid.sections[0].uses})
     for section, use in atlas.uses.values():
         valued = [x for x, values in section.called.items() if not math.isnan(values[0])]
         if not section.direction or atlas.partition.calls[use.number].wave or not valued:
@@ -98,7 +98,16 @@ def with_certainty(atlas: Atlas) -> Algebra | None:
     }
     if not all(pieces.values()):
         return None
-    return _written(atlas, Algebra(), lambda *given: pieces[given[-1]], reaching=False)
+    algebra = _written(atlas, Algebra(), lambda *given: pieces[given[-1]], reaching=False)
+    for grid in atlas.grids:
+        for uses in zip(*(section.uses for section in grid.sections), strict=True):
+            (symbol,) = atlas.symbols(uses[0])
+            side = {DOWN: 1, UP: -1}.get(pressure[symbol])
+            bound = side and grid.bound(atlas.partition.graph, uses, side)
+            if side is None or bound is None:
+                return None
+            algebra.values[symbol] = bound
+    return algebra
 
 
 def _written(atlas: Atlas, others: Algebra, rule: Rule, *, reaching: bool) -> Algebra:

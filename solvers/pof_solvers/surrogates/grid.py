@@ -20,7 +20,8 @@ from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import steps
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.surrogates.curve import Curve
-from pof_solvers.surrogates.probing import middle
+from pof_solvers.surrogates.dominance import bound_from_calls
+from pof_solvers.surrogates.probing import locating, middle
 from pof_solvers.surrogates.section import Section, Use, Wishes
 
 Arguments = tuple[float, ...]
@@ -39,6 +40,8 @@ _MOST_WITNESSES, _MOST_LEVELS = 8, 6
 _MOST_VISITED, _MOST_CELLS = 150, 50_000
 # As shares of the range: the narrowest cell that is looked for, and a poll step.
 _SLIVER, _POLL = 0.015, 1e-3
+# In resolutions, how far an engine's point is moved off an edge to see which side it meant.
+_NUDGE = 100
 
 
 class Witness(Section):
@@ -91,6 +94,8 @@ class Grid:
         self._polled: list[Arguments] = []
         self._visited: set[Cell] = set()
         self._surveyed = False
+        # Along each axis, the way in which the value is declared to get worse for the model.
+        self._worse = np.zeros(len(base))
         self.surprise = 0.0
 
     @property
@@ -281,6 +286,43 @@ class Grid:
                 points += [_moved(here, smooth, here[smooth] + s) for s in (-step, step)]
             self._polled.append(here)
         return self._wishes(points)
+
+    def bound(self, graph: Graph, uses: Sequence[Use], side: int) -> Node | None:
+        """On one use's value: a lower one if `side` is +1. None until the calls give any."""
+        self._worse = worse = side * np.array(self.site.directions)
+        ends = self._best_ends(uses)
+        if not ends or not self._calls.keys() >= set(ends) or math.isnan(sum(self._calls.values())):
+            return None
+        return bound_from_calls(graph, self._calls, [use.position for use in uses], worse, side)
+
+    def _best_ends(self, uses: Sequence[Use]) -> list[Arguments]:
+        """Calls that vouch for the whole range: one for each value of an undeclared category."""
+        choices: list[Sequence[float]] = []
+        for section, use, way in zip(self.sections, uses, self._worse, strict=True):
+            low, high = use.span
+            listed = section.stepped and high - low < _MOST_VISITED
+            own = np.arange(low, high + 1).tolist() if listed else []
+            choices.append([low if way > 0 else high] if way else own)
+        return [x for x in product(*choices) if math.isfinite(sum(x))]
+
+    def tightening(self, index: Vector | None) -> Wishes:
+        """For the bound at that index: the best corner of each cell, and a call in each gap."""
+        all_uses = zip(*(section.uses for section in self.sections), strict=True)
+        points = [x for uses in all_uses for x in self._best_ends(uses)]
+        wishes: dict[Section, Sequence[float]] = {}
+        for here in () if index is None or self._smooth is not None else self._points(index):
+            for axis, line in [*enumerate(self.sections), *((w.axis, w) for w in self.witnesses)]:
+                (curve,), way = line.curves, int(self._worse[axis])
+                x = here[axis] - way * (not line.whole) * _NUDGE * curve.resolution(here[axis])
+                for gap in (gap for gap in curve.gaps if gap.low < x < gap.high):
+                    wishes[line] = line.fresh([locating(curve, gap, way or 1, here[axis])])
+                    x = gap.low if way > 0 else gap.high
+                here = _moved(here, axis, min(max(x, curve.span[0]), curve.span[1]))
+            low, high = self._corners(here)
+            points.append(
+                tuple(np.select([self._worse > 0, self._worse < 0], [low, high], here).tolist())
+            )
+        return {**wishes, **self._wishes(points)}
 
     def _points(self, index: Vector) -> Iterator[Arguments]:
         """The arguments of each use."""
