@@ -22,9 +22,9 @@ _MOST_ROUNDS = 40
 # A fit is good if it leaves at most so many times the noise, and could span more below the second.
 _MISFIT, _SNUG = 1.8, 1.25
 # A few calls may put the noise too low by this factor. A misfit that keeps this share is noise.
-_MISJUDGED, _STUBBORN = 6, 0.7
+_MISJUDGED, _STUBBORN = 6, 0.8
 # The search ends once so many more rounds than not promise less than this share of the noise.
-_QUIET_ROUNDS, _QUIET = 4, 0.03
+_QUIET_ROUNDS, _QUIET, _INSIDE = 4, 0.03, 0.9
 # The calls for the final estimate, and how far apart they lie as a share of the range.
 _FEWEST_DRAWS, _MOST_DRAWS, _JITTER = 8, 24, 1e-9
 
@@ -64,7 +64,8 @@ class NoisySearch:
             stay = self._propose(replace(sketch, lower=self._centre, upper=self._centre))
             if proposal is None or misfit > 3 * _MISFIT:
                 continue
-            gain = self._shift(proposal)
+            # Where a noisy constraint rules the centre out, the move's length stands for a gain.
+            gain = self._level * self._stride(proposal) / 3
             if stay is not None and stay.violation < 1e-9:
                 gain = stay.objective - proposal.objective
                 # Should the run be cut short, its answer is this fit and no lucky call.
@@ -74,6 +75,8 @@ class NoisySearch:
                 self._caller.noise = Noise(self._noise, leverage * max(misfit, 1) * self._level)
             wanted = 100 * ledger.unwanted(self._start)
             silent = gain <= max(_QUIET * self._level, wanted) and misfit <= _MISFIT
+            # A step to the region's edge may be the first of many.
+            silent = silent and (not gain or self._stride(proposal) < _INSIDE)
             quiet = quiet + 1 if silent else max(quiet - 1, 0)
             self._centre = proposal.index
             if quiet >= (_QUIET_ROUNDS if self._level > 30 * wanted else 1):
@@ -85,14 +88,9 @@ class NoisySearch:
         yield from self._estimate(sketch)
         return Verdict.NOISE_LIMIT
 
-    def _shift(self, proposal: Proposal) -> float:
-        """Where a noisy constraint rules the centre out, the move's length stands for a gain."""
-        return (
-            self._level
-            * float(self._space.distance(proposal.index, self._centre))
-            / self._radius
-            / 3
-        )
+    def _stride(self, proposal: Proposal) -> float:
+        """In radii."""
+        return float(self._space.distance(proposal.index, self._centre)) / self._radius
 
     def _box(self) -> tuple[Vector, Vector]:
         space, width = self._space, self._radius * self._space.scale

@@ -14,6 +14,8 @@ _ROUND_OFF = 1e-10
 _ALIKE = 0.01
 # Beyond so many arguments there are never calls enough for cubic terms.
 _LARGEST_CUBIC = 3
+# Quartic terms must cut the residual to this share, which chance seldom does.
+_BETTER = 0.85
 
 
 def noise_level(values: Matrix) -> Vector:
@@ -50,18 +52,24 @@ class Regression:
     leverage: float
 
 
-def terms(dimension: int) -> list[tuple[int, ...]]:
-    degrees = range(4 if dimension <= _LARGEST_CUBIC else 3)
+def terms(dimension: int, degree: int = 3) -> list[tuple[int, ...]]:
+    degrees = range((degree if dimension <= _LARGEST_CUBIC else 2) + 1)
     return [t for d in degrees for t in combinations_with_replacement(range(dimension), d)]
 
 
 def regress(steps: Matrix, values: Matrix) -> Regression:
-    """Cubic terms, where they are affordable, keep the slope at the centre free of bias."""
-    powers = terms(steps.shape[1])
+    """Higher terms, where they are affordable, keep the centre's slope and curvature unbiased."""
+    cubic, quartic = (_regress(steps, values, terms(steps.shape[1], k)) for k in (3, 4))
+    enough = len(steps) >= 2 * len(terms(steps.shape[1], 4))
+    return quartic if enough and (quartic.residual < _BETTER * cubic.residual).any() else cubic
+
+
+def _regress(steps: Matrix, values: Matrix, powers: list[tuple[int, ...]]) -> Regression:
     design = np.column_stack([steps[:, list(term)].prod(axis=1) for term in powers])
-    mean = values.mean(axis=0)
-    coefficients, _, rank, _ = np.linalg.lstsq(design, values - mean, rcond=1e-6)
-    left = ((design @ coefficients + mean - values) ** 2).sum(axis=0) / max(len(steps) - rank, 1)
+    mean, inverse = values.mean(axis=0), np.linalg.pinv(design, rcond=1e-6)
+    coefficients = inverse @ (values - mean)
+    freedom = max(len(steps) - round(np.trace(inverse @ design)), 1)
+    left = ((design @ coefficients + mean - values) ** 2).sum(axis=0) / freedom
     coefficients[0] += mean
-    leverage = float(np.linalg.norm(np.linalg.pinv(design, rcond=1e-6)[0]))
-    return Regression(coefficients[[len(term) <= 2 for term in powers]].T, np.sqrt(left), leverage)
+    quadratic = coefficients[[len(term) <= 2 for term in powers]].T
+    return Regression(quadratic, np.sqrt(left), float(np.linalg.norm(inverse[0])))
