@@ -1,5 +1,7 @@
 """Long moves that ask the explicit algebra where it would like the index to be."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
@@ -48,12 +50,12 @@ def frozen_leap(ledger: Ledger) -> Steps[None]:
         yield from ledger.ask_soon(index, "algebra", reachable=True)
 
 
-def trend_leap(ledger: Ledger) -> Steps[None]:
+def trend_leap(ledger: Ledger) -> Steps[Trial | None]:
     """The best index under one quadratic per blackbox, fitted across the whole range."""
     space, best = ledger.space, ledger.best
     if not has_values(best) or not len(space.continuous):
-        return
-    models = [Piece(ledger, group, best).model(1.0) for group in ledger.structure.groups]
+        return None
+    models = [Piece(ledger, group, best).trend() for group in ledger.structure.groups]
     box = space.holding_integers(best.index, *_wide_box(ledger, best.index, 3))
     sketch = Sketch(best.index, space.scale, models, *box)
     others = [trial for trial in ledger.recent if has_values(trial)]
@@ -62,8 +64,16 @@ def trend_leap(ledger: Ledger) -> Steps[None]:
         None, (ledger.structure.propose(sketch, start, ledger.spread) for start in starts)
     )
     chosen = min(proposals, key=lambda p: (max(p.violation, 1e-6), p.objective), default=None)
-    if chosen is not None and chosen.objective < best.value - ledger.unwanted(best):
-        yield from ledger.ask([chosen.index], "trend", reachable=True)
+    if chosen is None:
+        return None
+    # A trend through ripples lies above their bottoms, so it is compared with itself.
+    stay = ledger.structure.propose(
+        replace(sketch, lower=best.index, upper=best.index), best, ledger.spread
+    )
+    level = best.value if stay is None or stay.violation else max(best.value, stay.objective)
+    if chosen.objective >= level - ledger.unwanted(best):
+        return None
+    return (yield from ledger.ask([chosen.index], "trend", reachable=True))[0]
 
 
 def onward_leaps(ledger: Ledger, start: Vector) -> Steps[None]:

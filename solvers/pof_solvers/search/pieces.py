@@ -12,9 +12,12 @@ from pof_solvers.search.fitting import features, fit_quadratic, missing_directio
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.structure import Edge, Group
 from pof_solvers.search.trials import Trial
+from pof_solvers.surrogates.valleys import spread_out
 
 # Samples within this many radii vouch for a model's slope.
 _LOCAL = 3.0
+# For each coefficient, so that ripples average out.
+_TREND_SAMPLES = 4
 
 
 def constant_model(group: Group, values: Vector) -> Matrix:
@@ -147,6 +150,15 @@ class Piece:
             model[:, used] += fit_quadratic(
                 steps[nearest], changes[nearest], radius, slopes, expected, roughness
             )
+        return model
+
+    def trend(self) -> Matrix:
+        """A model in units of the range: by least squares, once far samples are many enough."""
+        model, used = self.model(1.0), features(self._free[None] * 1.0)[0] > 0
+        steps, values = self.steps[self.inside], self.values[self.inside]
+        far = spread_out(steps, 10 * used.sum())
+        if len(self.moving) > 1 and self._free.all() and len(far) >= _TREND_SAMPLES * used.sum():
+            return np.linalg.lstsq(features(steps[far]), values[far], rcond=None)[0].T
         return model
 
     def blind_spots(self, radius: float, reach: float = _LOCAL) -> Matrix:

@@ -112,9 +112,10 @@ class Restarts:
         yield from ledger.ask(
             spread_points(ledger, ledger.best.index, dimension + 2, reach), "restart"
         )
-        if self._rounds % 3 == 1:
-            yield from trend_leap(ledger)
-        start = self._other_plateau() or self._start()
+        trend = (yield from trend_leap(ledger)) if self._rounds % 2 else None
+        if trend is not None and (trend.violation == np.inf or self._is_known(trend)):
+            trend = None
+        start = self._other_plateau() or trend or self._start()
         if start is None:
             return
         self._started.add(start)

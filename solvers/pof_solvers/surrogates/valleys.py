@@ -19,12 +19,7 @@ def is_simple(points: Matrix, values: Matrix) -> bool:
 
     `points` are in units of the range, the most wanted first.
     """
-    kept: list[int] = []
-    for i, point in enumerate(points):
-        if len(kept) < _MOST_SAMPLES and (
-            not kept or np.abs(points[kept] - point).max(axis=1).min() > _APART
-        ):
-            kept.append(i)
+    kept = spread_out(points, _MOST_SAMPLES)
     if np.isnan(values).any() or len(kept) < points.shape[1] + 4:
         return False
     far = points[kept], values[kept]
@@ -32,6 +27,15 @@ def is_simple(points: Matrix, values: Matrix) -> bool:
         _is_quadratic(points, column) or _is_predictable(far[0], own) or _is_monotone(far[0], own)
         for column, own in zip(values.T, far[1].T, strict=True)
     )
+
+
+def spread_out(points: Matrix, most: int) -> list[int]:
+    """Those of the points, in units of the range, that are not close to an earlier one."""
+    kept: list[int] = []
+    for i, point in enumerate(points):
+        if len(kept) < most and np.abs(points[kept] - point).max(axis=1).min(initial=1) > _APART:
+            kept.append(i)
+    return kept
 
 
 def _is_quadratic(points: Matrix, values: Vector) -> bool:
