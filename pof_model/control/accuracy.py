@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pof_model.control.mesh import DEGREE, Curve, Mesh, basis
+from pof_model.control.mesh import DEGREE, Mesh, Polynomials, basis
 from pof_model.control.simulation import GRID, GRID_WEIGHTS, Passage, Simulator
 from pof_model.control.transcription import Equations, Transcription, Unmeasurable
 from pof_solvers.core.arrays import Matrix, Vector
@@ -107,7 +107,7 @@ class _Gauge:
         self,
         equations: Equations,
         mesh: Mesh,
-        curves: dict[str, Curve],
+        curves: dict[str, Polynomials],
         sizes: Vector,
         watch: _Grace,
     ) -> None:

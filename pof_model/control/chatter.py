@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pof_model.control.accuracy import Accuracy
-from pof_model.control.mesh import RADAU, Curve
+from pof_model.control.mesh import RADAU, Polynomials
 from pof_model.control.transcription import Transcription
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.problem import Caller, Problem
@@ -50,7 +50,7 @@ def chattering_arcs(transcription: Transcription, point: Vector, accuracy: Accur
     return arcs
 
 
-def _swings(curve: Curve) -> Vector:
+def _swings(curve: Polynomials) -> Vector:
     """By element: whether it goes far both up and down, and touches a bound."""
     values = curve.values[curve.mesh.collocated]
     steps = np.diff(values, axis=1) / curve.size

@@ -120,7 +120,7 @@ class Mesh:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Polynomials:
     """One quantity as a function of the mesh's time."""
 
     mesh: Mesh

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.optimize import linear_sum_assignment
 
-from pof_model.control.mesh import Curve, Mesh, basis
+from pof_model.control.mesh import Mesh, Polynomials, basis
 from pof_model.control.transcription import Equations, Instant
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.graph import Node
@@ -49,7 +49,7 @@ class Simulator:
     """With `implicit`, variables that an equality holds nonlinearly are solved for too."""
 
     def __init__(
-        self, equations: Equations, mesh: Mesh, curves: dict[str, Curve], implicit: bool
+        self, equations: Equations, mesh: Mesh, curves: dict[str, Polynomials], implicit: bool
     ) -> None:
         self._equations, self._mesh, self._implicit = equations, mesh, implicit
         own = [curves[name] for name in (*equations.states, *equations.others)]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.control.mesh import Curve
+from pof_model.control.mesh import Polynomials
 from pof_model.control.transcription import Transcription
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import ModelError
@@ -23,7 +23,7 @@ class Trajectories:
 
     def __init__(self, transcription: Transcription, point: Vector, defect: float) -> None:
         self.defect = defect
-        self._pieces: dict[str, list[tuple[float, float, Curve]]] = {}
+        self._pieces: dict[str, list[tuple[float, float, Polynomials]]] = {}
         times = [np.empty(0)]
         for stage, span in zip(transcription.stages, transcription.spans(point), strict=True):
             ends = tuple(stage.mesh.edges[[0, -1]])

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pof_model.control.mesh import Curve, Mesh
+from pof_model.control.mesh import Mesh, Polynomials
 from pof_model.frontends.frontend import Frontend
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.graph import Graph, Node
@@ -41,10 +41,10 @@ class Stage:
     # The mesh's times, as the user's model spells them.
     times: Vector
 
-    def curves(self, point: Vector) -> dict[str, Curve]:
+    def curves(self, point: Vector) -> dict[str, Polynomials]:
         padded = np.append(point, np.nan)
         return {
-            name: Curve(
+            name: Polynomials(
                 self.mesh,
                 np.where(one.positions < 0, one.given, padded[one.positions]),
                 one.lower,
