@@ -30,7 +30,7 @@ def explain(model: Any, options: Options) -> str:
     ]
     further, subproblem, engine = _subproblem(Oracle(partition, Settings()))
     sections = {
-        "Model": [_size(stated), *_meshes(frontend, partition), *partition.problem.notes],
+        "Model": [_size(stated), *_meshes(frontend), *partition.problem.notes],
         "Blackboxes": _blackboxes(partition),
         f"Index ({counted(len(partition.reported), 'coordinate')})": _index(partition),
         "Reductions": reductions + further,
@@ -85,12 +85,12 @@ def _subproblem(oracle: Oracle) -> tuple[list[str], list[str], str]:
     return reductions, [_size(local.scaling.program), shape], engine
 
 
-def _meshes(frontend: Any, partition: Partition) -> list[str]:
+def _meshes(frontend: Any) -> list[str]:
     if not hasattr(frontend, "stages"):
         return []
     from pof_model.control.first_mesh import describe_meshes
 
-    return describe_meshes(frontend, partition)
+    return describe_meshes(frontend)
 
 
 def _shortened(lines: list[str]) -> list[str]:

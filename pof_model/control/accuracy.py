@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pof_model.control.checking_calls import CheckingCalls
 from pof_model.control.mesh import DEGREE, Mesh, Polynomials, basis
+from pof_model.control.sampling import sampled
 from pof_model.control.simulation import GRID, GRID_WEIGHTS, Passage, Simulator
 from pof_model.control.transcription import Equations, Transcription, Unmeasurable
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.clock import Clock
-from pof_solvers.core.problem import Caller
+from pof_solvers.run.answer import Answer
 
 # Errors of single elements are not pushed below this share of the tolerance for the defect's sake.
 _DEEPEST = 0.01
@@ -70,20 +72,22 @@ class Accuracy:
         return meshes if sum(map(len, meshes)) > sum(len(e.mesh) for e in self.stages) else None
 
 
-def measure(transcription: Transcription, point: Vector, caller: Caller, clock: Clock) -> Accuracy:
+def measure(transcription: Transcription, answer: Answer) -> Accuracy:
     """Raises `Unmeasurable`, or `Stopped` when it runs on for long past the clock's end."""
+    assert answer.landing is not None
+    point, caller, calls = answer.landing.point, answer.recorded(), CheckingCalls(answer)
     stages, defect = [], 0.0
     # Phases hand their states on.
     reached: dict[str, float] = {}
     curves = [stage.curves(point) for stage in transcription.stages]
-    watch = _Grace(clock)
+    watch = _Grace(answer.session.clock)
     for stage, own, equations in zip(
         transcription.stages, curves, transcription.equations(point, caller), strict=True
     ):
         sizes = np.array(
             [max(c[name].size for c in curves if name in c) for name in equations.states]
         )
-        gauge = _Gauge(equations, stage.mesh, own, sizes, watch)
+        gauge = _Gauge(sampled(equations, stage.mesh, own, calls), stage.mesh, own, sizes, watch)
         stages.append(gauge.errors())
         defect = max(defect, gauge.defect(reached))
     if not any(np.isfinite(errors.smooth).any() for errors in stages):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
+from pof_model.control.sampling import sampled
 from pof_model.control.simulation import GRID, Simulator
 from pof_model.control.transcription import Transcription, Unmeasurable
 from pof_solvers.core.arrays import Vector, excess
@@ -54,7 +55,8 @@ def _simulated(transcription: Transcription, initial: Vector) -> Vector:
     found = initial.copy()
     reached: dict[str, float] = {}
     try:
-        stages = zip(transcription.stages, transcription.equations(start, _no_call), strict=True)
+        stated = zip(transcription.stages, transcription.equations(start, _no_call), strict=True)
+        stages = [(s, sampled(own, s.mesh, s.curves(start), None)) for s, own in stated]
     except Unmeasurable:
         return initial
     for stage, equations in stages:

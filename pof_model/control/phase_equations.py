@@ -10,14 +10,12 @@ from pof_model.control.mesh import PROBING, Mesh
 from pof_model.control.transcription import (
     Equations,
     Instant,
-    Unmeasurable,
-    holds_blackbox,
     with_values,
 )
 from pof_model.frontends.casadi.expressions import translate
 from pof_model.frontends.casadi.tape import Tape
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.graph import Graph
 from pof_solvers.core.problem import Caller
 
 if TYPE_CHECKING:
@@ -52,31 +50,10 @@ def phase_equations(
     inputs = [graph.sum([(fraction, length)], start), *states.values(), *controls.values()]
     inputs += map(graph.constant, solved(ca.veccat(*constants)) if constants else ())
     roots = with_values(
-        graph, translate(Tape(symbols + constants, everything), graph, inputs), {}, caller
+        graph, translate(Tape(symbols + constants, everything), graph, inputs), caller
     )
-
-    def instant(nodes: list[Node]) -> Instant:
-        if holds_blackbox(graph, nodes):
-            raise Unmeasurable("a blackbox is called at every time point")
-        first, second = len(states), len(states) + integrands.numel()
-        rows = tuple((row, low, 0.0) for row, low in zip(nodes[second:], lowers, strict=True))
-        return Instant(tuple(nodes[:first]), tuple(nodes[first:second]), rows)
-
-    def sampled(times: Vector) -> tuple[Instant, ...]:
-        return tuple(
-            instant(with_values(graph, roots, {fraction: t}, caller)) for t in times.tolist()
-        )
-
-    elements: list[tuple[Instant, ...]]
-    if holds_blackbox(graph, roots):
-        # A step in time alone, such as if_else(time < 2, ...), is a number at each instant.
-        if any(
-            graph.operators[node] == "blackbox" and not graph.data[node].blackbox.builtin
-            for node in graph.below(roots)
-        ):
-            raise Unmeasurable("a blackbox is called at every time point")
-        probe = Mesh(mesh.edges, PROBING)
-        elements = [sampled(times) for times in probe.times[probe.collocated]]
-    else:
-        elements = [(instant(roots),)] * len(mesh)
+    first, second = len(states), len(states) + integrands.numel()
+    rows = tuple((row, low, 0.0) for row, low in zip(roots[second:], lowers, strict=True))
+    instant = Instant(tuple(roots[:first]), tuple(roots[first:second]), rows)
+    elements: list[tuple[Instant, ...]] = [(instant,)] * len(mesh)
     return Equations(graph, fraction, states, controls, frozenset(), elements, PROBING.points)

@@ -8,10 +8,11 @@ import numpy as np
 
 from pof_model.control.accuracy import Accuracy, measure
 from pof_model.control.chatter import Arc, chattering_arcs, straightened
-from pof_model.control.first_mesh import crowding, first_partition
+from pof_model.control.first_mesh import first_partition
 from pof_model.control.freedom import is_determined, pinned
 from pof_model.control.guesses import settle_loose_points, warm_start
 from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
+from pof_model.control.resampling import shown_as_first
 from pof_model.control.trajectories import Trajectories
 from pof_model.control.transcription import Control, Transcription, Unmeasurable
 from pof_solvers.core.arrays import Vector
@@ -21,6 +22,7 @@ from pof_solvers.reductions.partition import Partition, partition
 from pof_solvers.run.answer import Answer
 from pof_solvers.run.loop import Run
 from pof_solvers.run.session import Session
+from pof_solvers.search.stopping import Verdict
 
 _MESH_TOLERANCE = 1e-6
 _MOST_MESHES = 14
@@ -80,6 +82,7 @@ class Refinement:
             first = level = self._first(
                 [mesh.split(np.full(len(mesh), 4)) for mesh in level.meshes]
             )
+        self._coarsest = first
         try:
             level = self._refine(level)
         except Stopped as stop:
@@ -102,8 +105,6 @@ class Refinement:
             if self._determined and partitioned.dimension:
                 partitioned = partition(pinned(partitioned.problem), exact=options.exact)
             run = Run(partitioned, session, most_starts=self._starts(partitioned))
-        if crowded := crowding(transcription, partitioned):
-            self._notes, self._refinable = [crowded], False
         held = int(_RESERVE * (options.max_evaluations or 0)) if self._refinable else 0
         if held:
             session.options = replace(
@@ -163,9 +164,7 @@ class Refinement:
             return
         try:
             with clock.timing("checking"):
-                level.accuracy = measure(
-                    level.transcription, level.point, level.answer.recorded(), clock
-                )
+                level.accuracy = measure(level.transcription, level.answer)
         except Unmeasurable as cause:
             level.unmeasured = str(cause)
         except Stopped:
@@ -190,7 +189,7 @@ class Refinement:
         return self._next(level, level.meshes, [*level.arcs, *arcs]) if arcs else None
 
     def _next(self, level: Level, meshes: Sequence[Mesh], arcs: Sequence[Arc]) -> Level | None:
-        """The same index on finer meshes; None if nothing can be learnt there."""
+        """The answer carried over to finer meshes; None if nothing can be learnt there."""
         session, index = self._session, level.answer.index
         try:
             with session.clock.timing("set-up"):
@@ -204,15 +203,21 @@ class Refinement:
         except ModelError as error:
             self._obstacle = f"a finer mesh could not be built ({str(error).rstrip('.')})"
             return None
-        if partitioned.dimension != len(index):
-            self._obstacle = "the index changes with the mesh"
+        grown = partitioned.dimension != len(index)
+        if grown and session.options.method != "auto":
+            self._obstacle = "the index would grow with the mesh, which takes the method 'auto'"
             return None
+        first = self._coarsest
+        partitioned = shown_as_first(partitioned, transcription, first.transcription, first.answer)
         # The coarse mesh has had the spread starts, which take seconds each on a fine one.
         misled = level.accuracy is not None and level.accuracy.local > _MISLEADING
         starts = self._starts(partitioned) if misled else 1
         with session.clock.timing("set-up"):
             run = Run(partitioned, session, most_starts=starts)
-        answer, searched = run.execute(index, search=False), self._determined or not len(index)
+        # With a blackbox at every time point, the old trajectory is only a start for the search.
+        searching = grown and not self._determined
+        answer = run.execute(run.caller.start() if grown else index, search=searching)
+        searched = searching or self._determined or not len(index)
         if answer.status == "infeasible" and not searched and self._can_go_on():
             answer, searched = run.execute(index), True
         if answer.feasible or answer.status == "unbounded":
@@ -237,10 +242,13 @@ class Refinement:
         self, level: Level, first: Level
     ) -> tuple[Answer, Transcription, Trajectories | None]:
         answer, transcription = level.answer, level.transcription
-        if self._control.refinable:
-            # An engine's proof is for one mesh, and the problem is stated in continuous time.
-            answer = replace(answer, bound=-math.inf, conflict=())
         notes = [*answer.notes, *self._control.notes, *self._notes]
+        if not self._control.discrete:
+            # A proof is for one mesh, and the problem is stated in continuous time.
+            reason = answer.reason + " on this mesh" * (answer.reason == Verdict.GAP.value)
+            answer = replace(answer, reason=reason, bound=-math.inf, conflict=())
+        elif answer.bound > -math.inf:
+            notes.append("What is proved holds for the model's own mesh, not for continuous time.")
         notes += [
             f"'{name}' chattered, as on a singular arc, and is kept straight in each element there."
             for name in dict.fromkeys(arc.name for arc in level.arcs)

@@ -240,7 +240,7 @@ def _blend(
         limits = [
             float(np.clip(row[side], -1e100, 1e100)) for side in (1, 2) for row in instant.rows
         ]
-        roots += [*instant.rates, *instant.integrands, *(row[0] for row in instant.rows)]
+        roots += instant.roots
         roots += map(graph.constant, limits)
     symbols = [equations.time, *equations.states.values(), *equations.others.values()]
     table = ca.reshape(lower(graph, roots, symbols, ca.vertcat(time, values)), -1, len(instants))

@@ -14,7 +14,7 @@ from pof_solvers.core.errors import ModelError
 
 
 class SymbolicControl:
-    refinable = True
+    refinable, discrete = True, False
     start: float
     sense: int
     objective: Any

@@ -65,10 +65,23 @@ class Instant:
     # Path constraints, and the equations that determine derivatives and algebraic variables.
     rows: tuple[Bounded, ...]
 
+    @property
+    def roots(self) -> list[Node]:
+        return [*self.rates, *self.integrands, *(row[0] for row in self.rows)]
+
+    def with_roots(self, roots: Sequence[Node]) -> "Instant":
+        first, second = len(self.rates), len(self.rates) + len(self.integrands)
+        pairs = zip(roots[second:], self.rows, strict=True)
+        rows = tuple((node, low, high) for node, (_, low, high) in pairs)
+        return Instant(tuple(roots[:first]), tuple(roots[first:second]), rows)
+
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """A stage's continuous problem, with all that is constant in time at its solved value."""
+    """A stage's continuous problem, with all that is constant in time at its solved value.
+
+    It holds the blackboxes and steps whose arguments vary in time, until it is `sampled`.
+    """
 
     graph: Graph
     time: Node
@@ -96,8 +109,10 @@ class Transcription(Frontend, Protocol):
 class Control(Protocol):
     """A continuous problem. `release` must follow its last transcription."""
 
-    # False if the mesh is the user's own.
+    # False if the mesh is the user's own, or spans space too.
     refinable: bool
+    # True if the model came discretised, so that the mesh is part of the problem.
+    discrete: bool
     notes: list[str]
 
     def first_meshes(self, elements: int) -> list[Mesh]: ...
@@ -108,14 +123,10 @@ class Control(Protocol):
         """Leave the user's model as it was, unless a solution has been loaded into it."""
 
 
-def with_values(
-    graph: Graph, roots: Sequence[Node], known: dict[Node, float], caller: Caller
-) -> list[Node]:
-    """The roots with numbers for the known symbols, and for the blackbox calls that those fix."""
+def with_values(graph: Graph, roots: Sequence[Node], caller: Caller) -> list[Node]:
+    """The roots with numbers for the blackbox calls whose arguments are constant."""
 
     def rule(node: Node, rebuilt: Node) -> Node:
-        if node in known:
-            return graph.constant(known[node])
         call = graph.operands[rebuilt][0] if graph.operators[rebuilt] == "output" else rebuilt
         if call != rebuilt and graph.operators[call] == "blackbox":
             numbers: list[Any] = [graph.number(argument) for argument in graph.operands[call]]

@@ -20,7 +20,6 @@ from pof_model.control.transcription import (
     Instant,
     Stage,
     Unmeasurable,
-    holds_blackbox,
     with_values,
 )
 from pof_model.frontends.pyomo.expressions import Translator, Untranslatable
@@ -219,9 +218,7 @@ class _Reader:
                     return None
         (root,) = graph.substitute([root], meaning)
         if any(graph.operators[node] == "blackbox" for node in below):
-            (root,) = with_values(graph, [root], {}, self._caller)
-            if holds_blackbox(graph, [root]):
-                raise Unmeasurable("a blackbox is called at every time point")
+            (root,) = with_values(graph, [root], self._caller)
         return root
 
     @cached_property

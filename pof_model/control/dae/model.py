@@ -52,6 +52,9 @@ class DaeControl:
             s for s in self.sets if id(s) not in spatial and (id(s) in self._own or _given_mesh(s))
         ]
         self.refinable = bool(ours) and not self.is_field
+        self.discrete = not any(
+            id(s) in self._own or STATED in s.get_discretization_info() for s in sets
+        )
         self.guesses = self._guesses() if earlier else {}
         if any(map(_sums_trapezoids, integrals(model))):
             self.notes.append(

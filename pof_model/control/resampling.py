@@ -1,0 +1,56 @@
+"""The index as users see it, which is that of the first mesh however fine the last one is."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from pof_model.control.guesses import warm_start
+from pof_model.control.transcription import Transcription
+from pof_solvers.core.arrays import Vector
+from pof_solvers.reductions.coordinates import Coordinates
+from pof_solvers.reductions.partition import Partition
+from pof_solvers.run.answer import Answer
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled(Coordinates):
+    """The coordinates of the `first` mesh, read off a point of the `current` one."""
+
+    first: Transcription
+    current: Transcription
+    # The blackbox values of the first mesh's answer, for a coordinate that holds one.
+    values: Vector
+    # Those of the current mesh, and for each coordinate that both have, its place among them.
+    finer: Coordinates
+    lasting: dict[int, int]
+
+    def at(self, point: Vector, parameters: Vector) -> Vector:
+        found = super().at(warm_start(self.first, self.current, point).initial, self.values)
+        found[list(self.lasting)] = self.finer.at(point, parameters)[list(self.lasting.values())]
+        return found
+
+
+def shown_as_first(
+    partitioned: Partition, current: Transcription, first: Transcription, answer: Answer
+) -> Partition:
+    """`answer` is the one on the first mesh."""
+    shown, finer = answer.partition.reported, partitioned.reported
+    if len(finer) == len(shown):
+        return partitioned
+    assert answer.response is not None
+    places = _by_origin(finer)
+    lasting = {
+        number: place
+        for origin, numbers in _by_origin(shown).items()
+        if len(numbers) == len(places[origin])
+        for number, place in zip(numbers, places[origin], strict=True)
+    }
+    values = answer.response.parameters[answer.partition.dimension :]
+    own = shown.problem, shown.program, shown.entries, (), shown.value_symbols
+    return replace(partitioned, reported=Resampled(*own, first, current, values, finer, lasting))
+
+
+def _by_origin(coordinates: Coordinates) -> dict[str, list[int]]:
+    found = defaultdict(list)
+    for number, entry in enumerate(coordinates.entries):
+        found[entry.origin].append(number)
+    return found
