@@ -24,7 +24,7 @@ _NODES = 2000
 class Master:
     def __init__(self, oracle: Oracle) -> None:
         self._oracle, self._partition = oracle, oracle.partition
-        self._whole = oracle.partition.whole
+        self._whole, self.globally = oracle.partition.whole, oracle.settings.globally
 
     def _program(self, values: Mapping[Node, Node]) -> Program:
         return replace(self._whole.rewritten(values.get), parameters=())

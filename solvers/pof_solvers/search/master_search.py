@@ -35,7 +35,8 @@ _PREDICTED, _UPSETTING = 1e-7, 1e-2
 _SNAP = 1e-8
 # So far from its start, in units of its size, an argument may be on a descent without end.
 _ASTRAY = 1e7
-_MOST_OUTLINED = 60
+# The uses whose curves an engine is given to choose among. A trusted start needs less of a search.
+_MOST_OUTLINED, _MOST_OUTLINED_LOCALLY = 60, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,12 +164,8 @@ class MasterSearch:
         convex = not choosing and not self._others.values and master.is_convex(likeness(atlas))
         if algebra is None:
             outlined = master.needs_linear_pieces and choosing
-            if (
-                not choosing
-                and not convex
-                and master.is_small
-                and len(atlas.uses) <= _MOST_OUTLINED
-            ):
+            most = _MOST_OUTLINED if master.globally else _MOST_OUTLINED_LOCALLY
+            if not choosing and not convex and master.is_small and len(atlas.uses) <= most:
                 # All that is not convex lies in the curves, whose pieces an engine can choose among.
                 outlined = master.is_convex(self._as_lines())
             algebra = with_hope(atlas, self._others, outlined=outlined)

@@ -151,6 +151,8 @@ class Atlas:
             list(map(graph.number, call.arguments)),
         )
         varying = [axis for axis, value in enumerate(numbers) if value is None]
+        # A fixed argument, such as an initial state, is one more use of the same curve.
+        varying = [0] if len(numbers) == 1 else varying
         coordinate = call.coordinates[0] if len(call.coordinates) == 1 and not call.wave else None
         whole = coordinate is not None and bool(partition.integer[coordinate])
         terms, offset = graph.linear_form(call.arguments[varying[0]]) if varying else ({}, 0.0)

@@ -247,5 +247,8 @@ class Borrowed(Curve):
 
 
 def is_smooth(curves: Sequence[Curve]) -> bool:
-    """Whether each is one unbroken run."""
-    return all(len(c.runs) == 1 and not c.gaps and c.runs[0].kind != "point" for c in curves)
+    """Whether each is one unbroken run. A single call is, where the argument cannot move."""
+    return all(
+        len(c.runs) == 1 and not c.gaps and (c.runs[0].kind != "point" or c.span[0] == c.span[1])
+        for c in curves
+    )
