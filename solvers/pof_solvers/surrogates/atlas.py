@@ -19,7 +19,7 @@ from pof_solvers.reductions.partition import Call, Partition
 from pof_solvers.surrogates.curve import is_smooth
 from pof_solvers.surrogates.grid import Grid
 from pof_solvers.surrogates.kinship import Kin, kin_among
-from pof_solvers.surrogates.section import Section, Use
+from pof_solvers.surrogates.section import Section, Use, Wishes
 
 Arguments = tuple[float, ...]
 
@@ -32,6 +32,8 @@ class Atlas:
         self._along: dict[Site, dict[int, dict[Arguments, list[Section]]]] = defaultdict(dict)
         # The positions of calls on a line that runs along no axis.
         self._positions: dict[tuple[Site, Arguments], list[tuple[Section, float]]] = {}
+        # The sections along such lines, each with its coordinate.
+        self._slanted: dict[Section, int] = {}
         self._read = 0
         self._implied: dict[Node, Interval] = {}
         # For blackboxes of several arguments that are stepped along some.
@@ -73,7 +75,10 @@ class Atlas:
         """For the calls of one blackbox that is flat along those axes at the arguments `base`."""
         calls = [self.partition.calls[number] for number in numbers]
         site = self._gateway.standing_for(calls[0].site)
-        sections = [self.section_along(site, base, axis, False) for axis in range(len(base))]
+        whole = self.partition.integer[self.partition.axes(calls[0])].tolist()
+        sections = [self.section_along(site, base, *entry) for entry in enumerate(whole)]
+        for axis in stepped:
+            sections[axis].stepped = whole[axis]
         for number, call in zip(numbers, calls, strict=True):
             axes = self.partition.axes(call) or []
             for section, position, axis in zip(sections, call.stated, axes, strict=True):
@@ -112,8 +117,9 @@ class Atlas:
 
     def take_surprise(self) -> float:
         """The largest miss since this was last asked, as a share of that curve's variation."""
-        largest = max(part.surprise for part in (*self.sections, *self.grids))
-        for part in (*self.sections, *self.grids):
+        parts: list[Section | Grid] = [*self.sections, *self.grids]
+        largest = max(part.surprise for part in parts)
+        for part in parts:
             part.surprise = 0.0
         return largest
 
@@ -136,7 +142,8 @@ class Atlas:
     def jump_sides(self, arguments: Sequence[Vector], index: Vector) -> Vector | None:
         """Per coordinate, +1 or -1 where a jump lies that way and else 0; None without a jump."""
         sides, found = np.zeros(len(index)), False
-        for section, use in ((section, use) for section in self.sections for use in section.uses):
+        lines = [*self.sections, *(witness for grid in self.grids for witness in grid.witnesses)]
+        for section, use in ((line, use) for line in lines for use in line.uses):
             x = self.position(use, arguments, index)
             beside = {side for c in section.curves if c.gaps for side, _ in c.jumps_beside(x)}
             found |= bool(beside)
@@ -199,6 +206,7 @@ class Atlas:
         section = self._sections[site, call.values.start] = Section(
             site, arguments, whole, self._seed
         )
+        self._slanted[section] = coordinate
         return section
 
     def _set_spans(self) -> None:
@@ -238,7 +246,7 @@ class Atlas:
 
     def value_ranges(self) -> dict[Node, Interval]:
         """What each value has been seen to take."""
-        found = {}
+        found: dict[Node, Interval] = {}
         for section in self.sections:
             values = np.array(list(section.called.values())).reshape(
                 -1, section.site.blackbox.outputs
@@ -274,21 +282,16 @@ class Atlas:
 
     def expect(self, index: Vector) -> None:
         """Prepare to place the calls at this index."""
-        for key, section in self._sections.items() if self._has_slants else ():
-            if len(key) == 2:  # type: ignore[arg-type]
-                section.arguments(float(index[section.uses[0].coordinate]))
-
-    @cached_property
-    def _has_slants(self) -> bool:
-        return any(len(key) == 2 for key in self._sections)  # type: ignore[arg-type]
+        for section, coordinate in self._slanted.items():
+            section.arguments(float(index[coordinate]))
 
     def update(self, *, afresh: bool = False) -> None:
         """Take in the calls that were made since the last time."""
         news: dict[Section, dict[float, Arguments]] = defaultdict(dict)
         for request, outcome in self._gateway.log[0 if afresh else self._read :]:
             site, given = request.site, request.arguments
-            failed = isinstance(outcome, Failure)
-            values = (math.nan,) * site.blackbox.outputs if failed else outcome
+            failed = (math.nan,) * site.blackbox.outputs
+            values = failed if isinstance(outcome, Failure) else outcome
             places = list(self._positions.get((site, given), ())) if self._positions else []
             for axis, lines in self._along.get(site, {}).items():
                 places += [
@@ -310,7 +313,7 @@ class Atlas:
     def _kin(self) -> list[Kin]:
         return kin_among(self.sections)
 
-    def wanted(self) -> dict[Section, list[float]]:
+    def wanted(self) -> Wishes:
         """The calls to make before the master problem is solved. Followers wait for leaders."""
         waiting: set[Section] = set()
         for kin in self._kin:

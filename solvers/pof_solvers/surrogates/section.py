@@ -1,7 +1,7 @@
 """A blackbox along one line of its arguments, with the calls of all its uses there."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,9 +53,16 @@ class Use:
 
 class Section:
     def __init__(
-        self, site: Site, arguments: Callable[[float], tuple[float, ...]], whole: bool, seed: int
+        self,
+        site: Site,
+        arguments: Callable[[float], tuple[float, ...]],
+        whole: bool,
+        seed: int,
+        *,
+        stepped: bool = False,
     ) -> None:
-        """`arguments` gives the blackbox's arguments at a position."""
+        """`arguments` gives the blackbox's arguments at a position. `stepped` rules slopes out."""
+        self.stepped = stepped
         self.site, self.arguments, self.whole, self._seed = site, arguments, whole, seed
         self.uses: list[Use] = []
         # Where the user began: a value may hold only there, as a fee does for no change.
@@ -65,7 +72,7 @@ class Section:
         self.called: dict[float, tuple[float, ...]] = {}
         # By how much the last calls missed, as a share of the values' variation.
         self.surprise = 0.0
-        # Whether close calls disagree, as by a simulator's own tolerance, so that they are left out.
+        # Whether close calls disagree, as by a simulator's own tolerance, and so are left out.
         self.blurred = False
         self._kept: dict[float, tuple[float, ...]] = {}
         self._curves: list[Curve] | None = None
@@ -98,7 +105,15 @@ class Section:
             latest, span = next(reversed(self._kept), None), self.span
             low, high = self.window(span)
             self._curves = [
-                Curve(np.array(x), column, span, high - low, whole=self.whole, latest=latest)
+                Curve(
+                    np.array(x),
+                    column,
+                    span,
+                    high - low,
+                    whole=self.whole,
+                    stepped=self.stepped,
+                    latest=latest,
+                )
                 for column in y.T
             ]
         return self._curves
@@ -119,9 +134,9 @@ class Section:
         first = True
         while len(x):
             pairs = zip(self.curves, y.T, strict=True)
-            misses = np.max(
-                [c.surprise(x, own) / value_scale(own, c.variation) for c, own in pairs], 0
-            )
+            with np.errstate(over="ignore"):
+                shares = [c.surprise(x, own) / value_scale(own, c.variation) for c, own in pairs]
+            misses = np.max(shares, axis=0)
             self.surprise = max(self.surprise, float(misses.max())) if first else self.surprise
             taken = np.arange(len(x))
             if len(calls) > _BATCH:
@@ -220,7 +235,7 @@ class Section:
         return found
 
     def polling(self, positions: Sequence[float]) -> list[float]:
-        """Beside a few of the positions that are in use, where a spline or a guess vouches for them."""
+        """Beside a few of the positions in use, where only a spline or a guess vouches for them."""
         found: list[float] = []
         chosen = sorted(set(positions))
         for x in [] if self.borrowed or self.blurred else chosen[:: -(-len(chosen) // _POLLED)]:
@@ -275,6 +290,10 @@ class Section:
         """Once it wants no more calls, whether it fits no pattern."""
         ragged = any(curve.is_ragged for curve in self.curves)
         return ragged or self._alone > max(_FEW_ALONE, len(self.curves[0].x) / 3)
+
+
+# The positions at which each section is to be called.
+Wishes = Mapping[Section, Sequence[float]]
 
 
 def _thinned(x: list[float]) -> list[float]:
