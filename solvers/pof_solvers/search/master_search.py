@@ -166,9 +166,9 @@ class MasterSearch:
         choosing = master.has_choices or not atlas.smooth or bool(atlas.grids)
         convex = not choosing and not self._others.values and master.is_convex(likeness(atlas))
         if algebra is None:
-            outlined = master.needs_linear_pieces and choosing
-            most = _MOST_OUTLINED if master.globally else _MOST_OUTLINED_LOCALLY
-            if not choosing and not convex and master.is_small and len(atlas.uses) <= most:
+            few = len(atlas.uses) <= (_MOST_OUTLINED if master.globally else _MOST_OUTLINED_LOCALLY)
+            outlined = master.needs_linear_pieces and choosing and (few or master.globally)
+            if not choosing and not convex and master.is_small and few:
                 # Only the curves are not convex, and an engine can choose among their pieces.
                 outlined = master.is_convex(self._as_lines())
             algebra = with_hope(atlas, self._others, outlined=outlined)

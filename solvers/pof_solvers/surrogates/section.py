@@ -16,6 +16,8 @@ from pof_solvers.surrogates.spline import value_scale
 # Of a larger batch of calls, only those that the curves did not predict are kept.
 _BATCH = 24
 _PREDICTED = 1e-8
+# As a share of the range, how near two calls of a batch are that tell the same.
+_TWINS = 1e-8
 # As a share of the range, how far apart the samples of a blurred curve are.
 _BLUR = 0.015
 # Into how many parts the first calls cut the range, and the covering step.
@@ -144,9 +146,13 @@ class Section:
                 taken = np.flatnonzero((misses > _PREDICTED) | unruled)
             if not len(taken):
                 return
+            taken = taken[np.argsort(x[taken])]
+            if len(calls) > _BATCH:
+                # Two calls that differ by round-off would pass for a kink. The second can wait.
+                taken = taken[np.diff(x[taken], prepend=-np.inf) > _TWINS * self.curves[0].width]
             if len(self._kept) < 10 * _BATCH:
                 # Spread out, since one call mends its whole neighbourhood.
-                taken = taken[np.argsort(x[taken])][:: -(-len(taken) // _BATCH)]
+                taken = taken[:: -(-len(taken) // _BATCH)]
             self._kept.update({float(x[i]): calls[float(x[i])] for i in taken})
             x, y, first, self._curves = np.delete(x, taken), np.delete(y, taken, 0), False, None
 

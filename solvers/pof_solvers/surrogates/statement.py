@@ -104,7 +104,8 @@ def _outline(
     )
     grid = grid[(grid >= first) & (grid <= last)]
     grid = grid[np.diff(grid, prepend=-np.inf) > 1e-7 * (last - first)]
-    hulls: list[list[tuple[float, float]]] = []
+    # An argument that cannot move has one point for its polygon.
+    hulls = [[(first, run.onward(first))]] if first == last else []
     joining = False
     for triangle in run.spline.triangles(grid.tolist()) if len(grid) > 1 else ():
         (x0, y0), (x1, y1), (x2, y2) = triangle
