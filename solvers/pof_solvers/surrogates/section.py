@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pof_solvers.core.arrays import Vector
 from pof_solvers.core.blackbox import Site
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval
 from pof_solvers.surrogates import probing
-from pof_solvers.surrogates.curve import PAIR, Borrowed, Curve
+from pof_solvers.surrogates.curve import PAIR, Borrowed, Curve, is_smooth
 from pof_solvers.surrogates.spline import value_scale
 
 # Of a larger batch of calls, only those that the curves did not predict are kept.
@@ -18,6 +19,8 @@ _BATCH = 24
 _PREDICTED = 1e-8
 # As a share of the range, how near two calls of a batch are that tell the same.
 _TWINS = 1e-8
+# Misses this small that would break up a smooth curve are a simulator's own tolerance.
+_FAINT = 1e-5
 # As a share of the range, how far apart the samples of a blurred curve are.
 _BLUR = 0.015
 # Into how many parts the first calls cut the range, and the covering step.
@@ -148,13 +151,24 @@ class Section:
                 return
             taken = taken[np.argsort(x[taken])]
             if len(calls) > _BATCH:
-                # Two calls that differ by round-off would pass for a kink. The second can wait.
-                taken = taken[np.diff(x[taken], prepend=-np.inf) > _TWINS * self.curves[0].width]
+                taken = taken[self._most_telling(x[taken])]
             if len(self._kept) < 10 * _BATCH:
                 # Spread out, since one call mends its whole neighbourhood.
                 taken = taken[:: -(-len(taken) // _BATCH)]
+            faint = len(calls) > _BATCH and misses.max() < _FAINT and is_smooth(self.curves)
             self._kept.update({float(x[i]): calls[float(x[i])] for i in taken})
             x, y, first, self._curves = np.delete(x, taken), np.delete(y, taken, 0), False, None
+            if faint and not is_smooth(self.curves):
+                self.blurred, self._curves = True, None
+            if faint and self.blurred:
+                return
+
+    def _most_telling(self, x: Vector) -> Vector:
+        """Which of the rising positions to keep first. Close ones could pass for a kink."""
+        kept, width = np.array(list(self._kept)), self.curves[0].width
+        cells, first = np.unique(x // (_BLUR * width), return_index=True)
+        lonely = first[~np.isin(cells, kept // (_BLUR * width))]
+        return lonely if len(lonely) else np.diff(x, prepend=-np.inf) > _TWINS * width
 
     def move_to(self, x: float) -> None:
         """Note a start or a best point. On an endless range, they set the scale."""
