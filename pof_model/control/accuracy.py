@@ -58,6 +58,13 @@ class Accuracy:
     def local(self) -> float:
         return float(max(errors.largest.max() for errors in self.stages))
 
+    def is_blurred(self, coarser: "Accuracy", tolerance: float) -> bool:
+        """Whether most elements still miss the tolerance, and have gained little by being cut."""
+        own, before = (np.concatenate([e.smooth for e in a.stages]) for a in (self, coarser))
+        # The error of smooth equations falls with a far higher power of the width.
+        expected = np.median(before) * (len(before) / len(own)) ** 2
+        return bool(np.median(own) > max(expected, tolerance / 2))
+
     def finer_meshes(self, tolerance: float) -> list[Mesh] | None:
         """None if the tolerance holds, or no finer mesh would help."""
         allowed = tolerance

@@ -124,7 +124,7 @@ class Refinement:
             self._measure(level)
             if level.answer.status == "interrupted":
                 break
-            finer = self._finer_meshes(level) if meshes < _MOST_MESHES else None
+            finer = self._finer_meshes(level, coarser) if meshes < _MOST_MESHES else None
             if finer is not None:
                 self._session.clock.check()
                 meshes += 1
@@ -171,8 +171,14 @@ class Refinement:
             level.unmeasured = "the run ended first"
             raise
 
-    def _finer_meshes(self, level: Level) -> list[Mesh] | None:
+    def _finer_meshes(self, level: Level, coarser: Level | None) -> list[Mesh] | None:
         if level.accuracy is None or not self._refinable:
+            return None
+        # Each further mesh would multiply the calls.
+        grown = coarser is not None and len(level.answer.index) > len(coarser.answer.index)
+        before = coarser.accuracy if coarser and grown else None
+        if before and level.accuracy.is_blurred(before, self._tolerance):
+            self._obstacle = "a finer mesh hardly helped, so a blackbox may be noisy"
             return None
         meshes = level.accuracy.finer_meshes(self._tolerance)
         elements, before = sum(map(len, meshes or ())), sum(map(len, level.meshes))
