@@ -9,11 +9,13 @@ from typing import Any
 
 import casadi as ca
 
-from pof_solvers.core.pieces import Piece, above, below
+from pof_solvers.core.pieces import LOCATED, Piece, above, below
 
 # Where the step with the value 0 begins and ends.
 ROUNDINGS = {"ceil": (-1.0, 0.0), "floor": (0.0, 1.0), "round": (-0.5, 0.5)}
 _ROUND: dict[str, Any] = {"ceil": math.ceil, "floor": math.floor, "round": round}
+# Pieces meet if their values at an edge differ by less, as a share of their size.
+_MEETING = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,17 @@ class Stepped:
     @cached_property
     def _lasts(self) -> list[float]:
         return [piece.last for piece in self.pieces]
+
+    @cached_property
+    def is_continuous(self) -> bool:
+        """Whether it is made of lines that meet, as a table with linear interpolation is."""
+        size = max((abs(piece.offset) for piece in self.pieces), default=0.0)
+        straight = not self.rounding and not any(piece.hull for piece in self.pieces)
+        return straight and all(
+            math.isclose(a.last, b.first, rel_tol=LOCATED, abs_tol=LOCATED)
+            and abs(a(a.last) - b(b.first)) <= _MEETING * size
+            for a, b in pairwise(self.pieces)
+        )
 
     def piece_at(self, argument: float) -> Piece:
         if self.rounding:

@@ -71,7 +71,9 @@ def solve_exactly(
     stated = prepared(program).program
     best = Solution(Ending.FAILED, start)
     steps = [stated.graph.data[node] for node in stated.nodes("step")]
-    if _is_beyond_branching(stated, settings) and not any(step.learned for step in steps):
+    # A learned step may hide a better piece in a gap, which only an engine would try.
+    known_well = all(step.is_continuous for step in steps if step.learned)
+    if _is_beyond_branching(stated, settings) and known_well:
         best = follow_pieces(stated, start, sizes, settings)
         if best.ending is Ending.SOLVED and not settings.globally:
             return best
