@@ -13,6 +13,7 @@ from pof_model.control.freedom import is_determined, pinned
 from pof_model.control.guesses import settle_loose_points, warm_start
 from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
 from pof_model.control.resampling import shown_as_first
+from pof_model.control.switches import pinned_switch
 from pof_model.control.trajectories import Trajectories
 from pof_model.control.transcription import Control, Transcription, Unmeasurable
 from pof_solvers.core.arrays import Vector
@@ -277,6 +278,13 @@ class Refinement:
         far = level.accuracy is not None and level.accuracy.local > _FAR * self._tolerance
         if far and self._refinable and answer.status in ("converged", "target"):
             return replace(answer, status="budget", reason="The mesh could not be refined enough")
+        switch = None if self._control.discrete else pinned_switch(level.transcription, answer)
+        if switch and answer.status == "converged":
+            reason = (
+                f"The search stalled: the {switch} switches along the trajectory, at a time that "
+                "could not be optimised. End a phase there, with the edge as its final condition"
+            )
+            return replace(answer, status="budget", reason=reason)
         return answer
 
     def _verdict(self, level: Level) -> str:
