@@ -24,7 +24,7 @@ LONG = list(range(50))
 PRICE = 7
 lock, logger = threading.Lock(), logging.getLogger(__name__)
 
-class Phase(enum.Enum):
+class Matter(enum.Enum):
     GAS = 11
 
 @dataclasses.dataclass
@@ -56,7 +56,7 @@ def make(gain):
         import plant_late
         with lock, LOG.open("a"):
             logger.info("called")
-        total = gain * math.sin(x) + TABLE[0] + len(NAMES) + LONG[9] + Phase.GAS.value  # sum
+        total = gain * math.sin(x) + TABLE[0] + len(NAMES) + LONG[9] + Matter.GAS.value  # sum
         total += sum(k * 71 for k in range(3)) + pump.power + cached(x) + inner(x) + recursive(2)
         return total + shifted(x) + plant_library.loss(x) + plant_late.LATE
     return simulate
@@ -123,7 +123,7 @@ def test_an_edit_elsewhere_and_a_move_are_no_change(tmp_path, old, new, source_a
         ("[1.0, 2.0]", "[1.0, 2.1]", "TABLE"),
         ("steam", "ice", "NAMES[...]"),
         ("range(50)", "range(1, 51)", "LONG[...]"),
-        ("GAS = 11", "GAS = 12", "Phase.GAS"),
+        ("GAS = 11", "GAS = 12", "Matter.GAS"),
         ("Pump(3.0)", "Pump(4.0)", "pump.head"),
         ("9.81", "9.8", "pump.power"),
         ("31", "32", "cached"),

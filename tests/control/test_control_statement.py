@@ -63,13 +63,13 @@ def test_a_blackbox_of_a_parameter_may_enter_the_dynamics():
     assert result.trajectories.defect < 1e-6
 
 
-def test_a_blackbox_at_every_time_point_is_explained():
-    problem, p, v, u = mass_in_casadi(1, elements=2)
-    drag = pof.blackbox(lambda speed: speed**2)
-    problem.minimize(problem.integral(u**2 + drag(v)) - problem.final(p))
-    with pytest.warns(UserWarning, match="as large as the mesh.*smooth interpolant.*phases"):
-        result = pof.solve(problem, max_evaluations=3)
-    assert "every time point" in result.message
+def test_only_the_default_method_refines_an_index_that_grows_with_the_mesh():
+    problem = pof.OptimalControl(1, elements=1)
+    x, u = problem.state("x", initial=0), problem.control("u", bounds=(0, 1), guess=1)
+    problem.dynamics(x, ca.cos(3 * problem.time) - pof.blackbox(lambda u: u)(u))
+    problem.minimize(problem.final(x))
+    result = pof.solve(problem, method="cdsm", tolerance=0.1)
+    assert "takes the method 'auto'" in result.message
 
 
 def test_an_unreachable_end_is_infeasible():

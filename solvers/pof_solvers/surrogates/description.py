@@ -9,7 +9,12 @@ from pof_solvers.surrogates.atlas import Atlas
 from pof_solvers.surrogates.curve import Curve, is_smooth
 from pof_solvers.surrogates.section import Section
 
-_SINGLE_RULES = {"flat": "a constant", "sloped": "a straight line", "curved": "a smooth curve"}
+_SINGLE_RULES = {
+    "point": "one value",
+    "flat": "a constant",
+    "sloped": "a straight line",
+    "curved": "a smooth curve",
+}
 
 
 def described(atlas: Atlas) -> dict[str, str]:
