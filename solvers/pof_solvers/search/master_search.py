@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from pof_solvers.search.trials import Probe, Steps, Trial
 from pof_solvers.surrogates.algebra import Algebra, Term, likeness, with_certainty, with_hope
 from pof_solvers.surrogates.atlas import Atlas
 from pof_solvers.surrogates.section import COVERING_PARTS, Section, Wishes
+from pof_solvers.surrogates.statement import is_unresolved
 
 _MOST_ROUNDS = 80
 # Rounds in a row in which only the outline of a curved run promises a gain.
@@ -38,6 +39,8 @@ _SNAP = 1e-8
 _ASTRAY = 1e7
 # The uses whose curves an engine is given to choose among. A trusted start needs less of a search.
 _MOST_OUTLINED, _MOST_OUTLINED_LOCALLY = 60, 8
+# In evaluations. Learning alone could spend it.
+_SMALL_BUDGET = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +71,9 @@ class MasterSearch:
         self.bound = -math.inf
         self._others = Algebra()
         self._point: Vector | None = None
-        self._spread, self._upset = 0.0, math.inf
+        self._spread, self._upset, self._solved = 0.0, math.inf, False
         self._bisections: Counter[tuple[Section, float, int]] = Counter()
-        self._saved = False
+        self._saved, self._frugal = False, spare() <= _SMALL_BUDGET
 
     def steps(self, start: Vector, *, solved: bool) -> Steps[Verdict | None]:
         """None if the surrogates do not explain the blackboxes. `solved` solves at the start."""
@@ -99,7 +102,8 @@ class MasterSearch:
         graph, symbols = self._partition.graph, self._partition.value_symbols
         frozen = Algebra(dict(zip(symbols, map(graph.constant, values), strict=True)))
         solution = self._master.solve(frozen.values, [], self._start, thorough=False)
-        if solution.ending is Ending.SOLVED:
+        gaining = solution.objective < self.best.value - self._negligible
+        if solution.ending is Ending.SOLVED and gaining:
             index = self._index(frozen, solution.point)
             self._master.offer(solution, np.append(index, values))
             yield from self._evaluate(index, "algebra")
@@ -131,7 +135,8 @@ class MasterSearch:
             idle = idle + 1 if self.best is before and not plan.doubts else 0
             if patience <= 0:
                 return None
-            if self._promises(plan) and ((yield from self._refine(plan)) or idle < _IDLE_ROUNDS):
+            outlined = self.atlas.has_splines and idle < _IDLE_ROUNDS
+            if self._promises(plan) and ((yield from self._refine(plan)) or outlined):
                 continue
             if self._is_surprised():
                 continue
@@ -140,7 +145,7 @@ class MasterSearch:
             yield from self._cover(COVERING_PARTS)
             yield from self._poll()
             if not self._is_surprised():
-                return Verdict.SURROGATE
+                return Verdict.SURROGATE if self._is_explained() else None
         return None
 
     @property
@@ -176,11 +181,14 @@ class MasterSearch:
         known = (
             math.inf if self._others.values or atlas.has_splines or atlas.grids else self.best.value
         )
-        thorough = not convex and self._upset > _UPSETTING
+        # A large problem has its many starts once, and again at the index that is returned.
+        affordable = master.is_small or not self._solved
+        thorough = not convex and affordable and self._upset > _UPSETTING
         solution = master.solve(
             algebra.values, algebra.rows, self._start, thorough=thorough, known=known
         )
         self._upset = 0.0 if thorough else self._upset
+        self._solved = solution.ending is Ending.SOLVED
         if solution.choices is None and solution.ending is not Ending.SOLVED:
             self._upset = math.inf
             return None
@@ -266,10 +274,28 @@ class MasterSearch:
             if self._spare() == 1 and not self._saved:
                 yield from self._save()
             count = max(self._spare() - 1, 1)
-            yield probes[:count]
-            probes = probes[count:]
+            batch, probes = probes[:count], probes[count:]
+            if self._solves_lessons:
+                batch = [replace(probe, requests=()) for probe in batch]
+            trials = yield batch
+            self.best = min([self.best, *trials], key=lambda entry: entry.rank)
             self.atlas.update()
         return len(self._caller.gateway.log) > known
+
+    @property
+    def _solves_lessons(self) -> bool:
+        """Where the budget may end before the surrogates help, or a line search may follow."""
+        atlas = self.atlas
+        if (
+            not atlas.complete
+            or atlas.grids
+            or any(u.coordinate is None for _, u in atlas.uses.values())
+        ):
+            return False
+        curves = [curve for section in atlas.sections for curve in section.curves]
+        unruled = any(curve.pair is not None and not curve.is_ruled for curve in curves)
+        cheap = self._partition.dimension == 1 and not self._master.has_choices
+        return self._frugal or (cheap and unruled)
 
     def _save(self) -> Steps[None]:
         """The last evaluation of the budget goes to the best point that the calls assure."""
@@ -310,15 +336,24 @@ class MasterSearch:
         wishes = {section: section.covering(parts) for section in self.atlas.sections}
         return (yield from self._learn(wishes, "covering"))
 
+    def _in_use(self) -> dict[Section, list[float]]:
+        """The positions of all uses at the best point."""
+        atlas, best = self.atlas, self.best
+        assert best.values is not None
+        arguments = self._caller.arguments(np.append(best.index, best.values))
+        return {
+            section: [atlas.position(use, arguments, best.index) for use in section.uses]
+            for section in atlas.sections
+        }
+
+    def _is_explained(self) -> bool:
+        pairs = self._in_use().items()
+        return not any(is_unresolved(c, x) for s, own in pairs for c in s.curves for x in own)
+
     def _poll(self) -> Steps[None]:
-        assert self.best.values is not None
-        arguments = self._caller.arguments(np.append(self.best.index, self.best.values))
-        wishes: dict[Section, Sequence[float]] = {}
-        for section in self.atlas.sections:
-            positions = [
-                self.atlas.position(use, arguments, self.best.index) for use in section.uses
-            ]
-            wishes[section] = section.polling(positions)
+        wishes: dict[Section, Sequence[float]] = {
+            section: section.polling(positions) for section, positions in self._in_use().items()
+        }
         for grid in self.atlas.grids:
             wishes.update(grid.checks(self.best.index))
         yield from self._learn(wishes, "poll")
