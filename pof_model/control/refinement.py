@@ -177,8 +177,8 @@ class Refinement:
             return None
         # Each further mesh would multiply the calls.
         grown = coarser is not None and len(level.answer.index) > len(coarser.answer.index)
-        before = coarser.accuracy if coarser and grown else None
-        if before and level.accuracy.is_blurred(before, self._tolerance):
+        earlier = coarser.accuracy if coarser and grown else None
+        if earlier and level.accuracy.is_blurred(earlier, self._tolerance):
             self._obstacle = "a finer mesh hardly helped, so a blackbox may be noisy"
             return None
         meshes = level.accuracy.finer_meshes(self._tolerance)
@@ -278,10 +278,12 @@ class Refinement:
         far = level.accuracy is not None and level.accuracy.local > _FAR * self._tolerance
         if far and self._refinable and answer.status in ("converged", "target"):
             return replace(answer, status="budget", reason="The mesh could not be refined enough")
-        switch = None if self._control.discrete else pinned_switch(level.transcription, answer)
+        switch = (
+            None if self._control.discrete else pinned_switch(level.transcription, level.answer)
+        )
         if switch and answer.status == "converged":
             reason = (
-                f"The search stalled: the {switch} switches along the trajectory, at a time that "
+                f"The search stalled: {switch} switches along the trajectory, at a time that "
                 "could not be optimised. End a phase there, with the edge as its final condition"
             )
             return replace(answer, status="budget", reason=reason)

@@ -185,10 +185,10 @@ def _slopes(
     middles = [own[len(own) // 2] for own in uses.values()]
     for middle in middles:
         for axis in np.flatnonzero(middle.moving).tolist():
-            (low, high), moved = calls.limits(middle.site)[:, axis], middle.arguments.copy()
-            step = _STEP * min(high - low, max(abs(moved[axis]), 1.0))
-            moved[axis] += step if moved[axis] + step <= high else -step
-            moves += [(middle, axis, replace(middle, arguments=moved))] * bool(step)
+            (low, high), place = calls.limits(middle.site)[:, axis], middle.arguments.copy()
+            step = _STEP * min(high - low, max(abs(place[axis]), 1.0))
+            place[axis] += step if place[axis] + step <= high else -step
+            moves += [(middle, axis, replace(middle, arguments=place))] * bool(step)
     found = {m: np.zeros((len(m.arguments), m.site.blackbox.outputs)) for m in middles}
     beside = calls.values([moved.request for _, _, moved in moves])
     for (middle, axis, moved), own in zip(moves, beside, strict=True):

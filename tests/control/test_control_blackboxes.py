@@ -195,13 +195,17 @@ def test_dry_friction():
     assert result.status == "converged"
 
 
-def test_a_switch_that_the_mesh_pins_is_not_called_converged():
-    problem = pof.OptimalControl(2)
+@pytest.mark.parametrize(
+    ("weight", "elements"),
+    [(lambda x: ca.if_else(x < 1.3, 2, 1), 10), (pof.blackbox(lambda x: 2 if x < 1.3 else 1), 3)],
+)
+def test_a_switch_that_the_mesh_pins_is_not_called_converged(weight, elements):
+    problem = pof.OptimalControl(2, elements=elements)
     x, u = problem.state("x", initial=0, final=3, bounds=(0, 4)), problem.control("u")
     problem.dynamics(x, u)
-    problem.minimize(problem.integral(ca.if_else(x < 1.3, 2, 1) * u**2))
-    result = pof.solve(problem, mesh_tolerance=1e-2)
-    assert result.objective > (1.3 * math.sqrt(2) + 1.7) ** 2 / 2 + 1e-3
+    problem.minimize(problem.integral(weight(x) * u**2))
+    result = pof.solve(problem, mesh_tolerance=math.inf)
+    assert abs(result.objective - (1.3 * math.sqrt(2) + 1.7) ** 2 / 2) > 1e-3
     assert result.status == "budget"
     assert "End a phase there" in result.message
 
