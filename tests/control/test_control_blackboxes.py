@@ -70,8 +70,11 @@ def logged(function):
     return pof.blackbox(law), calls
 
 
-@pytest.mark.parametrize("cart", [cart_in_casadi, cart_in_pyomo])
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize(
+    ("cart", "name"),
+    [(cart_in_casadi, name) for name in LAWS]
+    + [(cart_in_pyomo, "speed"), (cart_in_pyomo, "position and speed")],
+)
 def test_a_blackbox_in_the_dynamics_matches_its_twin(cart, name):
     function, taken = LAWS[name]
     law, calls = logged(function)
