@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pof_model.control.mesh import DEGREE, Curve, Mesh, basis
+from pof_model.control.checking_calls import CheckingCalls
+from pof_model.control.mesh import DEGREE, Mesh, Polynomials, basis
+from pof_model.control.sampling import sampled
 from pof_model.control.simulation import GRID, GRID_WEIGHTS, Passage, Simulator
 from pof_model.control.transcription import Equations, Transcription, Unmeasurable
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.clock import Clock
-from pof_solvers.core.problem import Caller
+from pof_solvers.run.answer import Answer
 
 # Errors of single elements are not pushed below this share of the tolerance for the defect's sake.
 _DEEPEST = 0.01
@@ -56,6 +58,13 @@ class Accuracy:
     def local(self) -> float:
         return float(max(errors.largest.max() for errors in self.stages))
 
+    def is_blurred(self, coarser: "Accuracy", tolerance: float) -> bool:
+        """Whether most elements still miss the tolerance, and have gained little by being cut."""
+        own, before = (np.concatenate([e.smooth for e in a.stages]) for a in (self, coarser))
+        # The error of smooth equations falls with a far higher power of the width.
+        expected = np.median(before) * (len(before) / len(own)) ** 2
+        return bool(np.median(own) > max(expected, tolerance / 2))
+
     def finer_meshes(self, tolerance: float) -> list[Mesh] | None:
         """None if the tolerance holds, or no finer mesh would help."""
         allowed = tolerance
@@ -70,20 +79,22 @@ class Accuracy:
         return meshes if sum(map(len, meshes)) > sum(len(e.mesh) for e in self.stages) else None
 
 
-def measure(transcription: Transcription, point: Vector, caller: Caller, clock: Clock) -> Accuracy:
+def measure(transcription: Transcription, answer: Answer) -> Accuracy:
     """Raises `Unmeasurable`, or `Stopped` when it runs on for long past the clock's end."""
+    assert answer.landing is not None
+    point, caller, calls = answer.landing.point, answer.recorded(), CheckingCalls(answer)
     stages, defect = [], 0.0
     # Phases hand their states on.
     reached: dict[str, float] = {}
     curves = [stage.curves(point) for stage in transcription.stages]
-    watch = _Grace(clock)
+    watch = _Grace(answer.session.clock)
     for stage, own, equations in zip(
         transcription.stages, curves, transcription.equations(point, caller), strict=True
     ):
         sizes = np.array(
             [max(c[name].size for c in curves if name in c) for name in equations.states]
         )
-        gauge = _Gauge(equations, stage.mesh, own, sizes, watch)
+        gauge = _Gauge(sampled(equations, stage.mesh, own, calls), stage.mesh, own, sizes, watch)
         stages.append(gauge.errors())
         defect = max(defect, gauge.defect(reached))
     if not any(np.isfinite(errors.smooth).any() for errors in stages):
@@ -107,7 +118,7 @@ class _Gauge:
         self,
         equations: Equations,
         mesh: Mesh,
-        curves: dict[str, Curve],
+        curves: dict[str, Polynomials],
         sizes: Vector,
         watch: _Grace,
     ) -> None:

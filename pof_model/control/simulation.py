@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.optimize import linear_sum_assignment
 
-from pof_model.control.mesh import Curve, Mesh, basis
+from pof_model.control.mesh import Mesh, Polynomials, basis
 from pof_model.control.transcription import Equations, Instant
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.graph import Node
@@ -49,7 +49,7 @@ class Simulator:
     """With `implicit`, variables that an equality holds nonlinearly are solved for too."""
 
     def __init__(
-        self, equations: Equations, mesh: Mesh, curves: dict[str, Curve], implicit: bool
+        self, equations: Equations, mesh: Mesh, curves: dict[str, Polynomials], implicit: bool
     ) -> None:
         self._equations, self._mesh, self._implicit = equations, mesh, implicit
         own = [curves[name] for name in (*equations.states, *equations.others)]
@@ -240,7 +240,7 @@ def _blend(
         limits = [
             float(np.clip(row[side], -1e100, 1e100)) for side in (1, 2) for row in instant.rows
         ]
-        roots += [*instant.rates, *instant.integrands, *(row[0] for row in instant.rows)]
+        roots += instant.roots
         roots += map(graph.constant, limits)
     symbols = [equations.time, *equations.states.values(), *equations.others.values()]
     table = ca.reshape(lower(graph, roots, symbols, ca.vertcat(time, values)), -1, len(instants))

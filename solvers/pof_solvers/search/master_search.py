@@ -39,7 +39,8 @@ _PREDICTED, _UPSETTING = 1e-7, 1e-2
 _SNAP = 1e-8
 # So far from its start, in units of its size, an argument may be on a descent without end.
 _ASTRAY = 1e7
-_MOST_OUTLINED = 60
+# The uses whose curves an engine is given to choose among. A trusted start needs less of a search.
+_MOST_OUTLINED, _MOST_OUTLINED_LOCALLY = 60, 8
 # In evaluations. Learning alone could spend it.
 _SMALL_BUDGET = 12
 
@@ -188,13 +189,9 @@ class MasterSearch:
         choosing = master.has_choices or not atlas.smooth or bool(atlas.grids)
         convex = not choosing and not self._others.values and master.is_convex(likeness(atlas))
         if algebra is None:
-            outlined = master.needs_linear_pieces and choosing
-            if (
-                not choosing
-                and not convex
-                and master.is_small
-                and len(atlas.uses) <= _MOST_OUTLINED
-            ):
+            few = len(atlas.uses) <= (_MOST_OUTLINED if master.globally else _MOST_OUTLINED_LOCALLY)
+            outlined = master.needs_linear_pieces and choosing and (few or master.globally)
+            if not choosing and not convex and master.is_small and few:
                 # Only the curves are not convex, and an engine can choose among their pieces.
                 outlined = master.is_convex(self._as_lines())
             algebra = with_hope(atlas, self._others, outlined=outlined)
