@@ -94,8 +94,10 @@ def _noise(answer: Answer) -> list[str]:
     noise = answer.caller.noise
     if noise is None:
         return []
-    calls = answer.partition.calls
-    levels = {blackbox_name(c.site.blackbox): noise.levels[c.values].max() for c in calls}
+    levels: dict[str, float] = {}
+    for call in answer.partition.calls:
+        name = blackbox_name(call.site.blackbox)
+        levels[name] = max(levels.get(name, 0.0), *noise.levels[call.values])
     named = [f"{level:.2g} in '{name}'" for name, level in levels.items() if level]
     listed = _listed(named[:_LISTED], len(named))
     return [

@@ -29,6 +29,8 @@ _ROUNDS, _IDLE_ROUNDS = 12, 2
 _STRIDE = 0.02
 # In iterations times variables, what drawn starts may cost before one of them has converged.
 _WASTE = 10_000
+# Fewer may be bad luck, and are allowed to cost more.
+_TELLING_FAILURES = 3
 
 
 class Multistart:
@@ -205,7 +207,8 @@ class _Search(Record):
         """Whether drawn starts fail to converge, and cost too much to go on trying."""
         drawn = self.attempts[1:]
         failed = [attempt.iterations for attempt in drawn if attempt.ending is not Ending.SOLVED]
-        return len(failed) == len(drawn) and sum(failed) * len(self.point) > _WASTE
+        allowed = _WASTE * (1 if len(failed) >= _TELLING_FAILURES else _TELLING_FAILURES**2)
+        return len(failed) == len(drawn) and sum(failed) * len(self.point) > allowed
 
     def _starts_needed(self) -> int:
         task = self.task

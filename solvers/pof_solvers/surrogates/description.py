@@ -52,5 +52,9 @@ def _of_curve(curve: Curve) -> str:
     if not curve.has_slopes:
         return counted(len({run.offset for run in curve.runs}), "level") + failing
     kinds = Counter(run.kind for run in curve.runs)
-    parts = [counted(kinds[kind], f"{kind} piece") for kind in _SINGLE_RULES if kinds[kind]]
+    parts = [
+        counted(kinds[kind], f"{kind} piece")
+        for kind in ("flat", "sloped", "curved")
+        if kinds[kind]
+    ]
     return " and ".join(parts or ["no pattern"]) + failing

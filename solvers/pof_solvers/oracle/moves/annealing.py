@@ -1,4 +1,4 @@
-"""Anneals many copies of one block whose variables are too tangled for an exact move."""
+"""Anneals many copies of one block whose variables are too densely coupled for an exact move."""
 
 import numpy as np
 

@@ -70,14 +70,6 @@ class Landscape:
         return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
 
     @cached_property
-    def trees(self) -> Vector:
-        """The blocks whose factors join too few pairs of variables to close a cycle."""
-        of_variable = self.blocks.of_variable
-        joined = sparse.triu(self.factors_of @ self.scopes, k=1).tocoo().row
-        pairs = np.bincount(of_variable[joined], minlength=self.blocks.count)
-        return pairs < np.bincount(of_variable)
-
-    @cached_property
     def priced(self) -> Vector:
         """Which variables are in a row that is not enforced."""
         return self.row_scopes[~self.enforced].getnnz(axis=0) > 0

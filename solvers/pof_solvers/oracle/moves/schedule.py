@@ -9,16 +9,12 @@ from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.program import Program
 from pof_solvers.oracle.moves.annealing import annealed
 from pof_solvers.oracle.moves.exchange import MOST_ROWS, exchanges
-from pof_solvers.oracle.moves.forest import best_combination
 from pof_solvers.oracle.moves.landscape import Landscape, View
 from pof_solvers.oracle.moves.lines import FINEST, resolution, sweep
 from pof_solvers.oracle.moves.recast import Recast
-from pof_solvers.oracle.moves.swarm import best_walker
 from pof_solvers.reductions.blocks import Blocks
 
-_LARGEST_SWARM = 8
 _LARGEST_ANNEALED, _MOST_ANNEALED = 100, 4
-_FOREST_GRID = 64
 _FEWEST_POINTS = 1000
 
 
@@ -44,11 +40,11 @@ class Schedule:
         members = np.bincount(self._of_variable)
         priced = np.bincount(of_row, ~landscape.enforced, blocks.count)
         shared = landscape.scopes.getnnz(axis=1) > 1
-        self._joint = np.bincount(landscape.block_of_factor, shared, blocks.count) > 0
-        self._small = self._joint & (priced == 0) & (members <= _LARGEST_SWARM)
+        joint = np.bincount(landscape.block_of_factor, shared, blocks.count) > 0
         self._tied = (priced > 0) & (priced <= MOST_ROWS)
-        self._tangled = self._joint & (members > 3) & (members <= _LARGEST_ANNEALED)
-        self._tangled &= self._tied | ((priced == 0) & ~landscape.trees)
+        self._coupled = (
+            joint & (members > 3) & (members <= _LARGEST_ANNEALED) & (priced <= MOST_ROWS)
+        )
         alone = (members == 1) & (np.bincount(of_row, minlength=blocks.count) == 0)
         # Where a sweep sees all there is, and spread starts add nothing.
         self.scanned = alone & (resolution(landscape.affordable, 1) == FINEST)
@@ -61,25 +57,13 @@ class Schedule:
         """One round of moves of several variables, each from the best point at its time."""
         if self._landscape.affordable < _FEWEST_POINTS:
             return
-        small, joint, tied = (
-            (doubted & kind)[self._of_variable] for kind in (self._small, self._joint, self._tied)
-        )
+        tied = (doubted & self._tied)[self._of_variable]
         yield from self._swept(standing(), doubted[self._of_variable] & self._landscape.priced)
-        if small.any():
-            view = self._view(standing())
-            yield from self._starts(view, [best_walker(view, small)])
-        if joint.any():
-            count = min(_FOREST_GRID, int(self._landscape.affordable**0.5))
-            view = self._view(standing())
-            yield from self._starts(view, [best_combination(view, joint, view.grid(count))])
-            # A grid blurs near ties, which the minima found so far settle exactly.
-            view, minima = self._view(standing()), self._minima(standing())[-count:]
-            yield from self._starts(view, [best_combination(view, joint, minima)])
         for coarse in (True, False) if tied.any() else ():
             view, margins = self._view(standing()), standing().margins
             yield from self._starts(view, exchanges(view, tied, self._slack(view), margins, coarse))
-        tangled = standing().random.permutation(np.flatnonzero(doubted & self._tangled))
-        for block in tangled[:_MOST_ANNEALED]:
+        coupled = standing().random.permutation(np.flatnonzero(doubted & self._coupled))
+        for block in coupled[:_MOST_ANNEALED]:
             view, minima = self._view(standing()), self._minima(standing())
             yield from self._starts(view, annealed(view, block, minima, self._slack(view)))
 
