@@ -29,8 +29,6 @@ _ROUNDS, _IDLE_ROUNDS = 12, 2
 _STRIDE = 0.02
 # In iterations times variables, what drawn starts may cost before one of them has converged.
 _WASTE = 10_000
-# Fewer may be bad luck, and are allowed to cost more.
-_TELLING_FAILURES = 3
 
 
 class Multistart:
@@ -173,7 +171,7 @@ class _Search(Record):
         """Where starts disagree, the best of them is seldom the best there is."""
         # In a few variables, two minima that all starts share out are likely all there are.
         expected = np.where(np.bincount(self.blocks.of_variable) > 3, 1, 2)
-        doubted = (self._distinct_minima() > expected) | ~self.converged
+        doubted = (self._distinct_minima() > expected) | ~self.converged | self._is_hopeless
         idle = _IDLE_ROUNDS - 1 if self._often_found else 0
         for _ in range(_ROUNDS):
             doubted &= self._open
@@ -207,8 +205,7 @@ class _Search(Record):
         """Whether drawn starts fail to converge, and cost too much to go on trying."""
         drawn = self.attempts[1:]
         failed = [attempt.iterations for attempt in drawn if attempt.ending is not Ending.SOLVED]
-        allowed = _WASTE * (1 if len(failed) >= _TELLING_FAILURES else _TELLING_FAILURES**2)
-        return len(failed) == len(drawn) and sum(failed) * len(self.point) > allowed
+        return len(failed) == len(drawn) and sum(failed) * len(self.point) > _WASTE
 
     def _starts_needed(self) -> int:
         task = self.task

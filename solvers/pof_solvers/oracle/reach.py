@@ -107,7 +107,7 @@ class Reach:
         """The range of the index, tightened by the explicit constraints if they are convex."""
         partition = self._oracle.partition
         lower, upper = (bound.copy() for bound in partition.bounds)
-        if not self.limited or self._dimension > 20 or not is_convex(self._program[0], {}):
+        if not self.limited or not 0 < self._dimension <= 20 or not is_convex(self._program[0], {}):
             return lower, upper
         sizes = self._program[1][: self._dimension]
         self._exact = self._dimension == 1 and not partition.discrete

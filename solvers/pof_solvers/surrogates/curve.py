@@ -207,12 +207,19 @@ class Curve:
             rise = steep * (value - float(self.y[i + side]))
         return (value + rise, value) if side > 0 else (value, value + rise)
 
-    def surprise(self, x: Vector, y: Vector) -> Vector:
-        """By how much each new call lies outside what was assumed or hoped there."""
+    def surprise(self, x: Vector, y: Vector, better: int = 0) -> Vector:
+        """By how much each new call lies outside what was assumed or hoped there.
+
+        `better` is -1 if the model only wants the value lower, and +1 if only higher.
+        """
         found, left = np.full(len(x), np.inf), np.ones(len(x), dtype=bool)
         for run in self.runs:
             own = (x >= run.first) & (x <= run.last)
             found[own], left = np.abs(run(x[own]) - y[own]), left & ~own
+        if better and not self.has_slopes and self.runs:
+            # The outermost steps were taken to go on, so a worse one beyond them is no news.
+            beyond = (x < self.points[0]) | (x > self.points[-1])
+            found[beyond] = np.maximum(better * (y - np.interp(x, self.x, self.y))[beyond], 0.0)
         for gap in self.gaps if left.any() else ():
             own, lines = (x > gap.low) & (x < gap.high), self.guesses(gap)
             if own.any():

@@ -76,6 +76,8 @@ class Section:
         self.landmarks: set[float] = set()
         # +1 or -1 if it is declared to rise or fall along the line.
         self.direction = 0
+        # -1 if the model only wants its values lower, and +1 if only higher.
+        self.better = 0
         self.called: dict[float, tuple[float, ...]] = {}
         # By how much the last calls missed, as a share of the values' variation.
         self.surprise = 0.0
@@ -142,7 +144,10 @@ class Section:
         while len(x):
             pairs = zip(self.curves, y.T, strict=True)
             with np.errstate(over="ignore"):
-                shares = [c.surprise(x, own) / value_scale(own, c.variation) for c, own in pairs]
+                shares = [
+                    c.surprise(x, own, self.better) / value_scale(own, c.variation)
+                    for c, own in pairs
+                ]
             misses = np.max(shares, axis=0)
             self.surprise = max(self.surprise, float(misses.max())) if first else self.surprise
             taken = np.arange(len(x))
