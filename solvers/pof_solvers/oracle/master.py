@@ -8,17 +8,21 @@ from functools import cached_property
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.convexity import is_convex
 from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import Interval
 from pof_solvers.core.program import Bounded, Program
+from pof_solvers.engines.interface import Ending
 from pof_solvers.engines.selection import FEW_INTEGERS, SMALL
 from pof_solvers.oracle.exact import solve_exactly
 from pof_solvers.oracle.oracle import Oracle
-from pof_solvers.oracle.smooth import LOCALLY
+from pof_solvers.oracle.smooth import LOCALLY, solve_smooth
 from pof_solvers.oracle.tasks import Solution
 from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.reductions.partition import has_choices
 
 # It is solved many times, so one that is not convex gets less work than a whole model would.
 _NODES = 2000
+# A local solve may stop short of the true end of a range, so this share of the way is added.
+_MARGIN = 0.25
 
 
 class Master:
@@ -75,6 +79,19 @@ class Master:
             nodes=_NODES if self._curved_terms else math.inf,
         )
         return solution if solution.choices else replace(solution, hope=solution.objective)
+
+    def local_range(self, position: Node, values: Mapping[Node, Node], start: Vector) -> Interval:
+        """As far as IPOPT can move an expression from a feasible start, and a margin beyond."""
+        program, ends = rows_to_bounds(self._program(values)), []
+        (here,) = program.at([position], start)
+        for side in (-1, 1):
+            aim = program.graph.sum([(position, -side / max(abs(here), 1.0))])
+            given = start, self._partition.sizes, self._oracle.settings, LOCALLY
+            found = solve_smooth(replace(program, objective=aim), *given)
+            reached = found.ending is Ending.SOLVED and found.converged
+            end = program.at([position], found.point)[0] if reached else side * math.inf
+            ends.append(end + side * _MARGIN * max(abs(end - here), abs(here)))
+        return ends[0], ends[1]
 
     def at(self, roots: Sequence[Node], values: Mapping[Node, Node], point: Vector) -> list[float]:
         """Expressions of the whole model, with the surrogates written in."""

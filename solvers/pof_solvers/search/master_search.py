@@ -41,6 +41,8 @@ _SNAP = 1e-8
 _ASTRAY = 1e7
 # The uses whose curves an engine is given to choose among. A trusted start needs less of a search.
 _MOST_OUTLINED, _MOST_OUTLINED_LOCALLY = 60, 8
+# The endless ranges that are worth two solves each.
+_MOST_NARROWED = 4
 # In evaluations. Learning alone could spend it.
 _SMALL_BUDGET = 12
 
@@ -113,6 +115,20 @@ class MasterSearch:
             self._master.offer(solution, np.append(index, values))
             yield from self._evaluate(index, "algebra")
             self.atlas.mark_start()
+        if self.best.feasible and self._point is not None:
+            self._narrow_ranges(frozen, self._point)
+
+    def _narrow_ranges(self, frozen: Algebra, point: Vector) -> None:
+        """A large model converges only near its solutions, so no piece should lie far from them."""
+        master, uses = self._master, self.atlas.uses.values()
+        # A proof must not rest on local solves.
+        declared = any(section.direction for section, _ in uses)
+        nested = any(call.wave for call in self._partition.calls)
+        if master.is_small or master.has_choices or self._decides_feasibility or declared or nested:
+            return
+        endless = [use.position for _, use in uses if math.isinf(use.span[1] - use.span[0])]
+        if len(endless) <= _MOST_NARROWED:
+            self.atlas.narrow({x: master.local_range(x, frozen.values, point) for x in endless})
 
     def descend(
         self, best: Trial, others: Algebra, patience: float = math.inf

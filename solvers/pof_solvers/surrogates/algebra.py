@@ -52,11 +52,8 @@ Rule = Callable[[Section, Use, Curve, Node], list[Piece] | None]
 
 def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
     """`others` has the blackboxes of several arguments. `outlined` makes curved runs linear."""
-    pressure = atlas.pressures(atlas.value_ranges())
+    pressure = atlas.note_pressures()
     segments = min(max(_SEGMENTS // len(atlas.numbers), _FEWEST_SEGMENTS), _MOST_SEGMENTS)
-    for section in atlas.sections:
-        pressed = {pressure[symbol] for use in section.uses for symbol in atlas.symbols(use)}
-        section.better = (pressed == {UP}) - (pressed == {DOWN})
     known: dict[tuple[Curve, Interval, int], list[Piece]] = {}
 
     def rule(section: Section, use: Use, curve: Curve, symbol: Node) -> list[Piece] | None:

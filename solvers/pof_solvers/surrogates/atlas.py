@@ -13,7 +13,7 @@ from pof_solvers.core.blackbox import Site
 from pof_solvers.core.evaluation import values_at
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval, intervals
-from pof_solvers.core.pressure import BOTH, pressures
+from pof_solvers.core.pressure import BOTH, DOWN, UP, pressures
 from pof_solvers.core.propagation import implied_ranges
 from pof_solvers.reductions.partition import Call, Partition
 from pof_solvers.surrogates.curve import is_smooth
@@ -92,6 +92,7 @@ class Atlas:
             section.move_to(x)
         self.grids.append(Grid(sections, base, stepped))
         self.update(afresh=True)
+        self.note_pressures()
 
     @property
     def numbers(self) -> set[int]:
@@ -239,6 +240,11 @@ class Atlas:
             known[spans] = (low if low > -1e15 else -math.inf), (high if high < 1e15 else math.inf)
         return known[spans]
 
+    def narrow(self, ranges: dict[Node, Interval]) -> None:
+        """Of some positions, found otherwise than by propagating bounds."""
+        self._implied.update(ranges)
+        self._set_spans()
+
     def clip(self, index: Vector) -> Vector:
         """Into the ranges that the constraints imply."""
         index = index.copy()
@@ -275,6 +281,14 @@ class Atlas:
         inner = [a for call in self.partition.calls if call.wave for a in call.stated]
         feeding = set(whole.graph.below(inner))
         return {s: BOTH if s in feeding else found.get(s) or BOTH for s in symbols}
+
+    def note_pressures(self) -> dict[Node, int]:
+        """Those at the values seen so far. Each section is told which way is better."""
+        pressure = self.pressures(self.value_ranges())
+        for section in self.sections:
+            pressed = {pressure[symbol] for use in section.uses for symbol in self.symbols(use)}
+            section.better = (pressed == {UP}) - (pressed == {DOWN})
+        return pressure
 
     def position(self, use: Use, arguments: Sequence[Vector], index: Vector) -> float:
         """Of a use, given the index and the arguments of all calls there."""

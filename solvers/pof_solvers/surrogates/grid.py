@@ -38,6 +38,8 @@ _HOPE = 1.5
 _MOST_WITNESSES, _MOST_LEVELS = 8, 6
 # Beyond these, an engine is slow to choose among visited cells, or cannot tell their numbers apart.
 _MOST_VISITED, _MOST_CELLS = 150, 50_000
+# The same for the cells that the sections alone make, where each may differ from its guess.
+_MOST_ROWS = 600
 # As shares of the range: the narrowest cell that is looked for, and a poll step.
 _SLIVER, _POLL = 0.015, 1e-3
 # In resolutions, how far an engine's point is moved off an edge to see which side it meant.
@@ -184,8 +186,11 @@ class Grid:
     def holds(self) -> bool:
         """Whether the steps are square to the axes, as far as the calls show."""
         curves, fit = [curve for _, curve in self._dividers], self._fit
+        # Hope has a direction, which a value in an equality does not give it.
         listed = (
-            math.prod(len(curve.runs) for curve in curves) <= _MOST_CELLS
+            bool(self.sections[0].better)
+            and math.prod(len(self.sections[k].curves[0].runs) for k in self._stepped) <= _MOST_ROWS
+            and math.prod(len(curve.runs) for curve in curves) <= _MOST_CELLS
             and len(fit.corrections) <= _MOST_VISITED
             and not any(curve.long_staircase for curve in curves)
             and all(len(witness.curves[0].runs) <= _MOST_LEVELS for witness in self.witnesses)

@@ -33,7 +33,10 @@ def spread_out(points: Matrix, most: int) -> list[int]:
     """Those of the points, in units of the range, that are not close to an earlier one."""
     kept: list[int] = []
     for i, point in enumerate(points):
-        if len(kept) < most and np.abs(points[kept] - point).max(axis=1).min(initial=1) > _APART:
+        if (
+            len(kept) < most
+            and np.abs(points[kept] - point).max(axis=1, initial=0).min(initial=1) > _APART
+        ):
             kept.append(i)
     return kept
 
