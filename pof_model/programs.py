@@ -11,7 +11,7 @@ from typing import Any
 
 from pof_model.marking import blackbox, declarations, mark
 from pof_model.units import with_units
-from pof_solvers.blackboxes.external.program import Program
+from pof_solvers.blackboxes.external.program import ExternalProgram
 from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError
 
@@ -42,7 +42,7 @@ def external(
     files = [_file(word, folders) for word in rest]
     words = (_executable(first, folders), *(f or word for f, word in zip(files, rest, strict=True)))
     name = Path(next(filter(None, files), first) if _is_interpreter(first) else first).name
-    program = Program(words, name, int(outputs or 1), timeout, folders[0])
+    program = ExternalProgram(words, name, int(outputs or 1), timeout, folders[0])
     marked = Blackbox(program, name, program.outputs, timeout, **declarations(monotone, noisy))
     return mark(with_units(marked, units, argument_units), several=program.outputs > 1)
 

@@ -10,7 +10,7 @@ from pof_solvers.core.options import Options
 from pof_solvers.core.program import Program
 from pof_solvers.core.text import counted
 from pof_solvers.engines.interface import Settings
-from pof_solvers.engines.selection import SMALL, plan_for
+from pof_solvers.engines.selection import SMALL, choose_engines
 from pof_solvers.oracle.exact import lifted, prepared
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.reductions.disjunctions import Care
@@ -74,7 +74,7 @@ def _subproblem(oracle: Oracle) -> tuple[list[str], list[str], str]:
         first = prepared(program.given(numbers))
         chain = lifted(first.program, oracle.sizes, Care())
         size = f"{_size(chain.program)}, {counted(int(chain.program.whole.sum()), 'integer')}"
-        return first.summaries + chain.summaries, [size], str(plan_for(chain.program))
+        return first.summaries + chain.summaries, [size], str(choose_engines(chain.program))
     local, blocks = oracle.multistart.local, oracle.multistart.blocks.count
     reductions = [f"blocks: {blocks} independent blocks"] * (blocks > 1) + local.chain.summaries
     if oracle.convex:

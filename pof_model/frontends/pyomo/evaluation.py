@@ -19,7 +19,7 @@ from pof_solvers.core.builtins import STEPS
 from pof_solvers.core.problem import Caller
 
 
-class Evaluation:
+class Valuation:
     """As `pyo.value`, but an undefined operation gives NaN, which a condition may discard."""
 
     def __init__(self, given: Callable[[Any], float | None], sites: Sites, caller: Caller) -> None:

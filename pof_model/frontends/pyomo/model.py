@@ -17,7 +17,7 @@ from pof_model.frontends.pyomo.checks import (
     suffix_notes,
     the_objective,
 )
-from pof_model.frontends.pyomo.evaluation import Evaluation
+from pof_model.frontends.pyomo.evaluation import Valuation
 from pof_model.frontends.pyomo.expressions import Translator
 from pof_model.frontends.pyomo.grey_boxes import GreyBoxes
 from pof_model.frontends.pyomo.reads import hidden_read_notes
@@ -115,7 +115,7 @@ class PyomoModel:
         except Untranslatable as fault:
             raise ModelError(f"{kind} '{owner}' {fault}.") from None
 
-    def _evaluation(self, point: Vector, caller: Caller) -> Evaluation:
+    def _evaluation(self, point: Vector, caller: Caller) -> Valuation:
         def known(leaf: Any) -> Any:
             position = self._positions.get(id(leaf))
             if position is not None:
@@ -123,7 +123,7 @@ class PyomoModel:
             stand_in = self._stand_ins.found.get(id(leaf))
             return self._translator.number(leaf) if stand_in is None else stand_in.member(known)
 
-        return Evaluation(known, self._translator.sites, caller)
+        return Valuation(known, self._translator.sites, caller)
 
     def _evaluate(self, point: Vector, caller: Caller) -> tuple[float, Vector]:
         value = self._evaluation(point, caller)

@@ -24,7 +24,7 @@ _FAR = 1e9
 
 
 @dataclass(frozen=True)
-class Plan:
+class EngineChoice:
     # Each has a turn if those before it have failed.
     engines: list[Engine]
     # Why the first suits the program, as a clause.
@@ -37,35 +37,35 @@ class Plan:
         return f"{self.engines[0].name}, because {self.reason}"
 
 
-def plan_for(program: Program, *, globally: bool = True) -> Plan:
+def choose_engines(program: Program, *, globally: bool = True) -> EngineChoice:
     """Without `globally`, far solutions of a nonlinear program are not to be trusted."""
     highs, scip, ipopt = Highs(), Scip(), Branching()
     choices = int(program.whole.sum())
     kind = "with discrete choices" if choices else "and continuous"
     if not highs.objection(program):
-        return Plan([highs, scip, ipopt], f"it is linear {kind}")
+        return EngineChoice([highs, scip, ipopt], f"it is linear {kind}")
     if objection := scip.objection(program):
-        return Plan([ipopt], f"SCIP cannot express {objection}", _NODES)
+        return EngineChoice([ipopt], f"SCIP cannot express {objection}", _NODES)
     if not program.nonlinear:
-        return Plan([scip, ipopt], f"HiGHS cannot express {highs.objection(program)}")
+        return EngineChoice([scip, ipopt], f"HiGHS cannot express {highs.objection(program)}")
     few = choices <= FEW_INTEGERS
     if few and (len(program.nonlinear) > SMALL or not globally):
-        return Plan([ipopt, scip], "it is large and nonlinear, with few choices", _NODES)
+        return EngineChoice([ipopt, scip], "it is large and nonlinear, with few choices", _NODES)
     if few and not np.isfinite([program.bounds[part] for _, part in program.switches]).all():
         reason = "it is nonlinear, with a step whose argument has no finite range"
-        return Plan([ipopt, scip], reason, _NODES // 10, insists=True)
+        return EngineChoice([ipopt, scip], reason, _NODES // 10, insists=True)
     if is_convex(program, {}):
-        return Plan([scip, ipopt], f"it is convex {kind}", _CONVEX_NODES, insists=few)
-    return Plan([scip, ipopt], f"it is nonlinear {kind}", _NODES, insists=few)
+        return EngineChoice([scip, ipopt], f"it is convex {kind}", _CONVEX_NODES, insists=few)
+    return EngineChoice([scip, ipopt], f"it is nonlinear {kind}", _NODES, insists=few)
 
 
-def solve_by_plan(
-    plan: Plan, program: Program, start: Vector, settings: Settings, limits: Limits
+def solve_with(
+    engines: EngineChoice, program: Program, start: Vector, settings: Settings, limits: Limits
 ) -> tuple[Attempt, str]:
     """The attempt, and which engine made it and why."""
-    limits = replace(limits, nodes=min(limits.nodes, plan.nodes))
-    able = [engine for engine in plan.engines if not engine.objection(program)]
-    best, told, bound = Attempt(Ending.FAILED, start, None, ""), str(plan), -math.inf
+    limits = replace(limits, nodes=min(limits.nodes, engines.nodes))
+    able = [engine for engine in engines.engines if not engine.objection(program)]
+    best, told, bound = Attempt(Ending.FAILED, start, None, ""), str(engines), -math.inf
     for engine, before in zip(able, [None, *able], strict=False):
         # IPOPT needs the start whatever its worth.
         wanted = limits.trusting or isinstance(engine, Branching)
@@ -77,7 +77,7 @@ def solve_by_plan(
                 told = f"{engine.name}, because {before.name} did not finish ({best.report})"
             best = attempt
         proved = attempt.finished and attempt.bound > -math.inf
-        unproved = plan.insists and best.ending is Ending.SOLVED and not proved
+        unproved = engines.insists and best.ending is Ending.SOLVED and not proved
         if settings.clock.over or (best.ending is not Ending.FAILED and not unproved):
             break
     return replace(best, bound=bound), told

@@ -74,13 +74,13 @@ class Dispatcher:
     def _parcel(self) -> Parcel:
         file = io.BytesIO()
         try:
-            _Pickler(file).dump(self._oracle.multistart)
+            _OraclePickler(file).dump(self._oracle.multistart)
         except Exception as error:
             raise ModelError(f"The subproblem cannot be pickled: {error}") from error
         return Parcel(_Solver(file.getvalue()), "The subproblem")
 
 
-class _Pickler(pickle.Pickler):
+class _OraclePickler(pickle.Pickler):
     """Keeps the graph's numbering, on which rounding depends, and drops what was compiled."""
 
     def persistent_id(self, value: Any) -> str | None:

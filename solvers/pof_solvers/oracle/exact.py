@@ -18,7 +18,7 @@ from pof_solvers.core.propagation import implied_ranges
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.engines.interface import Ending, Limits, Settings
 from pof_solvers.engines.local import LocalSolver
-from pof_solvers.engines.selection import SMALL, plan_for, solve_by_plan
+from pof_solvers.engines.selection import SMALL, choose_engines, solve_with
 from pof_solvers.oracle.smooth import (
     LOCALLY,
     NO_PARAMETERS,
@@ -168,9 +168,9 @@ def choose(
     """An engine's choices and bound, with its own point, which may be across an edge."""
     with settings.clock.timing("set-up"):
         chain = lifted(stated, sizes, care)
-        plan = plan_for(chain.program, globally=settings.globally)
+        engines = choose_engines(chain.program, globally=settings.globally)
     known = chain.lift(start, NO_PARAMETERS)
-    attempt, engine = solve_by_plan(plan, chain.program, known, settings, limits)
+    attempt, engine = solve_with(engines, chain.program, known, settings, limits)
     solution = Solution(
         attempt.ending,
         start,

@@ -15,7 +15,7 @@ from pof_solvers.engines.interface import Settings
 from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.moves.landscape import can_survey
-from pof_solvers.oracle.moves.schedule import Schedule, Standing
+from pof_solvers.oracle.moves.schedule import Moves, Standing
 from pof_solvers.oracle.record import Record
 from pof_solvers.oracle.starts import Starts
 from pof_solvers.oracle.tasks import Solution, Task
@@ -64,10 +64,10 @@ class Multistart:
         return np.array([ranges[root][0] for root in roots])
 
     @cached_property
-    def schedule(self) -> Schedule | None:
+    def schedule(self) -> Moves | None:
         if not can_survey(self.program):
             return None
-        return Schedule(self.program, self.blocks, self.sizes)
+        return Moves(self.program, self.blocks, self.sizes)
 
     def measure(self, point: Vector, parameters: Vector) -> tuple[Vector, Vector]:
         """The objective of each block, and the violation of each row."""
@@ -155,7 +155,7 @@ class _Search(Record):
         parameters = self.task.parameters
         return Standing(parameters, self.point, self.prices, self._margins, minima, self.random)
 
-    def _sweep(self, schedule: Schedule) -> None:
+    def _sweep(self, schedule: Moves) -> None:
         for start in schedule.single(self._standing(), self._open):
             self._follow(start)
 
@@ -167,7 +167,7 @@ class _Search(Record):
                 inside = np.clip(start, self.owner.program.lower, self.owner.program.upper)
                 self._judge(Attempt(Ending.FAILED, inside, None, self.attempts[-1].report))
 
-    def _move_jointly(self, schedule: Schedule) -> None:
+    def _move_jointly(self, schedule: Moves) -> None:
         """Where starts disagree, the best of them is seldom the best there is."""
         # In a few variables, two minima that all starts share out are likely all there are.
         expected = np.where(np.bincount(self.blocks.of_variable) > 3, 1, 2)

@@ -11,7 +11,7 @@ from pof_solvers.core.program import Program
 from pof_solvers.engines.highs import Highs
 from pof_solvers.engines.interface import Ending, Limits, Settings
 from pof_solvers.engines.scip import Scip
-from pof_solvers.engines.selection import SMALL, Plan, plan_for, solve_by_plan
+from pof_solvers.engines.selection import SMALL, EngineChoice, choose_engines, solve_with
 from pof_solvers.oracle.memory import affordable_starts
 from pof_solvers.oracle.multistart import Multistart
 from pof_solvers.oracle.tasks import Solution, Task
@@ -81,10 +81,10 @@ def _presolved(program: Program, start: Vector) -> tuple[Program, Vector, Vector
 
 
 def _solve_linear(program: Program, start: Vector, sizes: Vector, settings: Settings) -> Solution:
-    plan = plan_for(program)
+    engines = choose_engines(program)
     chain = Chain(program, [lambda stated: rescale(stated, sizes), weigh_objective])
     unknown = np.full(len(start), np.nan)
-    attempt, engine = solve_by_plan(plan, chain.program, unknown, settings, Limits(1e-9))
+    attempt, engine = solve_with(engines, chain.program, unknown, settings, Limits(1e-9))
     found = attempt.ending in (Ending.SOLVED, Ending.UNBOUNDED)
     point = on_bounds(program, chain.restore(attempt.point), sizes, 1e-13) if found else start
     return Solution(
@@ -142,8 +142,8 @@ def improve_globally(multistart: Multistart, parameters: Vector, solution: Solut
         before = objective_of(program, solution)
         known = chain.lift(solution.point, NO_PARAMETERS)
         known = known if before < math.inf else np.full(len(known), np.nan)
-        plan = Plan([engine], "it is small and not known to be convex", nodes)
-        attempt, told = solve_by_plan(plan, chain.program, known, settings, Limits())
+        engines = EngineChoice([engine], "it is small and not known to be convex", nodes)
+        attempt, told = solve_with(engines, chain.program, known, settings, Limits())
         if attempt.ending is Ending.SOLVED and not settings.clock.over:
             point = np.clip(chain.restore(attempt.point), program.lower, program.upper)
             if program.at([program.objective], point)[0] < before - tolerance(before, settings):

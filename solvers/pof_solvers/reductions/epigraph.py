@@ -1,4 +1,4 @@
-"""Smooth forms of `abs`, `max` and `min`, wherever the program presses against them."""
+"""Smooth forms of `abs`, `max` and `min`, wherever they enter the program convexly."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ import numpy as np
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval, intervals, sign
 from pof_solvers.core.operators import KINKS
-from pof_solvers.core.pressure import DOWN, UP, pressures
+from pof_solvers.core.preference import DOWN, UP, preferences
 from pof_solvers.core.program import Bounded, Program
 from pof_solvers.core.text import counted
 from pof_solvers.reductions.extension import Extension
@@ -27,13 +27,13 @@ class Kinks:
         if not kinks:
             return
         self.ranges = intervals(graph, program.order, {**program.bounds, **parameter_bounds})
-        pressure = pressures(program, kinks, self.ranges)
+        preference = preferences(program, kinks, self.ranges)
         for node in kinks:
             name, operands = graph.operators[node], graph.operands[node]
             winner = self._winner(name, [self.ranges[inner] for inner in operands])
             if winner:
                 self.idle[node] = winner
-            elif pressure.get(node, 0) in (0, UP if name == "min" else DOWN):
+            elif preference.get(node, 0) in (0, UP if name == "min" else DOWN):
                 self.convex.add(node)
             else:
                 self.stubborn.append(node)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pof_solvers.core import builtins
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import intervals
-from pof_solvers.core.pressure import DOWN, UP, pressures
+from pof_solvers.core.preference import DOWN, UP, preferences
 from pof_solvers.core.program import Program
 from pof_solvers.reductions.epigraph import Kinks
 from pof_solvers.reductions.extension import Extension
@@ -49,13 +49,13 @@ def _tables_as_kinks(program: Program) -> Program:
     if not sloped:
         return program
     ranges = intervals(graph, program.order, program.bounds)
-    pressure = pressures(program, sloped, ranges)
+    preference = preferences(program, sloped, ranges)
     wanted = {1: DOWN, -1: UP}
     spans = {node: ranges[graph.operands[node][0]] for node in sloped}
     bends = {node: graph.data[node].bend(*spans[node]) for node in sloped}
 
     def rule(node: Node, rebuilt: Node) -> Node:
-        if not bends.get(node) or pressure.get(node) != wanted[bends[node]]:
+        if not bends.get(node) or preference.get(node) != wanted[bends[node]]:
             return rebuilt
         (argument,), pieces = graph.operands[rebuilt], graph.data[node].within(*spans[node])
         lines = [graph.sum([(argument, piece.slope)], piece.offset) for piece in pieces]

@@ -13,7 +13,7 @@ import numpy as np
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import Interval, intervals
-from pof_solvers.core.pressure import DOWN, UP, pressures
+from pof_solvers.core.preference import DOWN, UP, preferences
 from pof_solvers.core.program import Program
 from pof_solvers.reductions.extension import Extension
 
@@ -33,10 +33,10 @@ def open_tables(program: Program, parameter_bounds: Mapping[Node, Interval]) -> 
     if not 0 < sum(len(knots) for knots, _ in points.values()) <= _MOST_LINES:
         return Extension(program, program, [])
     ranges = intervals(graph, program.order, {**program.bounds, **parameter_bounds})
-    pressure = pressures(program, points, ranges)
+    preference = preferences(program, points, ranges)
 
     def rule(node: Node, rebuilt: Node) -> Node:
-        if node not in points or pressure.get(node) not in (DOWN, UP):
+        if node not in points or preference.get(node) not in (DOWN, UP):
             return rebuilt
         (argument,) = graph.operands[graph.operands[rebuilt][0]]
         return _lines(graph, argument, *points[node])

@@ -17,7 +17,7 @@ from pof_solvers.core.space import Space
 from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.oracle import Oracle, Response
 from pof_solvers.oracle.polish import Polisher
-from pof_solvers.oracle.reach import Reach
+from pof_solvers.oracle.projection import Projection
 from pof_solvers.run.history import ONLY_LEARNING
 from pof_solvers.run.session import Session
 from pof_solvers.search.trials import Probe, Trial
@@ -33,13 +33,18 @@ _STATUSES = {
 
 
 class Evaluator:
-    """With a `reach`, probes are moved to where the constraints allow and violations measured."""
+    """With a `projection`, probes move to where the constraints allow, and violations count."""
 
     def __init__(
-        self, caller: Caller, oracle: Oracle, space: Space, session: Session, reach: Reach | None
+        self,
+        caller: Caller,
+        oracle: Oracle,
+        space: Space,
+        session: Session,
+        projection: Projection | None,
     ) -> None:
         self._caller, self._oracle, self.space = caller, oracle, space
-        self._session, self._reach = session, reach
+        self._session, self._projection = session, projection
         partition = oracle.partition
         self._sense, self._dimension = partition.problem.sense, partition.dimension
         self._counts = bool(partition.calls or partition.reported)
@@ -132,10 +137,10 @@ class Evaluator:
     def _place(self, probe: Probe) -> Vector | None:
         index = probe.index + 0.0
         key = index.tobytes()
-        if self._reach is None or probe.reachable or key in self.trials:
+        if self._projection is None or probe.reachable or key in self.trials:
             return index
         if key not in self._moved:
-            moved = self._reach.nearest(index, self.space)
+            moved = self._projection.nearest(index, self.space)
             moved = self._moved[key] = None if moved is None else self._merged(moved, index)
             if moved is None or self.space.distance(moved, index) > 1e-6:
                 self._session.unreachable.append((index, self._shown(index)))
@@ -158,7 +163,9 @@ class Evaluator:
 
     def _run(self, pending: list[tuple[Vector, str]]) -> None:
         try:
-            batch = self._caller.call([index for index, _ in pending], clip=self._reach is not None)
+            batch = self._caller.call(
+                [index for index, _ in pending], clip=self._projection is not None
+            )
         except Stopped:
             if self._session.clock.over:
                 self._salvage(pending)
@@ -171,7 +178,7 @@ class Evaluator:
         for entry in pending:
             with suppress(Stopped):
                 finished.append(
-                    (self._caller.call([entry[0]], clip=self._reach is not None), entry)
+                    (self._caller.call([entry[0]], clip=self._projection is not None), entry)
                 )
         self._oracle.dispatch = self._oracle.solve_here
         with self._session.clock.reprieve(_REPRIEVE_SECONDS), suppress(Stopped):
@@ -179,7 +186,7 @@ class Evaluator:
                 self._solve(batch, [entry])
 
     def _solve(self, batch: list[Called], pending: list[tuple[Vector, str]]) -> None:
-        progressive = self._reach is not None
+        progressive = self._projection is not None
         answered = [called for called in batch if not called.failure and not called.outside]
         parameters = [called.parameters for called in answered]
         try:
@@ -206,8 +213,8 @@ class Evaluator:
             response = self._polisher.polish(response) or replace(
                 response, ending=Ending.INFEASIBLE
             )
-        if response.ending is Ending.INFEASIBLE and self._reach is not None:
-            self._reach.distrust_range()
+        if response.ending is Ending.INFEASIBLE and self._projection is not None:
+            self._projection.distrust_range()
         trial = self.admit(response)
         cause = response.solution.report if response.ending is Ending.FAILED else None
         violation = response.violation if trial.violation < math.inf else math.inf

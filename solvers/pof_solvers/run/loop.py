@@ -15,7 +15,7 @@ from pof_solvers.core.space import Space
 from pof_solvers.oracle.conflict import conflict
 from pof_solvers.oracle.master import Master
 from pof_solvers.oracle.oracle import Oracle
-from pof_solvers.oracle.reach import Reach
+from pof_solvers.oracle.projection import Projection
 from pof_solvers.oracle.smooth import is_closed
 from pof_solvers.reductions.coordinates import Coordinates
 from pof_solvers.reductions.partition import Partition
@@ -23,7 +23,7 @@ from pof_solvers.run.answer import Answer, conclude
 from pof_solvers.run.evaluator import Evaluator
 from pof_solvers.run.session import Session
 from pof_solvers.search.auto import AutoSearch
-from pof_solvers.search.guide import Guide
+from pof_solvers.search.explicit import ExplicitStructure
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.master_search import MasterSearch
 from pof_solvers.search.methods import named_search
@@ -64,11 +64,11 @@ def starting_index(caller: Caller, x0: Any) -> Vector:
     return np.clip(np.where(partition.integer, np.round(index), index), *partition.bounds)
 
 
-def _scaled_space(reach: Reach, start: Vector, integer: Vector) -> Space:
-    lower, upper = reach.range(start)
+def _scaled_space(projection: Projection, start: Vector, integer: Vector) -> Space:
+    lower, upper = projection.range(start)
     space = Space.scaled(lower, upper, integer, np.clip(start, lower, upper))
     # An endless range is scaled by the start, which says little if the constraints rule it out.
-    moved = reach.nearest(space.clip(start), space) if np.isinf(upper - lower).any() else None
+    moved = projection.nearest(space.clip(start), space) if np.isinf(upper - lower).any() else None
     if moved is None or space.distance(moved, start) < 1:
         return space
     return Space.scaled(lower, upper, integer, moved)
@@ -97,17 +97,19 @@ class Run:
         status, reason = "converged", "The model was solved"
         start = np.zeros(partition.dimension)
         space = Space(*partition.bounds, np.ones(partition.dimension), partition.integer)
-        reach = Reach(self.oracle) if session.options.method != "cdsm" or not len(start) else None
-        evaluator = Evaluator(self.caller, self.oracle, space, session, reach)
+        projection = (
+            Projection(self.oracle) if session.options.method != "cdsm" or not len(start) else None
+        )
+        evaluator = Evaluator(self.caller, self.oracle, space, session, projection)
         self._learner = None
         try:
             start = starting_index(self.caller, session.options.x0) if index is None else index
             start = np.clip(start, *partition.bounds)
             if search and (space.lower < space.upper).any():
-                verdict = self._search(evaluator, reach, start)
+                verdict = self._search(evaluator, projection, start)
                 status, reason = verdict.status, verdict.value
             else:
-                self._evaluate_once(evaluator, reach, start)
+                self._evaluate_once(evaluator, projection, start)
             if not self._is_closed(evaluator):
                 session.clock.check()
         except Stopped as stop:
@@ -120,9 +122,11 @@ class Run:
             answer = conclude(status, reason, self.caller, evaluator, atlas, session, start)
             return self._with_proof(replace(answer, atlas=atlas))
 
-    def _evaluate_once(self, evaluator: Evaluator, reach: Reach | None, start: Vector) -> None:
-        if reach is not None:
-            evaluator.space = _scaled_space(reach, start, self.partition.integer)
+    def _evaluate_once(
+        self, evaluator: Evaluator, projection: Projection | None, start: Vector
+    ) -> None:
+        if projection is not None:
+            evaluator.space = _scaled_space(projection, start, self.partition.integer)
         # Moving an index to where the constraints allow can carry it across a jump.
         for reachable in (True, False):
             if not evaluator.feasible and (reachable or len(start)):
@@ -153,7 +157,9 @@ class Run:
         rows = conflict(program, partition.initial, partition.sizes, self.oracle.settings)
         return replace(answer, bound=bound, conflict=rows)
 
-    def _search(self, evaluator: Evaluator, reach: Reach | None, start: Vector) -> Verdict:
+    def _search(
+        self, evaluator: Evaluator, projection: Projection | None, start: Vector
+    ) -> Verdict:
         session, partition = self.session, self.partition
         if session.options.method == "auto":
             atlas = Atlas(partition, session.gateway, session.options.seed)
@@ -167,8 +173,8 @@ class Run:
             if verdict is not None:
                 self._attack(evaluator)
                 return verdict
-        if reach is not None:
-            evaluator.space = _scaled_space(reach, start, partition.integer)
+        if projection is not None:
+            evaluator.space = _scaled_space(projection, start, partition.integer)
         for _ in range(_RESUMPTIONS):
             verdict = self._drive(self._direct_search(evaluator, start), evaluator)
             if not self._attack(evaluator) or self.caller.noise:
@@ -185,8 +191,8 @@ class Run:
         if space.dimension == 1:
             # The curves have had their turn, and a line search does the rest.
             learner.atlas.drop(learner.atlas.sections)
-        guide = Guide(self.caller, self.oracle, space, learner.atlas)
-        ledger = Ledger(space, space.clip(start), guide, session.options, session.gateway.width)
+        structure = ExplicitStructure(self.caller, self.oracle, space, learner.atlas)
+        ledger = Ledger(space, space.clip(start), structure, session.options, session.gateway.width)
         known = [trial.index for trial in evaluator.trials.values()]
         search = AutoSearch(ledger, learner, self.caller)
         return Search(search.steps(space.clip(start), known))

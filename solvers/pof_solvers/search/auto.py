@@ -6,31 +6,29 @@ import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.cdsm import orthogonal_basis, poll_points
+from pof_solvers.search.cdsm import orthogonal_basis
 from pof_solvers.search.cuts import CutStep
 from pof_solvers.search.diagnosis import Diagnosis
 from pof_solvers.search.integers import IntegerStep
 from pof_solvers.search.interval import IntervalStep
-from pof_solvers.search.leaps import frozen_leap, onward_leaps, trend_leap
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.lines import AxisStep
+from pof_solvers.search.long_steps import extrapolate, frozen_step, trend_step
 from pof_solvers.search.master_search import MasterSearch
 from pof_solvers.search.master_step import MasterStep
 from pof_solvers.search.model_step import ModelStep, has_values
 from pof_solvers.search.noisy import NoisySearch
 from pof_solvers.search.opening import opening
+from pof_solvers.search.plateaus import PlateauStep
 from pof_solvers.search.restarts import Restarts
 from pof_solvers.search.step import Schedule, Step
 from pof_solvers.search.stopping import Verdict
-from pof_solvers.search.terraces import TerraceStep
 from pof_solvers.search.trials import Steps
 from pof_solvers.surrogates.valleys import is_simple
 
 _FIRST_RADIUS = 0.1
 # The default λ while the search step is at work, and once it has nothing left to try.
 _SHRINK, _FINAL_SHRINK = 0.3, 0.003
-# So many successful polls show that the other steps are blind here.
-_TELLING_POLLS = 3
 # The evaluations per coordinate that smooth models get before other steps have a turn.
 _SMOOTH_TURNS = 25
 
@@ -40,9 +38,9 @@ class AutoSearch:
         self._ledger, self._space, self._options = ledger, ledger.space, ledger.options
         self._learner, self._caller = learner, caller
         self._free = np.flatnonzero(self._space.lower < self._space.upper)
-        barrier = ledger.barriers[0]
-        self._model = ModelStep(ledger, barrier, brief=len(self._free) == 1)
-        self._master = MasterStep(ledger, barrier, learner)
+        descent = ledger.descents[0]
+        self._model = ModelStep(ledger, descent, brief=len(self._free) == 1)
+        self._master = MasterStep(ledger, descent, learner)
 
     def steps(self, start: Vector, known: Sequence[Vector]) -> Steps[Verdict]:
         """`known` are indices at which the blackboxes have been called already."""
@@ -58,29 +56,29 @@ class AutoSearch:
             if len(self._space.continuous) and (verdict := (yield from self._diagnose())):
                 return verdict
             # Neither noise nor steps, so the models may only have been too coarse.
-            ledger.barriers[0].misfits = ledger.barriers[0].failures = 0
+            ledger.descents[0].misfits = ledger.descents[0].failures = 0
         return (yield from self._search_directly(start))
 
     def _open(self, start: Vector, known: Sequence[Vector]) -> Steps[None]:
         ledger = self._ledger
         yield from ledger.ask_soon(start, "start")
         yield from ledger.ask(known, "opening", reachable=True)
-        yield from frozen_leap(ledger)
+        yield from frozen_step(ledger)
         if len(known) <= ledger.coupled + 4 or ledger.best.violation == np.inf:
             yield from opening(ledger, start)
         if ledger.width > 1:
-            # The start came in one batch with the opening, too late for the leap above.
-            yield from frozen_leap(ledger)
+            # The start came in one batch with the opening, too late for the step above.
+            yield from frozen_step(ledger)
         if len(self._free) > 1:
-            yield from trend_leap(ledger)
+            yield from trend_step(ledger)
 
     def _descend_smoothly(self) -> Steps[None]:
         """Models and the master problem alone, for as long as they predict well."""
-        ledger, barrier = self._ledger, self._ledger.barriers[0]
+        ledger, descent = self._ledger, self._ledger.descents[0]
         declared = any(call.site.blackbox.noisy for call in self._caller.partition.calls)
         limit = ledger.asked + _SMOOTH_TURNS * (ledger.coupled + 1)
         for _ in range(0 if declared else limit):
-            if barrier.misfits > 2 or barrier.failures > ledger.coupled + 4 or ledger.asked > limit:
+            if descent.misfits > 2 or descent.failures > ledger.coupled + 4 or ledger.asked > limit:
                 return
             if self._master.ready and (self._master.is_new or not self._model.ready):
                 yield from self._master.turn()
@@ -91,11 +89,11 @@ class AutoSearch:
 
     @property
     def _is_stationary(self) -> bool:
-        ledger, barrier = self._ledger, self._ledger.barriers[0]
-        settled = barrier.stationary
+        ledger, descent = self._ledger, self._ledger.descents[0]
+        settled = descent.stationary
         return (
             settled is not None
-            and not barrier.level
+            and not descent.level
             and ledger.gain(settled, ledger.best) <= ledger.unwanted(settled)
         )
 
@@ -115,7 +113,7 @@ class AutoSearch:
         uses = min((len(group.peers) or 1 for group in groups), default=1)
         for _ in range(-(-(ledger.coupled + 2) // uses)):
             yield from ledger.ask([ledger.covering.farthest(ledger.best.index)], "covering")
-        yield from trend_leap(ledger)
+        yield from trend_step(ledger)
         for group in (group for group in groups if group.axes is None or group is group.peers[0]):
             points, values = ledger.samples(group, ledger.best.index)
             if len(group.coordinates) and not is_simple(
@@ -140,16 +138,16 @@ class AutoSearch:
     def _search_directly(self, start: Vector) -> Steps[Verdict]:
         """The paper's loop: cover, search, and poll if neither has gained."""
         ledger, space, options = self._ledger, self._space, self._options
-        schedule = Schedule(ledger, ledger.barriers[0], self._search_steps())
+        schedule = Schedule(ledger, ledger.descents[0], self._search_steps())
         restarts = Restarts(ledger, descend=len(self._free) > 1 and len(space.continuous) > 0)
-        radius, telling = _FIRST_RADIUS, 0
+        radius, polls_gain = _FIRST_RADIUS, False
         while schedule.ready or restarts.ready or radius >= self._smallest_radius():
             before = ledger.best
             yield from ledger.ask_soon(ledger.covering.point(before.index), "covering")
             # A gain by covering alone is a short stride, so the search step runs all the same.
             yield from self._search(schedule, restarts)
             if ledger.gain(before, ledger.best):
-                yield from onward_leaps(ledger, start)
+                yield from extrapolate(ledger, start)
             if ledger.gain(before, ledger.best):
                 moved = float(space.distance(ledger.best.index, before.index))
                 radius = min(max(moved, 1e3 * self._smallest_radius()), _FIRST_RADIUS)
@@ -157,16 +155,13 @@ class AutoSearch:
             busy = schedule.ready or restarts.ready
             if not busy and self._is_stationary and not options.tolerance:
                 return Verdict.SURROGATE
-            if not busy and not telling and options.shrink is None:
+            if not busy and not polls_gain and options.shrink is None:
                 radius = min(radius, _FINAL_SHRINK)
             yield from self._poll(radius)
             if not ledger.gain(before, ledger.best):
                 radius *= options.shrink or (_SHRINK if busy else _FINAL_SHRINK)
                 continue
-            radius, telling = min(radius * (options.grow or 2.0), 1.0), telling + (not busy)
-            if telling >= _TELLING_POLLS:
-                restarts.evolve(max(10 * radius, 1e-4))
-                telling = 0
+            radius, polls_gain = min(radius * (options.grow or 2.0), 1.0), polls_gain or not busy
         return Verdict.STEP
 
     def _smallest_radius(self) -> float:
@@ -180,19 +175,19 @@ class AutoSearch:
         )
 
     def _search_steps(self) -> list[Step]:
-        ledger, barrier, space = self._ledger, self._ledger.barriers[0], self._space
+        ledger, descent, space = self._ledger, self._ledger.descents[0], self._space
         steps: list[Step] = [self._model] if len(space.continuous) else []
         if len(self._free) == 1:
-            steps.append(IntervalStep(ledger, barrier, self._free[0]))
+            steps.append(IntervalStep(ledger, descent, self._free[0]))
         else:
-            steps += [self._master, AxisStep(ledger, barrier)]
+            steps += [self._master, AxisStep(ledger, descent)]
         if any(
             np.isin(group.coordinates, space.continuous).sum() > 1
             for group in ledger.structure.groups
         ):
-            steps = [TerraceStep(ledger, barrier), *steps, CutStep(ledger, barrier)]
+            steps = [PlateauStep(ledger, descent), *steps, CutStep(ledger, descent)]
         if space.integer.any():
-            steps.append(IntegerStep(ledger, barrier))
+            steps.append(IntegerStep(ledger, descent))
         return steps
 
     def _search(self, schedule: Schedule, restarts: Restarts) -> Steps[None]:
@@ -205,20 +200,10 @@ class AutoSearch:
             yield from (schedule if schedule.ready else restarts).turn()
 
     def _poll(self, radius: float) -> Steps[None]:
-        ledger, space, barrier = self._ledger, self._space, self._ledger.barriers[0]
-        if radius < self._smallest_radius():
-            return
-        other = barrier.infeasible
-        points = list(self._positive_basis(ledger.best.index, radius))
-        if other is not None:
-            points += list(
-                ledger.random.permutation(poll_points(space, other.index, radius, ledger.random))[
-                    :2
-                ]
+        if radius >= self._smallest_radius():
+            yield from self._ledger.ask(
+                self._positive_basis(self._ledger.best.index, radius), "poll"
             )
-        yield from ledger.ask(points, "poll")
-        if barrier.infeasible is other:
-            barrier.tighten()
 
     def _positive_basis(self, centre: Vector, radius: float) -> Matrix:
         """A random orthogonal basis and its negative sum: the fewest directions that span."""

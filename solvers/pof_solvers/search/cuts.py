@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import has_values
-from pof_solvers.search.pieces import constant_model
+from pof_solvers.search.neighbourhood import constant_model
 from pof_solvers.search.step import Fallback
-from pof_solvers.search.structure import Sketch
+from pof_solvers.search.structure import LocalModels
 from pof_solvers.search.trials import Steps, Trial
 
 # In units of the radius. Proposals land on kinks, where a difference quotient is no tangent.
@@ -29,24 +29,24 @@ class CutStep(Fallback):
     def surcharge(self) -> float:
         return 1.0 + 4 * min(self._smoothness, 8)
 
-    def __init__(self, ledger: Ledger, barrier: Barrier) -> None:
-        super().__init__(ledger, barrier)
+    def __init__(self, ledger: Ledger, descent: Descent) -> None:
+        super().__init__(ledger, descent)
         self._moving = self.space.continuous
         # Each is a trial and the derivative there of every blackbox value, per unit of scale.
         self._tangents: deque[tuple[Trial, Matrix]] = deque(maxlen=6 * len(self._moving) + 4)
         self._radius = 0.02
         self._misses = 0
-        self._began, self._price = barrier.best, 1.0
+        self._began, self._price = descent.best, 1.0
         # By how many the smooth bends between tangents outnumber the others.
         self._smoothness = 0
 
     @property
     def urgent(self) -> bool:
-        evidence = self.barrier.misfits - min(2 * self._smoothness, 4 * _KINKED)
+        evidence = self.descent.misfits - min(2 * self._smoothness, 4 * _KINKED)
         return evidence >= _KINKED and self._misses <= 2 * len(self._moving)
 
     def run(self) -> Steps[bool]:
-        ledger, best = self.ledger, self.barrier.best
+        ledger, best = self.ledger, self.descent.best
         weights, constrained = np.zeros(0), False
         if best.feasible and has_values(best):
             direct, through_rows = ledger.structure.sensitivity(best)
@@ -57,7 +57,7 @@ class CutStep(Fallback):
             self._radius, self._misses = max(self._radius, 100 * floor), 0
             if self._deserves_second_look():
                 return True
-            self.barrier.misfits = 0
+            self.descent.misfits = 0
             self.rest()
             return False
         nearest = min(
@@ -69,16 +69,16 @@ class CutStep(Fallback):
                 self.rest()
             self._misses += 1
             return True
-        sketch = self._sketch(best, weights)
-        proposal = ledger.structure.propose(sketch, best, ledger.spread)
+        local = self._local_models(best, weights)
+        proposal = ledger.structure.propose(local, best, ledger.spread)
         promised = 0.0 if proposal is None else best.objective - proposal.objective
         if proposal is None or promised < 10 * ledger.negligible(best):
             self._radius /= 100
             return False
-        if constrained and sketch.cuts is not None:
+        if constrained and local.cuts is not None:
             # Planes lie below a convex constraint, so their optimum needs a margin to be feasible.
-            margin = np.eye(sketch.cuts.shape[1])[0] * _MARGIN * promised
-            safer = replace(sketch, cuts=sketch.cuts + margin)
+            margin = np.eye(local.cuts.shape[1])[0] * _MARGIN * promised
+            safer = replace(local, cuts=local.cuts + margin)
             proposal = ledger.structure.propose(safer, best, ledger.spread) or proposal
         length = float(self.space.distance(proposal.index, best.index))
         self._radius = min(self._radius, max(4 * length, self._radius / 10))
@@ -86,7 +86,7 @@ class CutStep(Fallback):
         # Back to the model step, which knows curvature, unless the tangents confirm the kinks.
         smooth = self._bends_smoothly(weights)
         vote = -2 if smooth else 1
-        self.barrier.misfits = min(max(self.barrier.misfits + vote, 0), 2 * _KINKED)
+        self.descent.misfits = min(max(self.descent.misfits + vote, 0), 2 * _KINKED)
         self._smoothness = max(self._smoothness + (1 if smooth else -1), 0)
         ratio = (best.objective - trial.value) / promised
         self._misses = 0 if ratio > 0 else self._misses + 1
@@ -99,7 +99,7 @@ class CutStep(Fallback):
 
     def _deserves_second_look(self) -> bool:
         """One quotient across a kink can block the way down, so a fruitful bundle starts afresh."""
-        ledger, began, best = self.ledger, self._began, self.barrier.best
+        ledger, began, best = self.ledger, self._began, self.descent.best
         self._began = best
         if len(self._tangents) <= len(self._moving) or self._smoothness:
             return False
@@ -142,7 +142,7 @@ class CutStep(Fallback):
             self._tangents.append((trial, np.linalg.lstsq(steps, changes, rcond=None)[0]))
         return trial
 
-    def _sketch(self, best: Trial, weights: Vector) -> Sketch:
+    def _local_models(self, best: Trial, weights: Vector) -> LocalModels:
         """Linear models from the nearest tangent; the cuts add what the others know beyond it."""
         assert best.values is not None
         space, width = self.space, self._radius * self.space.scale
@@ -169,4 +169,4 @@ class CutStep(Fallback):
         padded = np.resize(cuts, (self._tangents.maxlen or 0, space.dimension + 1))
         box = space.holding_integers(best.index, *box)
         lifted = weights / (weights @ weights)
-        return Sketch(best.index, width, models, *box, cuts=padded, lifted=lifted)
+        return LocalModels(best.index, width, models, *box, cuts=padded, lifted=lifted)

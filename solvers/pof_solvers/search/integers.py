@@ -6,9 +6,9 @@ from itertools import combinations, product
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
-from pof_solvers.search.barrier import Barrier
-from pof_solvers.search.leaps import frozen_optimum
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
+from pof_solvers.search.long_steps import frozen_optimum
 from pof_solvers.search.step import Step
 from pof_solvers.search.trials import Steps
 
@@ -21,13 +21,13 @@ _SWEPT = 32
 class IntegerStep(Step):
     """Tries every assignment if there are few; else changes of one integer, then of two."""
 
-    def __init__(self, ledger: Ledger, barrier: Barrier) -> None:
-        super().__init__(ledger, barrier)
+    def __init__(self, ledger: Ledger, descent: Descent) -> None:
+        super().__init__(ledger, descent)
         self._whole = np.flatnonzero(self.space.integer)
         self._tried: set[tuple[float, ...]] = set()
 
     def run(self) -> Steps[None]:
-        best, whole = self.barrier.best, self._whole
+        best, whole = self.descent.best, self._whole
         self._tried.add(tuple(best.index[whole]))
         fresh = list(
             dict.fromkeys(a for a in self._assignments(best.index[whole]) if a not in self._tried)

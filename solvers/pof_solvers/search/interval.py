@@ -1,13 +1,12 @@
 """The global line search that serves an index with a single free coordinate."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
-from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.bracket import Samples
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.lines import Line
 from pof_solvers.search.step import Step
@@ -22,40 +21,37 @@ _OUTPOSTS = 30
 
 
 class IntervalStep(Step):
-    def __init__(self, ledger: Ledger, barrier: Barrier, axis: int) -> None:
-        super().__init__(ledger, barrier)
+    def __init__(self, ledger: Ledger, descent: Descent, axis: int) -> None:
+        super().__init__(ledger, descent)
         self._axis = axis
         self._line = Line(ledger, axis)
         self._scale = float(self.space.scale[axis])
         self._explored = 0
-        self._origin = float(barrier.best.index[axis])
 
     def run(self) -> Steps[None]:
-        before = self.barrier.best
+        before = self.descent.best
         for _ in range(_PATIENCE):
             position = self._next()
             if position is None:
                 self.rest()
                 return
             yield from self._line.ask([position], before)
-            if self.barrier.best is not before:
+            if self.descent.best is not before:
                 return
 
     def _next(self) -> float | None:
-        line, best = self._line, self.barrier.best
+        line, best = self._line, self.descent.best
         line.trials.update({float(trial.index[self._axis]): trial for trial in self.ledger.recent})
         samples = line.samples()
         i = int(np.searchsorted(samples.positions, best.index[self._axis]))
         exploring = self._explored < _MOST_EXPLORED
-        if (outpost := self._outpost(samples, i)) is not None:
-            return outpost
         position = self._overlooked(samples, i) if exploring else None
         if position is None:
             position = line.refine(samples, i, 0.1 * self._scale)
             if position is not None or not exploring:
                 return position
         self._explored += 1
-        for candidate in self._candidates(position, samples, i):
+        for candidate in (position, self._uncovered(samples, i)):
             if candidate is not None:
                 position = float(round(candidate)) if self.space.integer[self._axis] else candidate
                 if position not in line.trials:
@@ -63,30 +59,13 @@ class IntervalStep(Step):
                     return position
         return None
 
-    def _candidates(
-        self, overlooked: float | None, samples: Samples, i: int
-    ) -> Iterator[float | None]:
-        yield overlooked
-        yield self._rival(samples, i)
-        yield self._uncovered(samples, i)
-
-    def _outpost(self, samples: Samples, i: int) -> float | None:
-        """Far ahead of a descent down an endless range, which may be a long flight of steps."""
-        here, way = float(samples.positions[i]), float(samples.positions[i]) - self._origin
-        bound, outermost = (samples.upper, -1) if way > 0 else (samples.lower, 0)
-        ahead = abs(samples.positions[outermost] - here)
-        if math.isfinite(bound) or abs(way) < 2 * self._scale or ahead > abs(way) / 4:
-            return None
-        position = float(round(here + way)) if self.space.integer[self._axis] else here + way
-        return None if position in self._line.trials else position
-
     def _overlooked(self, samples: Samples, i: int) -> float | None:
         """A gap much wider than its distance from the best point, where Φ is rough.
 
         The bracket may have closed on a ripple, with the bottom just outside it.
         """
         positions, values, ledger = samples.positions, samples.values, self.ledger
-        best = self.barrier.best
+        best = self.descent.best
         floor = 10 * self.space.resolution(best.index, ledger.tolerance)[self._axis]
         noise = 10 * ledger.negligible(best)
         widths = np.diff(positions)
@@ -111,19 +90,6 @@ class IntervalStep(Step):
                 outward = 1 if gap >= i else -1
                 reach = max(math.sqrt(distances[gap] * widths[gap]), 0.3 * widths[gap])
                 return positions[inner[gap]] + outward * min(reach, widths[gap] / 2)
-        return None
-
-    def _rival(self, samples: Samples, i: int) -> float | None:
-        """The next point in another basin that could still hold something better."""
-        values, noise = samples.values, self.ledger.negligible(self.barrier.best)
-        others = [j for j in _local_minima(values) if j != i and not self._on_plateau(samples, j)]
-        hopes = {j: values[j] - 2 * samples.promise(j) for j in others}
-        for j in sorted(hopes, key=hopes.__getitem__):
-            if hopes[j] < values[i] - 100 * noise:
-                self._line.forget_moves()
-                position = self._line.refine(samples, j, 0.1 * self._scale)
-                if position is not None and abs(position - self._origin) < 1e3 * self._scale:
-                    return position
         return None
 
     def _on_plateau(self, samples: Samples, j: int) -> bool:

@@ -9,7 +9,7 @@ from pof_solvers.surrogates.section import Section, Use, Wishes
 
 
 @dataclass(eq=False)
-class _Evaluation:
+class _Bundle:
     """It has at most one call for each use, and one value for each coordinate."""
 
     requests: dict[int, Request] = field(default_factory=dict)
@@ -27,10 +27,10 @@ class _Evaluation:
 
 def learning_probes(wishes: Wishes, base: Vector, step: str) -> list[Probe]:
     """Each at the index `base`, moved along the coordinates of its calls."""
-    evaluations: list[_Evaluation] = []
+    evaluations: list[_Bundle] = []
     for section, positions in wishes.items():
         for x in positions:
-            for evaluation in [*evaluations, _Evaluation()]:
+            for evaluation in [*evaluations, _Bundle()]:
                 if any(evaluation.take(section, use, x) for use in section.uses):
                     evaluations += [evaluation] * (evaluation not in evaluations)
                     break

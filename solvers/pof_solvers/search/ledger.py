@@ -8,9 +8,9 @@ import numpy as np
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.options import Options
 from pof_solvers.core.space import Space
-from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.cdsm import poll_points
 from pof_solvers.search.covering import Covering
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.stopping import negligible_gain
 from pof_solvers.search.structure import Group, Structure
 from pof_solvers.search.trials import Probe, Steps, T, Trial
@@ -38,16 +38,14 @@ class Ledger:
         widest = max((len(group.coordinates) for group in structure.groups), default=0)
         self.coupled = widest + space.dimension - len(taken)
         self.covering = Covering(space, _COVERING_RADIUS, self.random)
-        # The whole search's barrier first, then that of any side descent.
-        self.barriers = [Barrier(Trial(start))]
+        # The whole search's first, then that of any restart.
+        self.descents = [Descent(Trial(start))]
         # Every probe counts, even a repeated one, so that no step can spin for free.
         self.asked = 0
         # How much the objective varies across the range.
         self.spread = 1.0
         # What a unit of violation would buy near the incumbent.
         self.price = 0.0
-        # The groups that have been seen flat. A new incumbent is often alone on its level.
-        self.flat: set[int] = set()
         # For each group of several coordinates, the least jump seen in each of its values.
         self.heights: dict[Group, Vector] = {}
         # Whether some plateau is known to have an edge that no coordinate is normal to.
@@ -61,7 +59,7 @@ class Ledger:
 
     @property
     def best(self) -> Trial:
-        return self.barriers[0].best
+        return self.descents[0].best
 
     @property
     def waiting(self) -> int:
@@ -153,7 +151,7 @@ class Ledger:
         if not missing:
             return []
         space, centre = self.space, fresh[0].index
-        radius = float(space.distance(centre, self.barriers[-1].best.index)) or _COVERING_RADIUS
+        radius = float(space.distance(centre, self.descents[-1].best.index)) or _COVERING_RADIUS
         points: list[Vector] = []
         while len(points) < missing:
             radius /= 2
@@ -161,8 +159,8 @@ class Ledger:
         return [Probe(space.clip(point), fresh[0].step) for point in points[:missing]]
 
     def _record(self, trial: Trial) -> None:
-        for barrier in self.barriers:
-            barrier.offer(trial)
+        for descent in self.descents:
+            descent.offer(trial)
         if self.has_seen(trial.index):
             return
         slot = len(self._seen) % _WINDOW

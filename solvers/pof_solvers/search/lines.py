@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pof_solvers.search.barrier import Barrier
 from pof_solvers.search.bracket import Samples
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.step import Fallback
 from pof_solvers.search.trials import Steps, Trial
@@ -65,19 +65,18 @@ class AxisStep(Fallback):
 
     handicap = 3.0
 
-    def __init__(self, ledger: Ledger, barrier: Barrier) -> None:
-        super().__init__(ledger, barrier)
+    def __init__(self, ledger: Ledger, descent: Descent) -> None:
+        super().__init__(ledger, descent)
         self._axes = deque(np.flatnonzero(self.space.lower < self.space.upper).tolist())
         self._strides = 0.03 * self.space.scale
         self._fruitless = self._smooth_lines = 0
-        self._ends: dict[int, Trial] = {}
 
     @property
     def surcharge(self) -> float:
         return 1.0 + 4 * min(self._smooth_lines, 8)
 
     def run(self) -> Steps[None]:
-        origin, axis = self.barrier.best, self._axes[0]
+        origin, axis = self.descent.best, self._axes[0]
         self._axes.rotate(-1)
         line = Line(self.ledger, axis)
         line.trials[float(origin.index[axis])] = best = origin
@@ -106,17 +105,3 @@ class AxisStep(Fallback):
         if self._fruitless >= len(self._axes):
             self._fruitless = 0
             self.rest()
-        elif first_gain and not settled:
-            self.barrier.rough = True
-            yield from self._follow_valley(axis)
-
-    def _follow_valley(self, axis: int) -> Steps[None]:
-        """Two ends of lines along one coordinate lie on the same crease, and point along it."""
-        ledger, best = self.ledger, self.barrier.best
-        earlier, self._ends[axis] = self._ends.get(axis), best
-        if earlier is None:
-            return
-        stride = (best.index - earlier.index) * ~self.space.integer
-        while ledger.gain(earlier, best):
-            yield from ledger.ask([best.index + stride], "line")
-            earlier, best, stride = best, self.barrier.best, 2 * stride

@@ -1,11 +1,11 @@
 """The master problem as a step of the direct search, where only some blackboxes are curves."""
 
-from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.fitting import basis
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.master_search import MasterSearch
 from pof_solvers.search.model_step import has_values
-from pof_solvers.search.pieces import Piece
+from pof_solvers.search.neighbourhood import Neighbourhood
 from pof_solvers.search.step import Step
 from pof_solvers.search.trials import Steps
 from pof_solvers.surrogates.algebra import Algebra
@@ -16,8 +16,8 @@ _MISSES = 3
 
 
 class MasterStep(Step):
-    def __init__(self, ledger: Ledger, barrier: Barrier, learner: MasterSearch) -> None:
-        super().__init__(ledger, barrier)
+    def __init__(self, ledger: Ledger, descent: Descent, learner: MasterSearch) -> None:
+        super().__init__(ledger, descent)
         self._learner = learner
 
     @property
@@ -60,7 +60,7 @@ class MasterStep(Step):
                     reach = 0.0 if self.space.integer[i] else width[i]
                     algebra.rows.append((stated, centre[i] - reach, centre[i] + reach))
             terms = basis(graph, [steps[i] for i in group.coordinates.tolist()])
-            model = Piece(ledger, group, ledger.best).model(radius)
+            model = Neighbourhood(ledger, group, ledger.best).model(radius)
             for symbol, row in zip(
                 partition.value_symbols[group.values], model.tolist(), strict=True
             ):

@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.barrier import Barrier
-from pof_solvers.search.contest import Contest
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.pieces import Piece
+from pof_solvers.search.model_selection import ModelSelection
+from pof_solvers.search.neighbourhood import Neighbourhood
 from pof_solvers.search.step import Step
-from pof_solvers.search.structure import Proposal, Sketch
+from pof_solvers.search.structure import LocalModels, Proposal
 from pof_solvers.search.trials import Steps, Trial
 
 FIRST_RADIUS = 0.2
@@ -24,9 +24,9 @@ def has_values(trial: Trial) -> bool:
     return trial.values is not None and bool(np.isfinite(trial.values).all())
 
 
-def sketch_around(
-    ledger: Ledger, centre: Trial, pieces: list[Piece], models: list[Matrix], radius: float
-) -> Sketch:
+def models_around(
+    ledger: Ledger, centre: Trial, pieces: list[Neighbourhood], models: list[Matrix], radius: float
+) -> LocalModels:
     space = ledger.space
     width = radius * space.scale
     box = (
@@ -37,7 +37,7 @@ def sketch_around(
     for piece in pieces:
         piece.confine(lower, upper)
     edge = next(filter(None, (piece.edge(radius) for piece in pieces)), None)
-    return Sketch(centre.index, width, models, lower, upper, edge)
+    return LocalModels(centre.index, width, models, lower, upper, edge)
 
 
 class ModelStep(Step):
@@ -48,16 +48,16 @@ class ModelStep(Step):
     """
 
     def __init__(
-        self, ledger: Ledger, barrier: Barrier, *, coarse: bool = False, brief: bool = False
+        self, ledger: Ledger, descent: Descent, *, coarse: bool = False, brief: bool = False
     ) -> None:
-        super().__init__(ledger, barrier)
+        super().__init__(ledger, descent)
         self._coarse, self._brief = coarse, brief
-        self.centre = self._followed = barrier.best
+        self.centre = self._followed = descent.best
         self._radius = FIRST_RADIUS
         self._price = 0.0
         # A low price must not lure the centre far beyond the violation that it began with.
-        self._funnel = 3 * barrier.best.violation if barrier.best.violation > 1e-2 else math.inf
-        self._contests = [Contest(group) for group in ledger.structure.groups]
+        self._funnel = 3 * descent.best.violation if descent.best.violation > 1e-2 else math.inf
+        self._selections = [ModelSelection(group) for group in ledger.structure.groups]
         self._surveyed = math.inf
         self._misses = self._followed_edge = 0
         self._gradients: deque[tuple[Trial, list[Matrix | None]]] = deque(maxlen=6)
@@ -102,7 +102,7 @@ class ModelStep(Step):
 
     def _follow(self) -> None:
         """Move to an incumbent that another step found, if it is better."""
-        best = self.barrier.best
+        best = self.descent.best
         if best is self._followed and not self._stopped:
             return
         if self._stopped or self.centre.feasible or self._merit(best) <= self._merit(self.centre):
@@ -113,8 +113,8 @@ class ModelStep(Step):
 
     def _iterate(self) -> Steps[bool]:
         ledger, centre = self.ledger, self.centre
-        pieces = [Piece(ledger, group, centre) for group in ledger.structure.groups]
-        # The faces of a box are the terrace step's to find.
+        pieces = [Neighbourhood(ledger, group, centre) for group in ledger.structure.groups]
+        # The faces of a box are the plateau step's to find.
         boxes = [piece.flat and len(piece.moving) > 1 and not ledger.curved for piece in pieces]
         if boxes and all(boxes):
             self._stopped = True
@@ -123,12 +123,12 @@ class ModelStep(Step):
             self._recentre()
             return False
         models = [
-            self._contests[number].model(piece, self._radius, self._slopes(number))
+            self._selections[number].model(piece, self._radius, self._slopes(number))
             for number, piece in enumerate(pieces)
         ]
-        sketch = sketch_around(ledger, centre, pieces, models, self._radius)
-        self._on_edge = sketch.edge is not None
-        proposal = ledger.structure.propose(sketch, centre, ledger.spread)
+        local = models_around(ledger, centre, pieces, models, self._radius)
+        self._on_edge = local.edge is not None
+        proposal = ledger.structure.propose(local, centre, ledger.spread)
         promised = 0.0 if proposal is None else self._promise(proposal)
         index = centre.index if proposal is None else proposal.index
         length = float(self.space.distance(index, centre.index))
@@ -136,7 +136,7 @@ class ModelStep(Step):
         if self._coarse and centre.feasible:
             wanted = max(wanted, 0.002 * (centre.objective - ledger.best.value))
         if promised <= wanted or not length:
-            if sketch.edge and self._misses < _EDGE_PATIENCE:
+            if local.edge and self._misses < _EDGE_PATIENCE:
                 self._misses += 5
                 return False
             if proposal and centre.feasible and self._can_settle(pieces, length):
@@ -145,16 +145,16 @@ class ModelStep(Step):
         fresh = not ledger.has_seen(index)
         (trial,) = yield from ledger.ask([index], "model", reachable=True)
         if fresh and has_values(trial):
-            for contest in self._contests:
-                contest.judge((trial.index - sketch.centre) / sketch.width, trial)
-        crossed = fresh and self._crossed(pieces, trial, sketch)
+            for selection in self._selections:
+                selection.judge((trial.index - local.centre) / local.width, trial)
+        crossed = fresh and self._crossed(pieces, trial, local)
         achieved = self._merit(centre) - self._merit(trial)
-        if not crossed and not sketch.edge:
+        if not crossed and not local.edge:
             # Errors of a smooth model fade as the steps shorten. At a kink they do not.
-            self.barrier.failures += achieved < 0.1 * promised
+            self.descent.failures += achieved < 0.1 * promised
             poor = not 0.4 < achieved / promised < 2.5 and length < 0.05
-            self.barrier.misfits = (
-                self.barrier.misfits + 1 if poor else max(self.barrier.misfits - 1, 0)
+            self.descent.misfits = (
+                self.descent.misfits + 1 if poor else max(self.descent.misfits - 1, 0)
             )
         if achieved > 0.1 * promised:
             self._radius = (
@@ -174,7 +174,7 @@ class ModelStep(Step):
         return achieved > 0.1 * promised or (crossed and self._misses < _EDGE_PATIENCE)
 
     def _recentre(self) -> None:
-        best = self._followed = self.barrier.best
+        best = self._followed = self.descent.best
         if best.feasible and self.centre.feasible and best.objective < self.centre.objective:
             self.centre = best
 
@@ -183,31 +183,31 @@ class ModelStep(Step):
         centre = self.centre
         relief = centre.violation + centre.residual - proposal.violation
         self._price = 2 * proposal.price
-        if centre.feasible and self.barrier is self.ledger.barriers[0]:
+        if centre.feasible and self.descent is self.ledger.descents[0]:
             self.ledger.price = proposal.price
         if not centre.feasible and relief > 0:
             sacrifice = max(proposal.objective - centre.objective, self.ledger.spread * 1e-6)
             self._price = max(self._price, 2 * sacrifice / relief)
         return centre.objective - proposal.objective + self._price * relief
 
-    def _crossed(self, pieces: list[Piece], trial: Trial, sketch: Sketch) -> bool:
+    def _crossed(self, pieces: list[Neighbourhood], trial: Trial, local: LocalModels) -> bool:
         """Whether the trial left a piece, which shows its end and is no fault of a model."""
         if trial.values is None:
             return False
-        box = sketch.centre - sketch.width, sketch.centre + sketch.width
+        box = local.centre - local.width, local.centre + local.width
         at_jump = (
-            (trial.index == sketch.lower) & (sketch.lower > np.maximum(box[0], self.space.lower))
-        ) | ((trial.index == sketch.upper) & (sketch.upper < np.minimum(box[1], self.space.upper)))
+            (trial.index == local.lower) & (local.lower > np.maximum(box[0], self.space.lower))
+        ) | ((trial.index == local.upper) & (local.upper < np.minimum(box[1], self.space.upper)))
         changed = any(piece.excludes(trial) for piece in pieces)
         return bool(at_jump.any() or changed or not has_values(trial))
 
-    def _can_settle(self, pieces: list[Piece], length: float) -> bool:
+    def _can_settle(self, pieces: list[Neighbourhood], length: float) -> bool:
         """Whether the models' silence means a smooth minimum, and not a region that has shrunk."""
         smooth = not self._on_edge and not any(p.flat and not p.learned for p in pieces)
         roomy = length < self._radius / 2 or self._radius >= self._floor(_POLL)
-        return smooth and roomy and self.barrier.misfits < 2 and not self._coarse
+        return smooth and roomy and self.descent.misfits < 2 and not self._coarse
 
-    def _poll(self, pieces: list[Piece]) -> Steps[bool]:
+    def _poll(self, pieces: list[Neighbourhood]) -> Steps[bool]:
         """A short step along each argument. If the models still promise nothing, they are right."""
         space, centre = self.space, self.centre
         steps = (
@@ -217,7 +217,7 @@ class ModelStep(Step):
             self._polled is not None
             and (np.abs(centre.index - self._polled) <= 2 * np.abs(steps)).all()
         ):
-            self._stopped, self.barrier.stationary = True, centre
+            self._stopped, self.descent.stationary = True, centre
             return False
         steps = np.where(space.clip(centre.index + steps) == centre.index + steps, steps, -steps)
         points: list[Vector] = []
@@ -229,7 +229,7 @@ class ModelStep(Step):
         for trial, piece in product(filter(has_values, trials), pieces):
             moved = (trial.index != centre.index)[piece.moving].any()
             unchanged = (np.asarray(trial.values)[piece.group.values] == piece.own).all()
-            self.barrier.level |= bool(moved and unchanged and not piece.learned)
+            self.descent.level |= bool(moved and unchanged and not piece.learned)
         self._polled, self._radius = (
             centre.index,
             max(min(self._radius, 0.01), 2 * self._floor(_POLL)),
@@ -237,7 +237,7 @@ class ModelStep(Step):
         self._recentre()
         return True
 
-    def _look_closer(self, pieces: list[Piece], solved: bool) -> Steps[bool]:
+    def _look_closer(self, pieces: list[Neighbourhood], solved: bool) -> Steps[bool]:
         """The models promise nothing. Believe them only if they hold in a small region."""
         if (yield from self._survey(pieces)):
             self._recentre()
@@ -245,15 +245,15 @@ class ModelStep(Step):
         self._stopped = self._radius < self._floor(1e-4) or (self._coarse and self._radius < 0.02)
         # An edge that led to one gain after another is smooth enough to be trusted at its end.
         if self._on_edge and self._followed_edge > 8:
-            self._stopped, self.barrier.stationary = True, self.centre
+            self._stopped, self.descent.stationary = True, self.centre
         smooth = all(piece.inside.all() or piece.learned for piece in pieces)
         if self._stopped and solved and smooth and self.centre.feasible:
-            self.barrier.stationary = self.centre
+            self.descent.stationary = self.centre
         self._stopped |= all(piece.flat for piece in pieces)
         self._radius *= 0.03 if solved else 0.25
         return False
 
-    def _survey(self, pieces: list[Piece], reach: float = 3.0) -> Steps[bool]:
+    def _survey(self, pieces: list[Neighbourhood], reach: float = 3.0) -> Steps[bool]:
         """Evaluate along the directions in which a slope is unknown. False if there are none."""
         if self._radius >= self._surveyed:
             return False

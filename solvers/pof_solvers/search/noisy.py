@@ -12,9 +12,9 @@ from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.fitting import features
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import has_values
-from pof_solvers.search.pieces import Piece
+from pof_solvers.search.neighbourhood import Neighbourhood
 from pof_solvers.search.stopping import Verdict
-from pof_solvers.search.structure import Proposal, Sketch
+from pof_solvers.search.structure import LocalModels, Proposal
 from pof_solvers.search.trials import Probe, Steps, Trial
 from pof_solvers.surrogates.noise import regress, terms
 
@@ -48,20 +48,20 @@ class NoisySearch:
         return float(np.linalg.norm(self._weights * self._noise))
 
     def steps(self) -> Steps[Verdict]:
-        ledger, quiet, sketch, earlier = self._ledger, 0, None, 0.0
+        ledger, quiet, local, earlier = self._ledger, 0, None, 0.0
         # Until there is a fit, the answer rests on single calls.
         self._caller.noise = Noise(self._noise, self._level)
         for _ in range(_MOST_ROUNDS):
             yield from self._sample()
-            sketch, misfit, leverage = self._fit()
+            local, misfit, leverage = self._fit()
             if _MISFIT < earlier < _MISJUDGED and misfit > _STUBBORN * earlier:
                 # A smaller region has not helped, so it is the noise that was put too low.
                 self._noise, misfit = self._noise * min(misfit, earlier), max(misfit / earlier, 1)
             earlier = misfit
             if misfit > _MISFIT:
                 self._radius *= max((1 / misfit) ** (1 / 3), 0.2)
-            proposal = self._propose(sketch)
-            stay = self._propose(replace(sketch, lower=self._centre, upper=self._centre))
+            proposal = self._propose(local)
+            stay = self._propose(replace(local, lower=self._centre, upper=self._centre))
             if proposal is None or misfit > 3 * _MISFIT:
                 continue
             # Where a noisy constraint rules the centre out, the move's length stands for a gain.
@@ -70,7 +70,7 @@ class NoisySearch:
                 gain = stay.objective - proposal.objective
                 # Should the run be cut short, its answer is this fit and no lucky call.
                 yield [
-                    Probe(self._centre, "noise", True, values=self._predicted(sketch, self._centre))
+                    Probe(self._centre, "noise", True, values=self._predicted(local, self._centre))
                 ]
                 self._caller.noise = Noise(self._noise, leverage * max(misfit, 1) * self._level)
             wanted = 100 * ledger.unwanted(self._start)
@@ -80,12 +80,12 @@ class NoisySearch:
             quiet = quiet + 1 if silent else max(quiet - 1, 0)
             self._centre = proposal.index
             if quiet >= (_QUIET_ROUNDS if self._level > 30 * wanted else 1):
-                yield from self._estimate(sketch)
+                yield from self._estimate(local)
                 return Verdict.NOISE
             if misfit < _SNUG:
                 self._radius = min(1.3 * self._radius, 1.0)
-        assert sketch is not None
-        yield from self._estimate(sketch)
+        assert local is not None
+        yield from self._estimate(local)
         return Verdict.NOISE_LIMIT
 
     def _stride(self, proposal: Proposal) -> float:
@@ -110,7 +110,7 @@ class NoisySearch:
             low + (high - low) * (1 - np.cos(np.pi * shares)) / 2, "noise", reachable=True
         )
 
-    def _fit(self) -> tuple[Sketch, float, float]:
+    def _fit(self) -> tuple[LocalModels, float, float]:
         """The models around the centre, and in units of the noise their worst miss and error."""
         ledger, width, models, misfit = self._ledger, self._radius * self._space.scale, [], 0.0
         leverage = 0.0
@@ -119,7 +119,7 @@ class NoisySearch:
             steps = (points - self._centre[group.coordinates]) / width[group.coordinates]
             near = (np.abs(steps) <= 1.25).all(axis=1) & np.isfinite(values).all(axis=1)
             if not near.any():
-                models.append(Piece(ledger, group, self._start).model(self._radius))
+                models.append(Neighbourhood(ledger, group, self._start).model(self._radius))
                 continue
             fit = regress(steps[near], values[near])
             models.append(fit.quadratic[:, : features(steps[:1]).shape[1]])
@@ -130,20 +130,20 @@ class NoisySearch:
                 noise > 0, fit.residual / np.where(noise > 0, noise, 1), fit.residual * worth
             )
             misfit, leverage = max(misfit, float(ratios.max())), max(leverage, fit.leverage)
-        return Sketch(self._centre, width, models, *self._box()), misfit, leverage or 1.0
+        return LocalModels(self._centre, width, models, *self._box()), misfit, leverage or 1.0
 
-    def _propose(self, sketch: Sketch) -> Proposal | None:
-        start = replace(self._start, index=np.clip(self._centre, sketch.lower, sketch.upper))
-        return self._ledger.structure.propose(sketch, start, self._ledger.spread)
+    def _propose(self, local: LocalModels) -> Proposal | None:
+        start = replace(self._start, index=np.clip(self._centre, local.lower, local.upper))
+        return self._ledger.structure.propose(local, start, self._ledger.spread)
 
-    def _predicted(self, sketch: Sketch, index: Vector) -> Vector:
-        steps, groups = (index - sketch.centre) / sketch.width, self._ledger.structure.groups
-        pairs = zip(groups, sketch.models, strict=True)
+    def _predicted(self, local: LocalModels, index: Vector) -> Vector:
+        steps, groups = (index - local.centre) / local.width, self._ledger.structure.groups
+        pairs = zip(groups, local.models, strict=True)
         return np.concatenate(
             [model @ features(steps[None, g.coordinates])[0] for g, model in pairs]
         )
 
-    def _estimate(self, sketch: Sketch) -> Steps[None]:
+    def _estimate(self, local: LocalModels) -> Steps[None]:
         """From fresh calls, which had no part in choosing the point and so carry no luck."""
         index, wanted = self._centre, 100 * self._ledger.unwanted(self._start)
         count = int(np.clip((self._level / (wanted or 1e-300)) ** 2, _FEWEST_DRAWS, _MOST_DRAWS))
@@ -161,21 +161,21 @@ class NoisySearch:
         if not trial.feasible:
             # A noisy constraint holds in the mean, so the models are shifted to those means.
             shifts = np.split(
-                values - self._predicted(sketch, index),
-                np.cumsum([len(m) for m in sketch.models])[:-1],
+                values - self._predicted(local, index),
+                np.cumsum([len(m) for m in local.models])[:-1],
             )
             models = [
                 np.column_stack([m[:, 0] + s, m[:, 1:]])
-                for m, s in zip(sketch.models, shifts, strict=True)
+                for m, s in zip(local.models, shifts, strict=True)
             ]
-            sketch = replace(sketch, models=models)
-            if (proposal := self._propose(sketch)) is not None:
+            local = replace(local, models=models)
+            if (proposal := self._propose(local)) is not None:
                 yield [
                     Probe(
                         proposal.index,
                         "noise",
                         True,
-                        values=self._predicted(sketch, proposal.index),
+                        values=self._predicted(local, proposal.index),
                     )
                 ]
 

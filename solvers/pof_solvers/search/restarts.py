@@ -1,19 +1,27 @@
-"""Looks for a better basin once the local steps have nothing more to offer."""
+"""The restart: looks for a better basin once the local steps have nothing more to offer."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pof_solvers.search.barrier import Barrier
-from pof_solvers.search.covariance import Evolution
-from pof_solvers.search.leaps import beyond_plateaus, frozen_leap, trend_leap
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
+from pof_solvers.search.long_steps import frozen_step, trend_step
 from pof_solvers.search.model_step import ModelStep
 from pof_solvers.search.opening import spread_points
-from pof_solvers.search.ripples import Ripples
 from pof_solvers.search.trials import Steps, Trial
 
+# As a share of the range, how near two minima are that count as one.
 _SAME_BASIN = 0.03
 _MOST_ROUNDS = 40
+# Fruitless rounds that are allowed: for each basin found and at most, and more where there is no
+# feasible point yet, or where integers make basins that no descent connects.
+_PER_BASIN, _MOST_PATIENCE, _WHILE_INFEASIBLE, _WITH_INTEGERS = 2, 8, 3, 4
+# In negligible gains, one that shows a new basin and not only more digits.
+_NEW_BASIN = 1e4
+# The reach of each round's sample in turn, in units of the range.
+_REACHES = 1.0, 4.0, 0.25
+# For each coordinate, the evaluations of one coarse descent.
+_DESCENT_LENGTH = 15
 
 
 class Restarts:
@@ -23,74 +31,36 @@ class Restarts:
         self._ledger, self._descend = ledger, descend
         self._started: set[Trial] = set()
         self._bottoms: list[Trial] = []
-        self._rounds = self._fruitless = self._evolutions = 0
-        self._evolution: Evolution | None = None
-        self._leapt_from: Trial | None = None
-        self._ripples = Ripples(ledger)
+        self._rounds = self._fruitless = 0
+        self._settled_at: Trial | None = None
 
     @property
     def _patience(self) -> int:
         ledger = self._ledger
-        extra = 3 * (not ledger.best.feasible) + 4 * bool(ledger.space.integer.any())
-        return (
-            min(2 * (len(self._bottoms) + self._ripples.escapes), 8) + extra if self._descend else 0
-        )
+        extra = _WHILE_INFEASIBLE * (not ledger.best.feasible)
+        extra += _WITH_INTEGERS * bool(ledger.space.integer.any())
+        return min(_PER_BASIN * len(self._bottoms), _MOST_PATIENCE) + extra if self._descend else 0
 
-    @property
-    def _must_leap(self) -> bool:
-        ledger, before = self._ledger, self._leapt_from
-        return before is None or ledger.gain(before, ledger.best) > 1e4 * ledger.negligible(before)
-
-    @property
-    def _must_evolve(self) -> bool:
+    def _has_left(self, before: Trial | None) -> bool:
         ledger = self._ledger
-        coupled = any(
-            np.isin(group.coordinates, ledger.space.continuous).sum() > 1
-            for number, group in enumerate(ledger.structure.groups)
-            if number not in ledger.flat
-        )
-        runs = min(len(ledger.space.continuous) - 1, 2)
-        return (
-            coupled
-            and len(self._bottoms) + 3 * self._ripples.escapes > 3
-            and self._evolutions < runs
-        )
+        if before is None:
+            return True
+        return ledger.gain(before, ledger.best) > _NEW_BASIN * ledger.negligible(before)
 
     @property
     def ready(self) -> bool:
         more = self._fruitless < self._patience and self._rounds < _MOST_ROUNDS
-        return self._must_leap or more or self._evolution is not None or self._must_evolve
-
-    def evolve(self, sigma: float) -> None:
-        if self._evolution is None and len(self._ledger.space.continuous) > 1:
-            self._evolution = Evolution(self._ledger, sigma, 1 + self._evolutions)
+        return more or self._has_left(self._settled_at)
 
     def turn(self) -> Steps[None]:
-        ledger, before = self._ledger, self._ledger.best
-        if self._evolution is not None:
-            while not self._evolution.finished and not self._is_retracing(self._evolution):
-                yield from self._evolution.generation()
-            self._evolution = None
-        elif self._must_leap:
-            self._leapt_from = before
-            self._fruitless = 0
+        before = self._ledger.best
+        if self._has_left(self._settled_at):
+            self._settled_at, self._fruitless = before, 0
             self._note_bottom(before)
-            yield from frozen_leap(ledger)
-            yield from ledger.ask(beyond_plateaus(ledger), "restart")
-            if self._descend:
-                yield from self._ripples.scatter()
-        elif self._fruitless < self._patience and self._rounds < _MOST_ROUNDS:
-            yield from self._round()
-            yield from self._ripples.scatter()
-            improved = ledger.gain(before, ledger.best) > 1e4 * ledger.negligible(before)
-            self._fruitless = 0 if improved else self._fruitless + 1
+            yield from frozen_step(self._ledger)
         else:
-            self.evolve(self._ripples.size)
-            self._evolutions += 1
-
-    def _is_retracing(self, evolution: Evolution) -> bool:
-        """A wide population has contracted into a basin that the local steps can finish."""
-        return evolution.sigma >= self._ripples.size and evolution.width < evolution.sigma / 40
+            yield from self._round()
+            self._fruitless = 0 if self._has_left(before) else self._fruitless + 1
 
     def _other_plateau(self) -> Trial | None:
         """The best trial on a level whose curved edge has not been followed yet."""
@@ -107,29 +77,32 @@ class Restarts:
 
     def _round(self) -> Steps[None]:
         ledger, dimension = self._ledger, self._ledger.coupled
-        reach = (1.0, 4.0, 0.25)[self._rounds % 3]
+        reach = _REACHES[self._rounds % len(_REACHES)]
         self._rounds += 1
         yield from ledger.ask(
             spread_points(ledger, ledger.best.index, dimension + 2, reach), "restart"
         )
-        trend = (yield from trend_leap(ledger)) if self._rounds % 2 else None
+        trend = (yield from trend_step(ledger)) if self._rounds % 2 else None
         if trend is not None and (trend.violation == np.inf or self._is_known(trend)):
             trend = None
         start = self._other_plateau() or trend or self._start()
         if start is None:
             return
         self._started.add(start)
-        barrier, before = Barrier(start), ledger.best
-        ledger.barriers.append(barrier)
-        step, limit = ModelStep(ledger, barrier, coarse=True), ledger.asked + 15 * (dimension + 2)
+        descent, before = Descent(start), ledger.best
+        ledger.descents.append(descent)
+        step, limit = (
+            ModelStep(ledger, descent, coarse=True),
+            ledger.asked + _DESCENT_LENGTH * (dimension + 2),
+        )
         while step.ready and ledger.asked < limit and ledger.best is before:
             yield from step.turn()
-            if barrier.best is not start and self._is_known(step.centre):
+            if descent.best is not start and self._is_known(step.centre):
                 break
         else:
             if not step.ready:
-                self._note_bottom(barrier.best)
-        ledger.barriers.pop()
+                self._note_bottom(descent.best)
+        ledger.descents.pop()
 
     def _is_known(self, trial: Trial) -> bool:
         space = self._ledger.space

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.trials import Steps, Trial
 
@@ -13,14 +13,14 @@ class Step(ABC):
     # Holds the step back, by so many evaluations per coordinate, while cheaper ones succeed.
     handicap = 0.0
 
-    def __init__(self, ledger: Ledger, barrier: Barrier) -> None:
-        self.ledger, self.barrier, self.space = ledger, barrier, ledger.space
+    def __init__(self, ledger: Ledger, descent: Descent) -> None:
+        self.ledger, self.descent, self.space = ledger, descent, ledger.space
         self._rested_at: Trial | None = None
 
     @property
     def ready(self) -> bool:
         rested = self._rested_at
-        return rested is None or self.ledger.gain(rested, self.barrier.best) > 0
+        return rested is None or self.ledger.gain(rested, self.descent.best) > 0
 
     @property
     def urgent(self) -> bool:
@@ -34,7 +34,7 @@ class Step(ABC):
 
     def rest(self) -> None:
         """Have nothing to offer until another step finds a better incumbent."""
-        self._rested_at = self.barrier.best
+        self._rested_at = self.descent.best
 
     def turn(self) -> Steps[bool]:
         """Run once. True for progress that the incumbent does not show."""
@@ -51,17 +51,17 @@ class Fallback(Step):
 
     @property
     def ready(self) -> bool:
-        settled = self.barrier.stationary
+        settled = self.descent.stationary
         return super().ready and (
-            settled is None or self.ledger.gain(settled, self.barrier.best) > 0
+            settled is None or self.ledger.gain(settled, self.descent.best) > 0
         )
 
 
 class Schedule:
     """Each turn goes to the step that has been charged least; failing makes turns dearer."""
 
-    def __init__(self, ledger: Ledger, barrier: Barrier, steps: Sequence[Step]) -> None:
-        self._ledger, self._barrier = ledger, barrier
+    def __init__(self, ledger: Ledger, descent: Descent, steps: Sequence[Step]) -> None:
+        self._ledger, self._descent = ledger, descent
         self._charged = {step: step.handicap * (ledger.space.dimension + 1) for step in steps}
         self._failures = dict.fromkeys(steps, 0)
         self._rate = dict.fromkeys(steps, 0.0)
@@ -78,10 +78,10 @@ class Schedule:
         least = min(charged[other] for other in ready)
         for other in charged:
             charged[other] = max(charged[other], least)
-        before, asked = self._barrier.best, ledger.asked
+        before, asked = self._descent.best, ledger.asked
         progressed = yield from step.turn()
         cost = max(ledger.asked - asked, 1)
-        gain = ledger.gain(before, self._barrier.best)
+        gain = ledger.gain(before, self._descent.best)
         self._failures[step] = 0 if gain or progressed else self._failures[step] + 1
         self._rate[step] = gain / cost if gain < math.inf else 0.0
         price = 2.0 ** min(self._failures[step] - 1, 5)

@@ -39,7 +39,7 @@ class Edge:
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class LocalModels:
     """Stand-ins for the blackboxes and the box in which to trust them.
 
     All polynomials are in (x - centre) / width, in the basis of `fitting.features`.
@@ -61,7 +61,7 @@ class Sketch:
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """The best index under a sketch, with what the sketch predicts there."""
+    """The best index under local models, with what they predict there."""
 
     index: Vector
     objective: float
@@ -74,8 +74,8 @@ class Structure(Protocol):
     @property
     def groups(self) -> Sequence[Group]: ...
 
-    def propose(self, sketch: Sketch, start: Trial, size: float) -> Proposal | None:
-        """Minimise the model under the sketch. `size` is that of the objective's variation."""
+    def propose(self, local: LocalModels, start: Trial, size: float) -> Proposal | None:
+        """Minimise the model on the local models. `size` is that of the objective's variation."""
 
     def rule(self, trial: Trial, group: Group) -> Rule | None:
         """None unless that blackbox has been learned as a curve."""

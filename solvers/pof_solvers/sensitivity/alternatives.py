@@ -27,7 +27,7 @@ from pof_solvers.sensitivity.edges import is_continuous
 from pof_solvers.sensitivity.learned import learned_pieces
 from pof_solvers.sensitivity.operating_point import OperatingPoint
 from pof_solvers.surrogates.curve import Curve
-from pof_solvers.surrogates.runs import Run
+from pof_solvers.surrogates.runs import Segment
 
 # So many are tried, each with so many nodes.
 _MOST_TRIED, _NODES = 24, 500
@@ -123,7 +123,7 @@ def _of_blackboxes(at: OperatingPoint) -> Iterator[Change]:
                 yield Change(symbol, rule, quantity, sure, piece.reach)
 
 
-def _rule(graph: Graph, run: Run, quantity: Node) -> Node:
+def _rule(graph: Graph, run: Segment, quantity: Node) -> Node:
     if run.spline:
         return run.spline.of(graph, quantity)
     return graph.sum([(quantity, run.slope)], run.offset)
@@ -199,7 +199,7 @@ def _straight_pieces(curve: Curve, around: float) -> Stepped:
     return Stepped("learned", tuple(pieces), learned=True)
 
 
-def _chords(run: Run) -> Stepped:
+def _chords(run: Segment) -> Stepped:
     """For an engine that chooses among many integers. The last solve is on the curve itself."""
     ends, pieces = np.linspace(run.first, run.last, _CHORDS + 1).tolist(), []
     for low, high in pairwise(ends):

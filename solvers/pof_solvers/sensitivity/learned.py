@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pof_solvers.core.intervals import Interval
 from pof_solvers.surrogates.curve import Curve
-from pof_solvers.surrogates.runs import Run
+from pof_solvers.surrogates.runs import Segment
 from pof_solvers.surrogates.staircase import Staircase
 
 # Of a regular staircase, so many steps are listed on each side of the point of interest.
@@ -14,7 +14,7 @@ _STEPS = 150
 @dataclass(frozen=True, eq=False)
 class LearnedPiece:
     # Holds from its `first` to its `last`.
-    run: Run
+    run: Segment
     # How far it may go on, where no call shows its end.
     reach: Interval
 
@@ -32,7 +32,7 @@ def learned_pieces(curve: Curve, around: float) -> list[LearnedPiece]:
     return found
 
 
-def _reach(curve: Curve, run: Run) -> Interval:
+def _reach(curve: Curve, run: Segment) -> Interval:
     """A straight run may go on up to the next call on either side."""
     before, after = (curve.gap_beside(run, side) for side in (-1, 1))
     return (
@@ -41,11 +41,11 @@ def _reach(curve: Curve, run: Run) -> Interval:
     )
 
 
-def _step(curve: Curve, stairs: Staircase, level: int, seen: Run | None) -> LearnedPiece:
+def _step(curve: Curve, stairs: Staircase, level: int, seen: Segment | None) -> LearnedPiece:
     (low, first), (last, high) = stairs.edge(level), stairs.edge(level + 1)
     low, first = (low, first) if level else (stairs.first, stairs.first)
     first, last = first + curve.resolution(first), min(last - curve.resolution(last), curve.span[1])
     if seen is not None:
         first, last = min(first, seen.first), max(last, seen.last)
-    run = Run("flat", min(first, last), last, stairs.base + level * stairs.height)
+    run = Segment("flat", min(first, last), last, stairs.base + level * stairs.height)
     return LearnedPiece(run, (min(low, run.first), max(high, last)))

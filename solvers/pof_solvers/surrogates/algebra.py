@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import EVERYTHING, Interval
 from pof_solvers.core.pieces import Piece
-from pof_solvers.core.pressure import DOWN, UP
+from pof_solvers.core.preference import DOWN, UP
 from pof_solvers.core.program import Bounded
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.surrogates.atlas import Atlas
@@ -52,14 +52,14 @@ Rule = Callable[[Section, Use, Curve, Node], list[Piece] | None]
 
 def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
     """`others` has the blackboxes of several arguments. `outlined` makes curved runs linear."""
-    pressure = atlas.note_pressures()
+    preference = atlas.note_preferences()
     segments = min(max(_SEGMENTS // len(atlas.numbers), _FEWEST_SEGMENTS), _MOST_SEGMENTS)
     known: dict[tuple[Curve, Interval, int], list[Piece]] = {}
 
     def rule(section: Section, use: Use, curve: Curve, symbol: Node) -> list[Piece] | None:
         if is_smooth([curve]) and not (outlined and curve.runs[0].spline):
             return None
-        key = curve, section.reach(use), pressure[symbol]
+        key = curve, section.reach(use), preference[symbol]
         if key not in known or curve.long_staircase or any(run.spline for run in curve.runs):
             known[key] = hopeful(*key, use.focus, segments)
         return known[key]
@@ -71,7 +71,7 @@ def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
             (symbol,) = atlas.symbols(uses[0])
             pairs = zip(lines, uses, strict=True)
             values = [_add(algebra, atlas, *pair, rule, reaching=True)[0] for pair in pairs]
-            better = 1.0 if pressure[symbol] == UP else -1.0
+            better = 1.0 if preference[symbol] == UP else -1.0
             algebra.values[symbol] = grid.expression(graph, values, better)
     return algebra
 
@@ -90,9 +90,9 @@ def with_certainty(atlas: Atlas) -> Algebra | None:
             ends = zip(endless, EVERYTHING, ranges[symbol], strict=True)
             low, high = (infinite if open_ else seen for open_, infinite, seen in ends)
             ranges[symbol] = low, high
-    pressure = atlas.pressures(ranges)
+    preference = atlas.preferences(ranges)
     pieces = {
-        symbol: bounding(curve, use.span, pressure[symbol], section.direction)
+        symbol: bounding(curve, use.span, preference[symbol], section.direction)
         for section, use in atlas.uses.values()
         for curve, symbol in zip(section.curves, atlas.symbols(use), strict=True)
     }
@@ -102,7 +102,7 @@ def with_certainty(atlas: Atlas) -> Algebra | None:
     for grid in atlas.grids:
         for uses in zip(*(section.uses for section in grid.sections), strict=True):
             (symbol,) = atlas.symbols(uses[0])
-            side = {DOWN: 1, UP: -1}.get(pressure[symbol])
+            side = {DOWN: 1, UP: -1}.get(preference[symbol])
             bound = side and grid.bound(atlas.partition.graph, uses, side)
             if side is None or bound is None:
                 return None

@@ -13,7 +13,7 @@ from pof_solvers.core.blackbox import Site
 from pof_solvers.core.evaluation import values_at
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval, intervals
-from pof_solvers.core.pressure import BOTH, DOWN, UP, pressures
+from pof_solvers.core.preference import BOTH, DOWN, UP, preferences
 from pof_solvers.core.propagation import implied_ranges
 from pof_solvers.reductions.partition import Call, Partition
 from pof_solvers.surrogates.curve import is_smooth
@@ -92,7 +92,7 @@ class Atlas:
             section.move_to(x)
         self.grids.append(Grid(sections, base, stepped))
         self.update(afresh=True)
-        self.note_pressures()
+        self.note_preferences()
 
     @property
     def numbers(self) -> set[int]:
@@ -272,23 +272,23 @@ class Atlas:
     def symbols(self, use: Use) -> list[Node]:
         return self.partition.value_symbols[self.partition.calls[use.number].values]
 
-    def pressures(self, ranges: dict[Node, Interval]) -> dict[Node, int]:
-        """Which way the model presses each value, given that they lie in these ranges."""
+    def preferences(self, ranges: dict[Node, Interval]) -> dict[Node, int]:
+        """Which way the model wants each value, given that they lie in these ranges."""
         whole, symbols = self.partition.whole, self.partition.value_symbols
-        found = pressures(
+        found = preferences(
             whole, symbols, intervals(whole.graph, whole.order, whole.bounds | ranges)
         )
         inner = [a for call in self.partition.calls if call.wave for a in call.stated]
         feeding = set(whole.graph.below(inner))
         return {s: BOTH if s in feeding else found.get(s) or BOTH for s in symbols}
 
-    def note_pressures(self) -> dict[Node, int]:
+    def note_preferences(self) -> dict[Node, int]:
         """Those at the values seen so far. Each section is told which way is better."""
-        pressure = self.pressures(self.value_ranges())
+        preference = self.preferences(self.value_ranges())
         for section in self.sections:
-            pressed = {pressure[symbol] for use in section.uses for symbol in self.symbols(use)}
-            section.better = (pressed == {UP}) - (pressed == {DOWN})
-        return pressure
+            preferred = {preference[symbol] for use in section.uses for symbol in self.symbols(use)}
+            section.better = (preferred == {UP}) - (preferred == {DOWN})
+        return preference
 
     def position(self, use: Use, arguments: Sequence[Vector], index: Vector) -> float:
         """Of a use, given the index and the arguments of all calls there."""

@@ -11,7 +11,7 @@ from pof_solvers.core.arrays import Vector
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import edge_size
 from pof_solvers.surrogates.runs import (
-    Run,
+    Segment,
     Stretch,
     curved_stretches,
     flats,
@@ -39,8 +39,8 @@ class Gap:
 
     low: float
     high: float
-    left: Run | None
-    right: Run | None
+    left: Segment | None
+    right: Segment | None
 
 
 class Curve:
@@ -123,7 +123,7 @@ class Curve:
         ]
 
     @cached_property
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[Segment]:
         curved = [stretch for stretch in self._curved[0] if stretch not in self.unconfirmed]
         straight = [
             (kind, first, last)
@@ -135,14 +135,14 @@ class Curve:
             x, y = self.x[first : last + 1], self.y[first : last + 1]
             enclosing = x[0] <= self.span[0] and x[-1] >= self.span[1]
             spline = Spline.through(x, y, self._latest, enclosing=enclosing)
-            found.append(Run("curved", spline.first, spline.last, 0.0, spline=spline))
+            found.append(Segment("curved", spline.first, spline.last, 0.0, spline=spline))
         return sorted(found, key=lambda run: run.first)
 
     @cached_property
     def _firsts(self) -> list[float]:
         return [run.first for run in self.runs]
 
-    def run_at(self, x: float) -> Run | None:
+    def run_at(self, x: float) -> Segment | None:
         i = bisect.bisect_right(self._firsts, x) - 1
         return self.runs[i] if i >= 0 and x <= self.runs[i].last else None
 
@@ -166,7 +166,7 @@ class Curve:
             if (run := self.run_at(low)) is None or run.last < high
         ]
 
-    def gap_beside(self, run: Run, side: int) -> Gap | None:
+    def gap_beside(self, run: Segment, side: int) -> Gap | None:
         return next((g for g in self.gaps if (g.left if side > 0 else g.right) is run), None)
 
     @cached_property
@@ -198,7 +198,7 @@ class Curve:
                 found.append(self._secant(gap, run, side))
         return found
 
-    def _secant(self, gap: Gap, run: Run, side: int) -> tuple[float, float]:
+    def _secant(self, gap: Gap, run: Segment, side: int) -> tuple[float, float]:
         """From the sample beyond a lone one, which bounds a convex function from below."""
         end = run.last if side > 0 else run.first
         i, value, rise = bisect.bisect_left(self.points, end), run.offset, 0.0
@@ -255,7 +255,7 @@ class Borrowed(Curve):
 
     def __init__(self, own: Curve, spline: Spline) -> None:
         super().__init__(own.x, own.y, own.span, own.width)
-        self.runs = [Run("curved", spline.first, spline.last, 0.0, spline=spline)]
+        self.runs = [Segment("curved", spline.first, spline.last, 0.0, spline=spline)]
         self.variation = float(np.ptp(spline(np.linspace(spline.first, spline.last, 9))))
 
 

@@ -25,7 +25,7 @@ _STENCILS = (5, 8)
 
 
 @dataclass(frozen=True)
-class Run:
+class Segment:
     """Samples from `first` to `last` that follow one rule, which is assumed between them."""
 
     # "flat", "sloped", "curved", or "point" where no rule is known.
@@ -134,15 +134,15 @@ def open_intervals(x: Vector, y: Vector, straight: list[Stretch], width: float) 
     return found
 
 
-def straight_runs(x: list[float], y: list[float], stretches: list[Stretch]) -> list[Run]:
+def straight_runs(x: list[float], y: list[float], stretches: list[Stretch]) -> list[Segment]:
     """Those of the stretches that are straight, and a point for each sample in none of them."""
     found, alone = [], [not math.isnan(value) for value in y]
     for kind, first, last in stretches:
         alone[first : last + 1] = [False] * (last + 1 - first)
         if kind != "curved":
             slope = (y[last] - y[first]) / (x[last] - x[first]) if kind == "sloped" else 0.0
-            found.append(Run(kind, x[first], x[last], y[first] - slope * x[first], slope))
+            found.append(Segment(kind, x[first], x[last], y[first] - slope * x[first], slope))
     for i in (i for i, lone in enumerate(alone) if lone):
         twin = i and alone[i - 1] and y[i - 1] == y[i]
-        found.append(Run("point", found.pop().first if twin else x[i], x[i], y[i]))
+        found.append(Segment("point", found.pop().first if twin else x[i], x[i], y[i]))
     return found

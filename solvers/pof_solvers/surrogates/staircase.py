@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from pof_solvers.core.arrays import roundest
 from pof_solvers.core.intervals import Interval
-from pof_solvers.surrogates.runs import Run
+from pof_solvers.surrogates.runs import Segment
 
 _FEWEST_LEVELS = 4
 # Any heights are multiples of something small enough.
@@ -54,14 +54,14 @@ class Staircase:
         return edge if low - 1e-12 * abs(low) <= edge <= high + 1e-12 * abs(high) else None
 
 
-def find_staircase(runs: Sequence[Run]) -> Staircase | None:
+def find_staircase(runs: Sequence[Segment]) -> Staircase | None:
     if any(run.kind not in ("flat", "point") for run in runs):
         return None
     # The first value often has a rule of its own, such as a least charge.
     return _explaining(runs) or _explaining(runs[1:])
 
 
-def _explaining(runs: Sequence[Run]) -> Staircase | None:
+def _explaining(runs: Sequence[Segment]) -> Staircase | None:
     if len(runs) < _FEWEST_LEVELS:
         return None
     base = runs[0].offset

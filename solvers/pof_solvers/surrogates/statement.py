@@ -8,10 +8,10 @@ import numpy as np
 
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import Piece, edge_size
-from pof_solvers.core.pressure import BOTH, DOWN
+from pof_solvers.core.preference import BOTH, DOWN
 from pof_solvers.surrogates.bisection import is_short
 from pof_solvers.surrogates.curve import Curve, Gap
-from pof_solvers.surrogates.runs import Run, flats, straight_runs
+from pof_solvers.surrogates.runs import Segment, flats, straight_runs
 from pof_solvers.surrogates.staircase import Staircase
 
 # A run's hope ends this share of its size before a call that is known to differ. That is beyond
@@ -26,7 +26,7 @@ _VAST = 1e14
 
 
 def hopeful(
-    curve: Curve, span: Interval, pressure: int, focus: Sequence[float], segments: int
+    curve: Curve, span: Interval, preference: int, focus: Sequence[float], segments: int
 ) -> list[Piece]:
     """A curved run is exact at the points of `focus`, and else cut into so many segments."""
     stairs = curve.long_staircase
@@ -41,9 +41,9 @@ def hopeful(
         low = _reach(curve, before[run], -1) if run in before else first
         high = _reach(curve, after[run], 1) if run in after else last
         piece = Piece(low, high, first, last, run.offset, run.slope)
-        pieces += _outline(run, piece, span, pressure, focus, segments) if run.spline else [piece]
+        pieces += _outline(run, piece, span, preference, focus, segments) if run.spline else [piece]
     for gap in curve.gaps if stairs is None else ():
-        pieces += _between(curve, gap, pressure)
+        pieces += _between(curve, gap, preference)
     return [piece for piece in _within(pieces, span) if _size(piece) < _VAST]
 
 
@@ -67,12 +67,12 @@ def _reach(curve: Curve, gap: Gap, side: int) -> float:
     return other - side * min(clearance, (gap.high - gap.low) / 2)
 
 
-def _between(curve: Curve, gap: Gap, pressure: int) -> list[Piece]:
+def _between(curve: Curve, gap: Gap, preference: int) -> list[Piece]:
     """What a gap may hold that is better than the run on either side."""
     sides = [run for run in (gap.left, gap.right) if run is not None]
     bending = curve.has_slopes and any(run.kind in ("point", "curved") for run in sides)
     narrow = gap.high - gap.low < max(_NARROW * curve.width, 1.5 * curve.whole)
-    if not sides or narrow or not (bending or pressure == BOTH):
+    if not sides or narrow or not (bending or preference == BOTH):
         return []
     lines = np.array(curve.guesses(gap))
     lowest, highest = lines.min(axis=0), lines.max(axis=0)
@@ -99,9 +99,14 @@ def _band(gap: Gap, lowest: Sequence[float], highest: Sequence[float], chord: In
 
 
 def _outline(
-    run: Run, piece: Piece, span: Interval, pressure: int, focus: Sequence[float], segments: int
+    run: Segment,
+    piece: Piece,
+    span: Interval,
+    preference: int,
+    focus: Sequence[float],
+    segments: int,
 ) -> list[Piece]:
-    """Polygons around a curved run. Where it bends against the pressure, one is enough."""
+    """Polygons around a curved run. Where it bends against the preference, one is enough."""
     assert run.spline is not None
     first, last = max(piece.first, span[0]), min(piece.last, span[1])
     inner = max(first, run.first), min(last, run.last)
@@ -119,7 +124,7 @@ def _outline(
     for triangle in run.spline.triangles(grid.tolist()) if len(grid) > 1 else ():
         (x0, y0), (x1, y1), (x2, y2) = triangle
         sag = y0 + (y2 - y0) * (x1 - x0) / (x2 - x0) - y1
-        convex = pressure != BOTH and sag * (1 if pressure == DOWN else -1) >= -1e-12 * abs(y1)
+        convex = preference != BOTH and sag * (1 if preference == DOWN else -1) >= -1e-12 * abs(y1)
         if convex and joining:
             hulls[-1] += triangle[1:]
         else:
@@ -174,7 +179,7 @@ def _flight(stairs: Staircase, first: int, last: int) -> Piece:
     return Piece(low, high, low, high, start - slope * low, slope, hull)
 
 
-def bounding(curve: Curve, span: Interval, pressure: int, direction: int) -> list[Piece] | None:
+def bounding(curve: Curve, span: Interval, preference: int, direction: int) -> list[Piece] | None:
     """Pieces that hold the function for certain, given only the direction in which it moves.
 
     None if the calls leave it unbounded in a way that the model would use.
@@ -184,7 +189,7 @@ def bounding(curve: Curve, span: Interval, pressure: int, direction: int) -> lis
     stretches = [entry for entry in flats(x, y, 0.0) if y[entry[1]] == y[entry[2]]]
     runs = sorted(straight_runs(x, y, stretches), key=lambda run: run.first)
     # Towards this side the value only gets worse.
-    worse = 0 if pressure == BOTH else direction * (1 if pressure == DOWN else -1)
+    worse = 0 if preference == BOTH else direction * (1 if preference == DOWN else -1)
     if not runs or (x[0] > span[0] and worse != -1) or (x[-1] < span[1] and worse != 1):
         return None
     pieces, unit = [], float(curve.whole)

@@ -28,7 +28,7 @@ class _Refused(CallFailed, ModelError):
 
 
 @dataclass(frozen=True)
-class Program:
+class ExternalProgram:
     # The files among them are absolute paths.
     words: tuple[str, ...]
     name: str

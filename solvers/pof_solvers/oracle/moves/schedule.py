@@ -30,7 +30,7 @@ class Standing(NamedTuple):
     random: np.random.Generator
 
 
-class Schedule:
+class Moves:
     """Proposes starts. Its masks are over the blocks."""
 
     def __init__(self, program: Program, blocks: Blocks, sizes: Vector) -> None:

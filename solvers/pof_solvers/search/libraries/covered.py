@@ -13,7 +13,7 @@ from pof_solvers.core.options import Options
 from pof_solvers.core.space import Space
 from pof_solvers.search.cdsm import cdsm, poll_points
 from pof_solvers.search.covering import Covering
-from pof_solvers.search.libraries.drivers import LIBRARIES, Job
+from pof_solvers.search.libraries.drivers import LIBRARIES, Assignment
 from pof_solvers.search.libraries.process import Ended, LibraryProcess
 from pof_solvers.search.trials import Probe, Steps, Trial
 
@@ -103,7 +103,9 @@ class CoveredLibrary:
         seed = int(self._random.integers(1, 10_000))
         whole, first, last = space.integer[free], (step / unit)[free], resolution[free]
         self._process = process = self._process or LibraryProcess(self._name)
-        process.send(Job(lower, upper, whole, first, last, origin.feasible, seed, self._width))
+        process.send(
+            Assignment(lower, upper, whole, first, last, origin.feasible, seed, self._width)
+        )
 
         def placed(moves: Matrix) -> Matrix:
             points = np.tile(origin.index, (len(moves), 1))

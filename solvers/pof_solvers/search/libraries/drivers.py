@@ -17,7 +17,7 @@ Evaluate = Callable[[Matrix], Scores]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Assignment:
     """One descent from the origin. A unit is a fair first step, or 1 along an integer."""
 
     lower: Vector
@@ -39,7 +39,7 @@ class Merit:
     point without one gets a value worse than any so far, but not so vast as to wreck a model.
     """
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Assignment) -> None:
         self._feasible = job.feasible
         self._best, self._worst = math.inf, -math.inf
 
@@ -55,7 +55,7 @@ class Merit:
         return np.where(known, values, penalties).tolist()
 
 
-def run_nomad(job: Job, evaluate: Evaluate) -> None:
+def run_nomad(job: Assignment, evaluate: Evaluate) -> None:
     import PyNomad
 
     def answer(points: list[Any]) -> list[bool]:
@@ -92,7 +92,7 @@ def run_nomad(job: Job, evaluate: Evaluate) -> None:
     PyNomad.optimize(blackbox, [0.0] * len(job.step), [], [], parameters)
 
 
-def run_cma(job: Job, evaluate: Evaluate) -> None:
+def run_cma(job: Assignment, evaluate: Evaluate) -> None:
     # cma would spend seconds importing these for its plots and statistics, and does without.
     sys.modules.update(dict.fromkeys(["matplotlib", "scipy"]))  # type: ignore[arg-type]
     import cma
@@ -127,7 +127,7 @@ def run_cma(job: Job, evaluate: Evaluate) -> None:
             return
 
 
-def run_cobyqa(job: Job, evaluate: Evaluate) -> None:
+def run_cobyqa(job: Assignment, evaluate: Evaluate) -> None:
     from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
     merit, met_constraint = Merit(job), False
@@ -160,7 +160,7 @@ def run_cobyqa(job: Job, evaluate: Evaluate) -> None:
 
 @dataclass(frozen=True)
 class Library:
-    run: Callable[[Job, Evaluate], None]
+    run: Callable[[Assignment, Evaluate], None]
     module: str
     install: str
     # Whether an exception ends a descent, so that one process can serve the next.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from pof_solvers.core.arrays import Matrix
-from pof_solvers.search.libraries.drivers import LIBRARIES, Job, Scores
+from pof_solvers.search.libraries.drivers import LIBRARIES, Assignment, Scores
 
 _LAUNCH = (
     f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(sys.argv[1])"
@@ -49,7 +49,7 @@ class LibraryProcess:
                 self._answers.put(pickle.load(pipe))
         self._answers.put(Ended(f"its process ended with code {self._child.wait()}"))
 
-    def send(self, message: Job | Scores) -> None:
+    def send(self, message: Assignment | Scores) -> None:
         assert self._child.stdin is not None
         # If the process has died, the next answer says so.
         with suppress(OSError):
@@ -94,7 +94,7 @@ def serve(name: str) -> None:
 
     def evaluate(points: Matrix) -> Scores:
         message = exchange(points)
-        if isinstance(message, Job):
+        if isinstance(message, Assignment):
             raise _Superseded(message)
         return message
 

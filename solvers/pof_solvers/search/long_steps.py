@@ -7,11 +7,11 @@ import numpy as np
 from pof_solvers.core.arrays import Vector
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.model_step import has_values
-from pof_solvers.search.pieces import Piece, constant_model
-from pof_solvers.search.structure import Sketch
+from pof_solvers.search.neighbourhood import Neighbourhood, constant_model
+from pof_solvers.search.structure import LocalModels
 from pof_solvers.search.trials import Steps, Trial
 
-# How far a leap may go on an endless coordinate, in units of its scale.
+# How far a step may go on an endless coordinate, in units of its scale.
 _FARTHEST = 30
 _STARTS = 4
 
@@ -33,7 +33,7 @@ def frozen_optimum(ledger: Ledger, trial: Trial, integers: Vector | None = None)
     if integers is not None:
         box = space.holding_integers(integers, *box)
     proposal = structure.propose(
-        Sketch(trial.index, space.scale, models, *box), trial, ledger.spread
+        LocalModels(trial.index, space.scale, models, *box), trial, ledger.spread
     )
     if proposal is None:
         return None
@@ -44,31 +44,31 @@ def frozen_optimum(ledger: Ledger, trial: Trial, integers: Vector | None = None)
     return None if indifferent and integers is None else index
 
 
-def frozen_leap(ledger: Ledger) -> Steps[None]:
+def frozen_step(ledger: Ledger) -> Steps[None]:
     index = frozen_optimum(ledger, ledger.best)
     if index is not None:
         yield from ledger.ask_soon(index, "algebra", reachable=True)
 
 
-def trend_leap(ledger: Ledger) -> Steps[Trial | None]:
+def trend_step(ledger: Ledger) -> Steps[Trial | None]:
     """The best index under one quadratic per blackbox, fitted across the whole range."""
     space, best = ledger.space, ledger.best
     if not has_values(best) or not len(space.continuous):
         return None
-    models = [Piece(ledger, group, best).trend() for group in ledger.structure.groups]
+    models = [Neighbourhood(ledger, group, best).trend() for group in ledger.structure.groups]
     box = space.holding_integers(best.index, *_wide_box(ledger, best.index, 3))
-    sketch = Sketch(best.index, space.scale, models, *box)
+    local = LocalModels(best.index, space.scale, models, *box)
     others = [trial for trial in ledger.recent if has_values(trial)]
     starts = [best, *(others[i] for i in ledger.random.permutation(len(others))[:_STARTS])]
     proposals = filter(
-        None, (ledger.structure.propose(sketch, start, ledger.spread) for start in starts)
+        None, (ledger.structure.propose(local, start, ledger.spread) for start in starts)
     )
     chosen = min(proposals, key=lambda p: (max(p.violation, 1e-6), p.objective), default=None)
     if chosen is None:
         return None
     # A trend through ripples lies above their bottoms, so it is compared with itself.
     stay = ledger.structure.propose(
-        replace(sketch, lower=best.index, upper=best.index), best, ledger.spread
+        replace(local, lower=best.index, upper=best.index), best, ledger.spread
     )
     level = best.value if stay is None or stay.violation else max(best.value, stay.objective)
     if chosen.objective >= level - ledger.unwanted(best):
@@ -76,7 +76,7 @@ def trend_leap(ledger: Ledger) -> Steps[Trial | None]:
     return (yield from ledger.ask([chosen.index], "trend", reachable=True))[0]
 
 
-def onward_leaps(ledger: Ledger, start: Vector) -> Steps[None]:
+def extrapolate(ledger: Ledger, start: Vector) -> Steps[None]:
     """An incumbent that has run far down an endless range may be on a slope that never ends."""
     space, factor = ledger.space, 1.0
     while True:
@@ -89,23 +89,3 @@ def onward_leaps(ledger: Ledger, start: Vector) -> Steps[None]:
         if not ledger.gain(before, ledger.best):
             return
         factor *= 3
-
-
-def beyond_plateaus(ledger: Ledger) -> list[Vector]:
-    """A better step hides in the middle of a ring, or further against the algebra's pull."""
-    best, points = ledger.best, []
-    for group in ledger.structure.groups if has_values(best) else ():
-        piece = Piece(ledger, group, best)
-        if len(piece.moving) < 2 or not piece.flat:
-            continue
-        levels, level_of = np.unique(piece.values, axis=0, return_inverse=True)
-        for level in np.argsort(np.abs(levels - piece.own).sum(axis=1))[:3]:
-            members = piece.points[level_of.ravel() == level]
-            points.append(best.index.copy())
-            points[-1][piece.moving] = (members.min(axis=0) + members.max(axis=0)) / 2
-    wish = frozen_optimum(ledger, best) if points else None
-    distance = 0.0 if wish is None else ledger.space.distance(wish, best.index)
-    if wish is not None and distance:
-        away = (best.index - wish) / distance
-        points += [best.index + length * away for length in 0.02 * 1.5 ** np.arange(9)]
-    return points

@@ -1,4 +1,4 @@
-"""Which way the objective and the rows press on the nodes inside them."""
+"""Whether the objective and the rows want each node inside them lower, higher, or either."""
 
 from collections.abc import Iterable, Mapping
 
@@ -11,21 +11,21 @@ from pof_solvers.core.program import Program
 DOWN, UP, BOTH = 1, 2, 3
 
 
-def pressures(
+def preferences(
     program: Program, nodes: Iterable[Node], ranges: Mapping[Node, Interval]
 ) -> dict[Node, int]:
-    """For `nodes` and all above them. One that nothing presses on may be missing."""
+    """For `nodes` and all above them. One that nothing depends on may be missing."""
     graph = program.graph
     above = graph.depending(program.order, nodes)
-    pressure = {program.objective: DOWN}
+    preference = {program.objective: DOWN}
     for row, low, high in zip(program.rows, program.row_lower, program.row_upper, strict=True):
-        pressed = DOWN * bool(high < np.inf) | UP * bool(low > -np.inf)
-        pressure[row] = pressure.get(row, 0) | pressed
+        preferred = DOWN * bool(high < np.inf) | UP * bool(low > -np.inf)
+        preference[row] = preference.get(row, 0) | preferred
     for node in sorted(above, reverse=True):
-        own = pressure.get(node, 0)
+        own = preference.get(node, 0)
         for position, operand in enumerate(graph.operands[node]):
             if own and operand in above:
                 slope = trend(graph, node, position, ranges)
                 passed = BOTH if not slope or own == BOTH else own if slope > 0 else BOTH - own
-                pressure[operand] = pressure.get(operand, 0) | passed
-    return pressure
+                preference[operand] = preference.get(operand, 0) | passed
+    return preference

@@ -12,18 +12,18 @@ from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.oracle import Oracle
-from pof_solvers.search.proposals import Surrogate
-from pof_solvers.search.structure import Group, Proposal, Rule, Sketch
+from pof_solvers.search.structure import Group, LocalModels, Proposal, Rule
 from pof_solvers.search.trials import Trial
+from pof_solvers.search.trust_region import TrustRegionProblem
 from pof_solvers.surrogates.atlas import Atlas
 
 _TIGHT = 0.02
 
 
-class Guide:
+class ExplicitStructure:
     def __init__(self, caller: Caller, oracle: Oracle, space: Space, atlas: Atlas) -> None:
         self._caller, self._oracle, self._space, self._atlas = caller, oracle, space, atlas
-        self._surrogates: dict[tuple[int, tuple[int, ...]], Surrogate] = {}
+        self._problems: dict[tuple[int, tuple[int, ...]], TrustRegionProblem] = {}
         partition = oracle.partition
         peers: dict[Site, list[Group]] = defaultdict(list)
         self.groups = []
@@ -55,14 +55,14 @@ class Guide:
         ends = sorted((end - use.offset) / use.factor for end in (low, high))
         return Rule(ends[0], ends[1], np.array(derivatives))
 
-    def propose(self, sketch: Sketch, start: Trial, size: float) -> Proposal | None:
-        cuts = 0 if sketch.cuts is None else len(sketch.cuts)
-        shape = (cuts, () if sketch.edge is None else sketch.edge.coordinates)
-        if shape not in self._surrogates:
+    def propose(self, local: LocalModels, start: Trial, size: float) -> Proposal | None:
+        cuts = 0 if local.cuts is None else len(local.cuts)
+        shape = (cuts, () if local.edge is None else local.edge.coordinates)
+        if shape not in self._problems:
             with self._oracle.settings.clock.timing("set-up"):
-                self._surrogates[shape] = Surrogate(self._oracle, self._space, *shape)
+                self._problems[shape] = TrustRegionProblem(self._oracle, self._space, *shape)
         point = self._oracle.start_near(_parameters(start))
-        return self._surrogates[shape].solve(sketch, start.index, point, size)
+        return self._problems[shape].solve(local, start.index, point, size)
 
     def gradient(self, trial: Trial, group: int) -> Matrix | None:
         return self._caller.gradient(_parameters(trial), group)

@@ -6,31 +6,31 @@ import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.fitting import features
-from pof_solvers.search.pieces import Piece
+from pof_solvers.search.neighbourhood import Neighbourhood
 from pof_solvers.search.structure import Group
 from pof_solvers.search.trials import Trial
 
 # Each is a presumed roughness, and whether curvature is carried over from the last model. Near
 # samples alone never fix the cross terms of an ill-conditioned function, and on a far from
 # quadratic one a close fit to far samples spoils the slope.
-_ENTRANTS = ((0.0, True), (0.0, False), (0.03, True), (0.5, True))
+_CANDIDATES = ((0.0, True), (0.0, False), (0.03, True), (0.5, True))
 _FADING = 0.85
 
 
-class Contest:
+class ModelSelection:
     def __init__(self, group: Group) -> None:
         self._group, self._radius = group, 1.0
         self._models: list[Matrix] = []
-        # The logarithms of each entrant's errors, the older ones faded.
-        self._errors = np.zeros(len(_ENTRANTS))
+        # The logarithms of each candidate's errors, the older ones faded.
+        self._errors = np.zeros(len(_CANDIDATES))
 
     def model(
-        self, piece: Piece, radius: float, gradients: Sequence[tuple[Vector, Matrix]]
+        self, piece: Neighbourhood, radius: float, gradients: Sequence[tuple[Vector, Matrix]]
     ) -> Matrix:
         if len(piece.moving) < 2:
             return piece.model(radius, gradients)
         leader, models = int(np.argmin(self._errors)), []
-        for number, (roughness, remembers) in enumerate(_ENTRANTS):
+        for number, (roughness, remembers) in enumerate(_CANDIDATES):
             expected = None
             if remembers and self._models:
                 # One that has fallen far behind holds stale curvature, and takes the leader's.

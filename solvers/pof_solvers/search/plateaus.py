@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.barrier import Barrier
+from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.model_step import FIRST_RADIUS, has_values, sketch_around
-from pof_solvers.search.pieces import Piece, constant_model
+from pof_solvers.search.model_step import FIRST_RADIUS, has_values, models_around
+from pof_solvers.search.neighbourhood import Neighbourhood, constant_model
 from pof_solvers.search.step import Step
 from pof_solvers.search.structure import Proposal
 from pof_solvers.search.trials import Steps, Trial
@@ -29,30 +29,31 @@ class _Hope:
     upper: Vector
 
 
-class TerraceStep(Step):
+class PlateauStep(Step):
     """Each level is presumed to fill a box around its best trial, up to the unlike samples.
 
     The explicit problem says where in that box it would be best. One coordinate moves that way at
     a time, so that a miss tells which face was crossed.
     """
 
-    def __init__(self, ledger: Ledger, barrier: Barrier) -> None:
-        super().__init__(ledger, barrier)
-        self._flat = ledger.flat
+    def __init__(self, ledger: Ledger, descent: Descent) -> None:
+        super().__init__(ledger, descent)
+        # The groups that have been seen flat. A new incumbent is often alone on its level.
+        self._flat: set[int] = set()
         self._hopes: dict[Trial, _Hope] = {}
         self._misses = self._asked = 0
         self._patience = 30 * len(self.space.continuous)
         self._squared: set[tuple[bytes, int, bool]] = set()
         self._looked_at: tuple[Trial | None, int] = None, 0
-        self._pieces: list[Piece] = []
+        self._pieces: list[Neighbourhood] = []
 
     @property
     def ready(self) -> bool:
-        ledger, best = self.ledger, self.barrier.best
+        ledger, best = self.ledger, self.descent.best
         stale = best is not self._looked_at[0] or ledger.asked > self._looked_at[1] + 2
         if stale and has_values(best):
             self._looked_at = best, ledger.asked
-            self._pieces = [Piece(ledger, group, best) for group in ledger.structure.groups]
+            self._pieces = [Neighbourhood(ledger, group, best) for group in ledger.structure.groups]
             self._flat |= {n for n, piece in enumerate(self._pieces) if piece.flat}
         # Many new samples may hold new levels.
         woken = self._misses < self._patience and ledger.asked > self._asked + 10
@@ -63,17 +64,17 @@ class TerraceStep(Step):
         return True
 
     def run(self) -> Steps[bool]:
-        ledger, best = self.ledger, self.barrier.best
+        ledger, best = self.ledger, self.descent.best
         index, self._asked = self._next(), ledger.asked
         if not ledger.curved and best in self._hopes:
             yield from self._check_faces(best, self._hopes[best])
         if index is None:
             self.rest()
             if len(self._flat) == len(self._pieces) and best.feasible and not ledger.curved:
-                self.barrier.stationary = best
+                self.descent.stationary = best
             return False
         yield from ledger.ask([index], "terrace")
-        gained = ledger.gain(best, self.barrier.best) > 1e-3 * ledger.spread
+        gained = ledger.gain(best, self.descent.best) > 1e-3 * ledger.spread
         self._misses = 0 if gained else self._misses + 1
         return True
 
@@ -124,7 +125,7 @@ class TerraceStep(Step):
 
     def _anchors(self) -> list[Trial]:
         """The best trial of each level. A curved edge around the incumbent is the model step's."""
-        best, curved = self.barrier.best, self.ledger.curved
+        best, curved = self.descent.best, self.ledger.curved
         if self._misses >= self._patience:
             return [] if curved else [best]
         levels: dict[bytes, Trial] = {}
@@ -145,7 +146,7 @@ class TerraceStep(Step):
         """The gain in view, discounted by how much of the way the anchor must go to reach it."""
         if anchor not in self._hopes:
             return math.inf
-        best, proposal = self.barrier.best, self._hopes[anchor].proposal
+        best, proposal = self.descent.best, self._hopes[anchor].proposal
         if proposal is None:
             return 0.0
         if not best.feasible:
@@ -166,7 +167,7 @@ class TerraceStep(Step):
             else piece.model(FIRST_RADIUS)
             for number, piece in enumerate(pieces)
         ]
-        sketch = sketch_around(ledger, self.barrier.best, others, models, FIRST_RADIUS)
+        local = models_around(ledger, self.descent.best, others, models, FIRST_RADIUS)
         unlike = (ledger.values[:, self._columns] != anchor.values[self._columns]).any(axis=1)
         low, high = widest_box(
             ledger.points[:, axes], unlike, anchor.index[axes], space.scale[axes]
@@ -174,10 +175,10 @@ class TerraceStep(Step):
         lower, upper = np.full((2, space.dimension), [[-np.inf], [np.inf]])
         lower[axes], upper[axes] = low, high
         far = _FARTHEST * space.scale
-        sketch.lower[axes] = np.max([lower, space.lower, anchor.index - far], axis=0)[axes]
-        sketch.upper[axes] = np.min([upper, space.upper, anchor.index + far], axis=0)[axes]
-        sketch = replace(sketch, edge=None, exact=False)
-        proposal = ledger.structure.propose(sketch, anchor, ledger.spread)
+        local.lower[axes] = np.max([lower, space.lower, anchor.index - far], axis=0)[axes]
+        local.upper[axes] = np.min([upper, space.upper, anchor.index + far], axis=0)[axes]
+        local = replace(local, edge=None, exact=False)
+        proposal = ledger.structure.propose(local, anchor, ledger.spread)
         feasible = proposal is not None and proposal.violation < 1e-6
         return _Hope(ledger.asked, proposal if feasible else None, lower, upper)
 

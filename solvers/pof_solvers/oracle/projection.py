@@ -20,7 +20,7 @@ from pof_solvers.reductions.scaling import typical_sizes
 _ARRIVED = 1e-7
 
 
-class Reach:
+class Projection:
     def __init__(self, oracle: Oracle) -> None:
         self._oracle = oracle
         partition = oracle.partition

@@ -13,10 +13,10 @@ from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.solvers import solver_for
 from pof_solvers.reductions.elastic import make_elastic
 from pof_solvers.search.fitting import basis
-from pof_solvers.search.structure import Proposal, Sketch
+from pof_solvers.search.structure import LocalModels, Proposal
 
 
-class Surrogate:
+class TrustRegionProblem:
     """Built for a number of cuts and an edge or none; every coefficient is a parameter."""
 
     def __init__(self, oracle: Oracle, space: Space, cuts: int, edge: tuple[int, ...]) -> None:
@@ -83,17 +83,19 @@ class Surrogate:
         pairs = zip(self._new(graph, len(basis)), basis, strict=True)
         return graph.sum((graph.apply("mul", *pair), 1.0) for pair in pairs)
 
-    def solve(self, sketch: Sketch, index: Vector, point: Vector, size: float) -> Proposal | None:
+    def solve(
+        self, local: LocalModels, index: Vector, point: Vector, size: float
+    ) -> Proposal | None:
         """Start from `index` and the subproblem's `point`. `size` is the objective's."""
-        models = sketch.models
-        if sketch.lifted is not None:
-            shares = np.split(sketch.lifted, np.cumsum([len(model) for model in models])[:-1])
+        models = local.models
+        if local.lifted is not None:
+            shares = np.split(local.lifted, np.cumsum([len(model) for model in models])[:-1])
             models = [np.column_stack(pair) for pair in zip(models, shares, strict=True)]
-        parts = [sketch.centre, sketch.width, *(model.ravel() for model in models)]
-        if sketch.edge is not None:
-            parts.append(sketch.edge.coefficients)
-        if sketch.cuts is not None:
-            parts.append(np.resize(sketch.cuts, (self._cuts, self._dimension + 1)).ravel())
+        parts = [local.centre, local.width, *(model.ravel() for model in models)]
+        if local.edge is not None:
+            parts.append(local.edge.coefficients)
+        if local.cuts is not None:
+            parts.append(np.resize(local.cuts, (self._cuts, self._dimension + 1)).ravel())
         parameters = np.concatenate(parts)
         if not np.isfinite(parameters).all():
             return None
@@ -101,7 +103,7 @@ class Surrogate:
         dimension = self._dimension
 
         def to_steps(values: Vector) -> Vector:
-            return (values - sketch.centre) / sketch.width
+            return (values - local.centre) / local.width
 
         def solve(start: Vector, low: Vector, high: Vector, price: float) -> Attempt:
             lower, upper = self._program.lower.copy(), self._program.upper.copy()
@@ -116,29 +118,29 @@ class Surrogate:
             )
 
         start, price = np.append(to_steps(index), point), 0.0
-        attempt = solve(start, sketch.lower, sketch.upper, price)
+        attempt = solve(start, local.lower, local.upper, price)
         if attempt.ending is not Ending.SOLVED and self._slacks:
             price = 1e5 * size
-            attempt = solve(start, sketch.lower, sketch.upper, price)
-        found = sketch.centre + sketch.width * attempt.point[:dimension]
-        found = np.clip(found, sketch.lower, sketch.upper)
+            attempt = solve(start, local.lower, local.upper, price)
+        found = local.centre + local.width * attempt.point[:dimension]
+        found = np.clip(found, local.lower, local.upper)
         objective, violations = self._assess(attempt.point, parameters)
         tolerances = self._solver.tolerances
         # A stalled solve still proposes, since the index is then evaluated on its own merits.
         if not np.isfinite(objective) or (violations > 100 * tolerances)[~self._soft].any():
             return None
 
-        settled = self._space.settle(found, sketch.lower, sketch.upper, sketch.centre)
+        settled = self._space.settle(found, local.lower, local.upper, local.centre)
         shifted = np.append(to_steps(settled), attempt.point[dimension:])
         if (
-            sketch.exact
+            local.exact
             and (self._assess(shifted, parameters)[1] > violations + tolerances / 10).any()
         ):
             # Settling some coordinates broke a constraint, so the others must make up for it.
             held = (settled != found) & ~self._space.integer
-            box = np.where(held, settled, sketch.lower), np.where(held, settled, sketch.upper)
+            box = np.where(held, settled, local.lower), np.where(held, settled, local.upper)
             again = solve(shifted, *box, price)
-            mended = sketch.centre + sketch.width * again.point[:dimension]
+            mended = local.centre + local.width * again.point[:dimension]
             settled = np.where(held, settled, mended) if again.ending is Ending.SOLVED else found
         hard = self._hard
         rows = self._measure(attempt.point[: len(hard.variables)], parameters)[1:]

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.cliffs import jump_heights, sides
 from pof_solvers.search.edges import sample_edge
 from pof_solvers.search.fitting import features, fit_quadratic, missing_directions
+from pof_solvers.search.jumps import jump_heights, sides
 from pof_solvers.search.ledger import Ledger
 from pof_solvers.search.structure import Edge, Group
 from pof_solvers.search.trials import Trial
@@ -26,7 +26,7 @@ def constant_model(group: Group, values: Vector) -> Matrix:
     return model
 
 
-class Piece:
+class Neighbourhood:
     def __init__(self, ledger: Ledger, group: Group, centre: Trial) -> None:
         assert centre.values is not None
         self._ledger, self.group, self._centre = ledger, group, centre
