@@ -19,7 +19,25 @@ from pof_solvers.search.covering import Covering
 from pof_solvers.search.plateaus import widest_box
 
 # The most evaluations to the run's own end.
-MOST = {name.__name__: 2000 for name in landscapes.LANDSCAPES}
+MOST = {
+    "curved_valley": 250,
+    "infeasible_start": 450,
+    "equality": 120,
+    "no_interior": 50,
+    "failing_outside_a_disc": 250,
+    "unlike_sizes": 300,
+    "steps_apart": 45,
+    "steps_together": 200,
+    "rings": 800,
+    "spherical_jump": 500,
+    "kinked_constraint": 700,
+    "stepped_equality": 50,
+    "ill_conditioned": 250,
+    "many_basins": 500,
+    "integer_arguments": 400,
+    "endless_flight": 120,
+    "far_optimum": 250,
+}
 
 
 def check(model, best, most, accuracy=1e-6):

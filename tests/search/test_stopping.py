@@ -48,10 +48,10 @@ def test_every_call_is_counted_and_belongs_to_an_evaluation():
         return math.ceil(x / 0.73)
 
     result = pof.solve(bowl(lots, 1))
-    assert result.objective == pytest.approx(0.5 * 0.73**2 - 1)
+    assert result.objective == pytest.approx(0.5 * (2 * 0.73) ** 2 - 2)
     assert result.calls == {"lots": len(seen)} and len(result.history) == result.evaluations
     assert set(seen) == {entry.x[0] for entry in result.history}
-    assert "learned" in {entry.status for entry in result.history}
+    assert any("only to learn" in (entry.cause or "") for entry in result.history)
 
 
 @pytest.mark.parametrize("cut", [14, 25])

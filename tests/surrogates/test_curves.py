@@ -36,6 +36,7 @@ def test_flat_sloped_and_curved_pieces_are_told_apart():
         return 2.0 if x < 3.1 else 5 + 0.7 * x if x < 6.3 else math.exp(x / 4)
 
     curve = sampled(function)
+    curve = sampled(function, [*curve.x, *probing.slope_tests(curve)])
     assert [run.kind for run in curve.runs] == ["flat", "sloped", "curved"]
     for x in (1.234, 4.567, 8.901):
         assert curve.run_at(x)(x) == pytest.approx(function(x), rel=1e-7)

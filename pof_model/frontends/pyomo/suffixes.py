@@ -34,6 +34,8 @@ def read_scales(
 ) -> Scales | None:
     """The factors of the suffix `scaling_factor`. Whatever is no component has none."""
     model = block.model()
+    if all(suffix.local_name != _SCALING for suffix in model.component_objects(pyo.Suffix)):
+        return None
     # The finder looks only at a component's ancestors, but knows their defaults.
     finder, elsewhere = SuffixFinder(_SCALING), entries(model, _SCALING)
 

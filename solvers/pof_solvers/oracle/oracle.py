@@ -143,6 +143,8 @@ class Oracle:
             return None
         true, expected = (self._totals(solution.point, p)[0] for p in (parameters, predicted))
         shift = float(true - expected)
+        if math.isnan(shift):
+            return None
         convex = not self.partition.discrete and (self.convex or self._convex_at(parameters))
         closed = solution.is_global and is_closed(solution, self.settings)
         solution = replace(

@@ -10,6 +10,9 @@ from pof_solvers.core.space import Space
 from pof_solvers.search.trials import Trial
 
 _BESIDE = 1e-6
+# On a curved edge the nearest call across lies farther off, along it. There only a large share of
+# the values' spread counts as a jump.
+_ALONG, _LARGE = 1e-4, 0.1
 
 
 def jump_sides(best: Trial, trials: Sequence[Trial], space: Space) -> Vector | None:
@@ -30,7 +33,10 @@ def jump_sides(best: Trial, trials: Sequence[Trial], space: Space) -> Vector | N
     gradual = np.where(stepped, 300 * distances[:, None], 30 * np.sqrt(distances)[:, None]) * spread
     sudden = ~(changes <= gradual + 1e-7 * np.abs(best.values)).all(axis=1)
     worse = np.array([t.value for t in others]) > best.value + 1e-7 * (1 + abs(best.value))
-    across = sudden & worse & (distances > 0) & (distances < _BESIDE)
+    across = sudden & (distances < _BESIDE)
+    if len(best.index) > 1:
+        across |= (distances < _ALONG) & (changes > _LARGE * spread).any(axis=1) & spread.all()
+    across &= worse & (distances > 0)
     if not across.any() or math.isinf(best.value):
         return None
     pull = (offsets[across] / distances[across, None] ** 2).sum(axis=0)

@@ -14,6 +14,8 @@ from pof_solvers.search.trials import Steps, Trial
 # How far a step may go on an endless coordinate, in units of its scale.
 _FARTHEST = 30
 _STARTS = 4
+# As shares of the range, from next door to half-way across.
+_AGAINST_THE_PULL = 0.02 * 1.5 ** np.arange(9)
 
 
 def _wide_box(ledger: Ledger, centre: Vector, reach: float) -> tuple[Vector, Vector]:
@@ -89,3 +91,23 @@ def extrapolate(ledger: Ledger, start: Vector) -> Steps[None]:
         if not ledger.gain(before, ledger.best):
             return
         factor *= 3
+
+
+def beyond_plateaus(ledger: Ledger) -> list[Vector]:
+    """A better step hides in the middle of a ring, or further against the algebra's pull."""
+    best, points = ledger.best, []
+    for group in ledger.structure.groups if has_values(best) else ():
+        piece = Neighbourhood(ledger, group, best)
+        if len(piece.moving) < 2 or not piece.flat:
+            continue
+        levels, level_of = np.unique(piece.values, axis=0, return_inverse=True)
+        for level in np.argsort(np.abs(levels - piece.own).sum(axis=1))[:3]:
+            members = piece.points[level_of.ravel() == level]
+            points.append(best.index.copy())
+            points[-1][piece.moving] = (members.min(axis=0) + members.max(axis=0)) / 2
+    wish = frozen_optimum(ledger, best) if points else None
+    distance = 0.0 if wish is None else ledger.space.distance(wish, best.index)
+    if wish is not None and distance:
+        away = (best.index - wish) / distance
+        points += [best.index + length * away for length in _AGAINST_THE_PULL]
+    return points

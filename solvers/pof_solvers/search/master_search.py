@@ -32,6 +32,10 @@ _SLOW = 0.2
 _FIRST_BISECTIONS = 3
 # As a share of a curve's variation, a miss that is no news.
 _PREDICTED = 1e-7
+# In negligible gains, a shortfall that no engine's tolerance explains.
+_BROKEN_PROMISE = 100
+# Down to this size an objective gets the digits that `gap` asks. Each costs about three calls.
+_SMALL_OBJECTIVE = 0.1
 # So far from its start, in units of its size, an argument may be on a descent without end.
 _ASTRAY = 1e7
 # In evaluations. Learning alone could spend it.
@@ -107,7 +111,7 @@ class MasterSearch:
             yield from self._cover(COVERING_PARTS)
             yield from self._poll()
             if not self._is_surprised():
-                return Verdict.SURROGATE if self._is_explained() else None
+                return Verdict.SURROGATE if self._is_explained(plan) else None
         return None
 
     def _begin(self, start: Vector, solved: bool) -> Steps[None]:
@@ -145,7 +149,8 @@ class MasterSearch:
 
     def _noted(self, plan: Plan | None) -> Plan | None:
         if plan is not None and self.best.feasible:
-            self._spread = max(self._spread, self.best.objective - plan.solution.hope)
+            promised = self.best.objective - plan.solution.hope
+            self._spread = min(max(self._spread, promised), _SMALL_OBJECTIVE)
         return plan
 
     def _seek_feasible_piece(self, parts: int) -> Steps[bool]:
@@ -281,7 +286,10 @@ class MasterSearch:
             for section in atlas.sections
         }
 
-    def _is_explained(self) -> bool:
+    def _is_explained(self, plan: Plan) -> bool:
+        """Not if a gain that the calls assure has failed to come, or a slope is unresolved."""
+        if plan.solution.objective < self.best.value - _BROKEN_PROMISE * self._negligible:
+            return False
         pairs = self._in_use().items()
         return not any(is_unresolved(c, x) for s, own in pairs for c in s.curves for x in own)
 

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import qmc
 
 from pof_solvers.blackboxes.caller import Caller, Noise
 from pof_solvers.blackboxes.outcome import Request
@@ -101,6 +100,9 @@ class NoisySearch:
         return space.holding_integers(self._centre, *box)
 
     def _sample(self) -> Steps[None]:
+        # It takes a second to import.
+        from scipy.stats import qmc
+
         ledger, (low, high) = self._ledger, self._box()
         uses = min(len(group.peers) or 1 for group in ledger.structure.groups)
         count = -(-2 * len(terms(ledger.coupled)) // min(uses, 3))

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from pof_solvers.search.descent import Descent
 from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.long_steps import frozen_step, trend_step
+from pof_solvers.search.long_steps import beyond_plateaus, frozen_step, trend_step
 from pof_solvers.search.model_step import ModelStep
 from pof_solvers.search.opening import spread_points
 from pof_solvers.search.trials import Steps, Trial
@@ -58,6 +58,7 @@ class Restarts:
             self._settled_at, self._fruitless = before, 0
             self._note_bottom(before)
             yield from frozen_step(self._ledger)
+            yield from self._ledger.ask(beyond_plateaus(self._ledger), "restart")
         else:
             yield from self._round()
             self._fruitless = 0 if self._has_left(before) else self._fruitless + 1

@@ -47,8 +47,8 @@ def _of_curve(curve: Curve) -> str:
     failing = " where it does not fail" * bool(np.isnan(curve.y).any())
     if is_smooth([curve]):
         return _SINGLE_RULES[curve.runs[0].kind] + failing
-    if (stairs := curve.staircase) is not None:
-        return f"steps of {stairs.height:.6g} every {stairs.width:.6g}"
+    if curve.staircase is not None:
+        return str(curve.staircase)
     if not curve.has_slopes:
         return counted(len({run.offset for run in curve.runs}), "level") + failing
     kinds = Counter(run.kind for run in curve.runs)

@@ -12,6 +12,8 @@ from pof_solvers.surrogates.runs import Segment
 _FEWEST_LEVELS = 4
 # Any heights are multiples of something small enough.
 _MOST_LEVELS = 1e6
+# Widths that agree to this share are told as one.
+_NARROW = 0.01
 
 # An origin and a width: step k begins at origin + k × width.
 Corner = tuple[float, float]
@@ -29,8 +31,25 @@ class Staircase:
 
     @property
     def width(self) -> float:
+        least, most = self._widths
+        return roundest(least * (1 - 1e-12), most * (1 + 1e-12))
+
+    @property
+    def _widths(self) -> Interval:
         widths = [width for _, width in self.corners]
-        return roundest(min(widths) * (1 - 1e-12), max(widths) * (1 + 1e-12))
+        return min(widths), max(widths)
+
+    @property
+    def _is_round(self) -> bool:
+        (least, most), width = self._widths, self.width
+        room = 2 * (most - least) + 1e-11 * width
+        return width == roundest(width - room, width + room)
+
+    def __str__(self) -> str:
+        least, most = self._widths
+        known = self._is_round or most - least < _NARROW * most
+        width = f"{self.width:.6g}" if known else f"{least:.3g} to {most:.3g}"
+        return f"steps of {self.height:.6g} every {width}"
 
     def level(self, value: float) -> int:
         return round((value - self.base) / self.height)
@@ -46,9 +65,8 @@ class Staircase:
 
     def likeliest_edge(self, level: int) -> float | None:
         """At a multiple of a round width, if the calls allow that and chance would not."""
-        (low, high), widths = self.edge(level), [width for _, width in self.corners]
-        room, width = 2 * (max(widths) - min(widths)), self.width
-        if width != roundest(width - room - 1e-11 * width, width + room + 1e-11 * width):
+        (low, high), width = self.edge(level), self.width
+        if not self._is_round:
             return None
         edge = float(f"{round((low + high) / 2 / width) * width:.13g}")
         return edge if low - 1e-12 * abs(low) <= edge <= high + 1e-12 * abs(high) else None
