@@ -85,7 +85,7 @@ def main():
     expected = fuel[1:] + dispatch.PERMIT_PRICE * lot * np.ceil(indices[1:] / lot)
     np.testing.assert_allclose(values, expected, rtol=1e-6)
     print(f"{flags.variables} variables")
-    print(f"  set-up / NL writer       {setup / writer:5.2f}  ({setup:.2f} s; target at most 5)")
+    print(f"  set-up / NL writer       {setup / writer:5.2f}  ({setup:.2f} s; target at most 2)")
     print(f"  evaluation / plain loop  {evaluation / loop:5.2f}  ({evaluation:.2f} s; at most 0.5)")
     if flags.small_only:
         return

@@ -12,6 +12,7 @@ from pof_model.solving import prepare
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import ModelError
+from pof_solvers.core.garbage import collecting_only_new_objects
 from pof_solvers.core.options import Options
 from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.oracle import Response
@@ -31,8 +32,9 @@ def reformulate(model: Any, **options: Any) -> "Reformulation":
             f"Option '{name}' belongs to a search, and pof.reformulate runs none. Pass it to "
             "pof.solve."
         )
-    frontend, partition = prepare(model, settings, as_function=True)
-    return Reformulation(frontend, Run(partition, Session.open(settings)))
+    with collecting_only_new_objects():
+        frontend, partition = prepare(model, settings, as_function=True)
+        return Reformulation(frontend, Run(partition, Session.open(settings)))
 
 
 class OraclePoint:
@@ -91,6 +93,7 @@ class Reformulation:
             if called.failure:
                 status = Ending.FAILED.value
             elif not called.outside:
-                response = run.oracle.solve([called.parameters])[0]
+                with collecting_only_new_objects():
+                    response = run.oracle.solve([called.parameters])[0]
                 status = response.ending.value
         return OraclePoint(self._frontend, run.caller, response, status)

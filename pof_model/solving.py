@@ -8,6 +8,7 @@ from pof_model.frontends.frontend import Frontend, translate
 from pof_model.results.duals import load_duals, wants_duals
 from pof_model.results.progress import showing_progress
 from pof_model.results.result import Result
+from pof_solvers.core.garbage import collecting_only_new_objects
 from pof_solvers.core.options import Options
 from pof_solvers.reductions.partition import Partition, partition
 from pof_solvers.run.answer import Answer
@@ -27,6 +28,7 @@ def solve(model: Any, **options: Any) -> Result:
     with (
         showing_progress(Options.parse(options)) as (settings, show_gap),
         Session.open(settings, show_gap) as session,
+        collecting_only_new_objects(),
     ):
         control = as_control(model, settings.index)
         if control is not None:

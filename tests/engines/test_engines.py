@@ -6,6 +6,7 @@ import signal
 import threading
 
 import casadi as ca
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -96,3 +97,18 @@ def test_a_seed_fixes_the_choice_among_ties(curved):
         return [variable.value for variable in model.mine.values()]
 
     assert chosen() == chosen()
+
+
+def test_highs_runs_before_and_after_the_users_own_highs():
+    def theirs():
+        solver = highspy.Highs()
+        solver.silent()
+        solver.setOptionValue("threads", 3)
+        solver.minimize(solver.addVariable(lb=2))
+        return solver.getObjectiveValue()
+
+    highspy.Highs.resetGlobalScheduler(True)
+    assert theirs() == 2
+    assert "HiGHS, because" in pof.solve(knapsack(lambda load: load / 10)).message
+    assert theirs() == 2
+    highspy.Highs.resetGlobalScheduler(True)

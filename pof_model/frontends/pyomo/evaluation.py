@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.numeric_types import native_types
+from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core.expr.numeric_expr import (
     Expr_ifExpression,
     ExternalFunctionExpression,
+    LinearExpression,
+    MonomialTermExpression,
     UnaryFunctionExpression,
 )
 from pyomo.core.expr.template_expr import GetItemExpression
@@ -38,6 +40,8 @@ class Valuation:
             node = pending[-1]
             if type(node) in native_types or id(node) in known:
                 pending.pop()
+            elif type(node) is LinearExpression and (total := self._linear(node)) is not None:
+                known[id(node)] = total
             elif not hasattr(node, "is_expression_type"):
                 known[id(node)] = node
             elif not node.is_expression_type():
@@ -55,6 +59,17 @@ class Valuation:
                     operands = [a if type(a) in native_types else known[id(a)] for a in arguments]
                     known[id(node)] = self._apply(node, operands)
         return root if type(root) in native_types else known[id(root)]
+
+    def _linear(self, node: Any) -> Any:
+        """The same sum in the same order, in one pass. None unless all its parts are plain."""
+        values = []
+        for term in node.args:
+            factor, leaf = term.args if type(term) is MonomialTermExpression else (1, term)
+            value = leaf if type(leaf) in native_numeric_types else self._given(leaf)
+            if value is None or type(factor) not in native_numeric_types:
+                return None
+            values.append(factor * value)
+        return node._apply_operation(values)
 
     def _needed(self, node: Any) -> Any:
         """The operands to evaluate: a blackbox in the branch not taken is not called."""

@@ -69,6 +69,8 @@ class Translator:
         self._alive: list[Any] = []
 
     def translate(self, expression: Any) -> Node:
+        if type(expression) is float and expression == expression:
+            return self.graph.constant(expression)
         self._alive.append(expression)
         node = self._leaf(expression)
         pending = [] if node is not None else [(expression, self._compound(expression))]
@@ -159,9 +161,14 @@ class Translator:
         pending = [(root, 1.0)]
         while pending:
             expression, weight = pending.pop()
+            if type(expression) is numeric.MonomialTermExpression:
+                # Nearly all terms of a large model are a number times a variable.
+                factor, variable = expression.args
+                if type(factor) is float and factor == factor:
+                    expression, weight = variable, weight * factor
             node = self._nodes.get(id(expression))
             if node is None:
-                kind = self._kind(expression)
+                kind = self._kinds.get(type(expression)) or self._kind(expression)
                 scaled = self._scaled(kind, expression)
                 if scaled:
                     pending.append((scaled[0], weight * scaled[1]))

@@ -42,11 +42,12 @@ class Caller:
         self._arguments = Expressions(graph, roots, [], partition.subproblem.parameters)
         self._ends = np.cumsum([0] + [len(call.arguments) for call in calls])
         wave_of = {s: call.wave for call in calls for s in partition.value_symbols[call.values]}
+        nested = any(call.wave for call in calls) or partition.problem.extra_index
         # The wave before which each coordinate's range is known; 0 unless it holds a value.
         self.waits = np.array(
             [
                 max([wave_of.get(node, -1) for node in graph.below([entry.expression])]) + 1
-                if any(call.wave for call in calls) or partition.problem.extra_index
+                if nested
                 else 0
                 for entry in partition.index
             ],

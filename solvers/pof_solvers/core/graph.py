@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from pof_solvers.core.operators import compute
@@ -144,11 +145,8 @@ class Graph:
         frontier = seen.copy()
         operands, operators = self.operands, self.operators
         while frontier:
-            reached: set[Node] = set()
-            for node in frontier:
-                if operators[node] != leaf:
-                    reached.update(operands[node])
-            frontier = reached - seen
+            opened = [n for n in frontier if operators[n] != leaf] if leaf else frontier
+            frontier = set(chain.from_iterable(map(operands.__getitem__, opened))) - seen
             seen |= frontier
         return sorted(seen)
 
@@ -185,6 +183,10 @@ class Graph:
         """`node` as weighted terms and an offset, opening at most `depth` nested sums."""
         if self.operators[node] == "constant":
             return {}, self.data[node]
+        if self.operators[node] == "sum" and depth > 0:
+            operands, (coefficients, offset) = self.operands[node], self.data[node]
+            if depth == 1 or "sum" not in map(self.operators.__getitem__, operands):
+                return dict(zip(operands, coefficients, strict=True)), offset + 0.0
         terms, offset = {node: 1.0}, 0.0
         pending = [-node] if self.operators[node] == "sum" else []
         while pending and depth > 0:

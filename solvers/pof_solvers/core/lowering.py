@@ -40,8 +40,27 @@ class SmoothFunction:
         ]
         return ca.vertcat(*[ca.vec(output.nz[:]) for output in function.call(arguments)])
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_compiled"}
+
+    @cached_property
+    def _compiled(self) -> "Compiled | None":
+        """Only a scalar function, which a model may hold thousands of times."""
+        function = self.function
+        sizes = function.n_in(), function.n_out(), function.numel_in(), function.numel_out()
+        scalar = {*sizes, function.nnz_in(), function.nnz_out()} == {1}
+        return Compiled(function) if scalar and self.learned else None
+
+    def each(self, nodes: list[Node], graph: Graph, gather: Any) -> list[Any]:
+        """The symbolic outputs of some of its calls."""
+        if self._compiled is None:
+            return [self(gather(graph.operands[node])) for node in nodes]
+        return ca.horzsplit(self.function(gather(graph.operands[node][0] for node in nodes).T))
+
     def at(self, numbers: Sequence[float]) -> Sequence[float]:
         try:
+            if self._compiled is not None:
+                return self._compiled(numbers[0])[0].tolist()
             return self(ca.DM(numbers)).nonzeros()
         except RuntimeError:  # An integrator or root finder gave up here.
             return [np.nan] * self.function.nnz_out()
@@ -58,7 +77,7 @@ def lower(graph: Graph, roots: Sequence[Node], symbols: Sequence[Node], values: 
             name, operands = graph.operators[node], graph.operands[node]
             depth[node] = level = 1 + max(map(depth.__getitem__, operands)) if operands else 0
             kind = 0 if name == "sum" else len(operands)
-            if name == "step":
+            if name in ("step", "function"):
                 kind = steps.setdefault(graph.data[node], len(steps))
             groups[level, name, kind].append(node)
 
@@ -71,7 +90,7 @@ def lower(graph: Graph, roots: Sequence[Node], symbols: Sequence[Node], values: 
 
     for (_, name, _), nodes in sorted(groups.items()):
         if name == "function":
-            calls.update({node: graph.data[node](gather(graph.operands[node])) for node in nodes})
+            calls.update(zip(nodes, graph.data[nodes[0]].each(nodes, graph, gather), strict=True))
             continue
         if name == "constant":
             result = ca.SX(ca.DM([graph.data[node] for node in nodes]))

@@ -66,8 +66,13 @@ class Highs:
                 event.interrupt()
 
         (solver.cbMipInterrupt if mixed else solver.cbSimplexInterrupt).subscribe(watch)
-        with settings.clock.timing(self.name):
-            solver.run()
+        # HiGHS keeps the thread count of its last run, and refuses any other: ours, or the user's.
+        highspy.Highs.resetGlobalScheduler(True)
+        try:
+            with settings.clock.timing(self.name):
+                solver.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
         return _attempt(solver, start, mixed)
 
 

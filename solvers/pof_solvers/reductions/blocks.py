@@ -41,6 +41,9 @@ def additive_terms(program: Program, root: Node) -> list[tuple[Node, float]]:
             if term not in varying:
                 continue
             name, operands = graph.operators[term], graph.operands[term]
+            if plain and name not in ("mul", "div"):
+                terms.append((term, weight * coefficient))
+                continue
             free = [inner for inner in operands if inner in varying]
             spreads = len(free) == 1 and (
                 name == "mul" or (name == "div" and free[0] == operands[0])

@@ -72,7 +72,7 @@ class Partition:
     def dimension(self) -> int:
         return len(self.index)
 
-    @property
+    @cached_property
     def symbols(self) -> list[Node]:
         return [coordinate.symbol for coordinate in self.index]
 
