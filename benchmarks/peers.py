@@ -11,6 +11,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 SECTIONS = ("unreduced", "trust-region", "profiles")
+# Their indices have hundreds of coordinates, or they need an IPOPT executable.
+TOO_WIDE = ("chiller_year", "hot_water", "flash_plant")
 PACKAGES = ("PyNomadBBO", "Py-BOBYQA", "cma", "pyomo", "pounce-solver", "casadi")
 
 
@@ -54,7 +56,7 @@ def main() -> None:
     names = sorted(path.stem for path in PROBLEMS.glob("*.py"))
     if unknown := set(flags.problems or ()) - set(names):
         sys.exit(f"There is no problem {', '.join(unknown)}. Choose from: {', '.join(names)}")
-    names = flags.problems or names
+    names = flags.problems or [name for name in names if name not in TOO_WIDE]
     # Loads what a solve imports on first use, as the peers' libraries already are.
     for name in ("freight", "radial"):
         pof.solve(pof.load(PROBLEMS / f"{name}.py"), max_evaluations=3)

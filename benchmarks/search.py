@@ -25,7 +25,7 @@ import pof_model as pof
 import variants
 from comparison import overhead, solvers
 from comparison.output import print_table
-from comparison.runs import capped
+from comparison.runs import Cost, capped
 from paper import PAPER, least_one_norm, random_indices
 from support import PROBLEMS
 
@@ -47,7 +47,7 @@ def ours(model, reduced, start, seed, meter):
         feasible = evaluation.status == "feasible"
         meter(max(evaluation.objective, reduced(evaluation.x)) if feasible else math.inf)
 
-    pof.solve(model, x0=start, seed=seed, callback=note)
+    return pof.solve(model, x0=start, seed=seed, callback=note).status
 
 
 def plain(paper, function, start, lower, upper, seed):
@@ -66,15 +66,26 @@ def theirs(peer, reduced, start, seed, meter):
     peer(function, start, -endless, endless, seed + 1)
 
 
-def cell(solver, starts, seeds, target, seconds):
-    """The runs that reach the target, with the median and the most evaluations among them."""
+def cell(solver, starts, seeds, target, seconds, to_the_end=False):
+    """The runs that reach the target, with the median and the most evaluations among them.
+
+    `to_the_end` lets each run go on, and adds the median of all its evaluations.
+    """
+    stop = -math.inf if to_the_end else target
     runs = [
-        capped(partial(solver, start, seed), seconds, target=target, budget=2000 * len(start))
+        capped(partial(solver, start, seed), seconds, target=stop, budget=2000 * len(start))
         for start in starts
         for seed in range(seeds)
     ]
     calls = [mark.calls for run in runs if (mark := run.reaching(target))]
     spent = f", {statistics.median(calls):,.0f} ({max(calls):,})" if calls else ""
+    if to_the_end:
+        ends = Cost(
+            statistics.median(run.last.calls for run in runs),
+            all(run.ending == "finished" for run in runs),
+        )
+        wrong = sum(run.returned == "converged" and not run.reaching(target) for run in runs)
+        spent += f"; ends at {ends.text(',.0f')}; {wrong} wrong and converged"
     return f"{len(calls)}/{len(runs)}{spent}"
 
 
@@ -100,7 +111,7 @@ def table(flags):
         run = partial(cell, starts=paper.starts, target=paper.tolerance, seconds=flags.seconds)
         peers = [partial(plain, paper), *PEERS.values()] if flags.peers else []
         cells = [run(partial(theirs, peer, paper.reduced), seeds=1) for peer in peers]
-        own = run(partial(ours, model, paper.reduced), seeds=flags.seeds)
+        own = run(partial(ours, model, paper.reduced), seeds=flags.seeds, to_the_end=True)
         rows.append([name, *cells, own, str(TARGETS[name])])
     headings = ["problem", *(["plain cDSM", *PEERS] if flags.peers else []), "pof", "target"]
     print_table("Runs solved, median (most) evaluations to the tolerance", headings, rows)
@@ -119,7 +130,8 @@ def without_help(flags):
         starts = [start + SHIFT for start in paper.starts]
         run = partial(cell, starts=starts, target=paper.tolerance, seconds=flags.seconds)
         cells = [run(partial(theirs, p, shifted), seeds=1) for p in PEERS.values() if flags.peers]
-        rows.append([name, *cells, run(partial(ours, model, shifted), seeds=flags.seeds)])
+        own = run(partial(ours, model, shifted), seeds=flags.seeds, to_the_end=True)
+        rows.append([name, *cells, own])
     headings = ["problem", *(PEERS if flags.peers else []), "pof"]
     print_table(f"Φ as one blackbox, shifted by {SHIFT:.4f}", headings, rows)
 
@@ -135,7 +147,8 @@ def other_blackboxes(flags):
 
         peers = PEERS.values() if flags.peers else []
         cells = [run(partial(theirs, peer, reduced)) for peer in peers]
-        rows.append([blackbox.__name__, *cells, run(partial(ours, model, reduced)), str(allowed)])
+        own = run(partial(ours, model, reduced), to_the_end=True)
+        rows.append([blackbox.__name__, *cells, own, str(allowed)])
     headings = ["blackbox", *(PEERS if flags.peers else []), "pof", "target"]
     print_table("dim10 with other blackboxes", headings, rows)
 
