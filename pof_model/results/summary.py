@@ -37,7 +37,8 @@ def _trust(answer: Answer) -> list[str]:
     if answer.proved:
         told.append(f"The answer is proved optimal, to a gap of {answer.gap:.1g}.")
     elif not math.isnan(answer.gap):
-        told.append(f"A better point may exist, by at most {100 * answer.gap:.2g}%.")
+        percent = float(f"{100 * answer.gap:.2g}")
+        told.append(f"A better point may exist, by at most {percent:g}%.")
     elif searched or solution.choices:
         told.append("This is the best point found; a better one may exist elsewhere.")
     told += _learned(answer) + _noise(answer)
@@ -87,7 +88,17 @@ def _learned(answer: Answer) -> list[str]:
         if math.isfinite(answer.bound)
         else "The pattern is assumed to hold between calls, where a narrow step or dip could hide."
     )
-    return [f"What was learned: {'; '.join(told[:_LISTED])}{more}.", premise]
+    return [f"What was learned: {'; '.join(told[:_LISTED])}{more}.", premise, *_unexplored(answer)]
+
+
+def _unexplored(answer: Answer) -> list[str]:
+    if answer.atlas is None or answer.proved or not answer.atlas.explored:
+        return []
+    section, (low, high) = next(iter(answer.atlas.explored.items()))
+    return [
+        f"An argument of {blackbox_name(section.site.blackbox)} has no finite range, and was tried "
+        f"only from {low:.3g} to {high:.3g}. If the answer may lie beyond, give it bounds."
+    ]
 
 
 def _noise(answer: Answer) -> list[str]:

@@ -70,3 +70,31 @@ def test_workers_refine_several_stretches_at_once():
     result = pof.solve(case.build(), workers=2)
     assert result.status == "converged" and result.evaluations <= 130
     assert result.objective == pytest.approx(case.reference(), rel=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1, 300])
+@pytest.mark.parametrize(
+    ("pull", "lower"),
+    [
+        (lambda x: 0.04 * (x - 2000) ** 2, 0),
+        (lambda x: 0.01 * x**2 - 60 * x, 0),
+        (lambda x: 0.01 * (x + 1500) ** 2, -math.inf),
+    ],
+)
+def test_steps_on_an_endless_range_are_followed_to_where_the_algebra_pulls(pull, lower, unit):
+    model, x = within(1, lower, math.inf, 0)
+    trucks = pof.blackbox(lambda load: 730 * math.ceil(abs(load) / (41.9 * unit)))
+    model.minimize(trucks(x) + pull(x / unit))
+    best = min(730 * abs(k) + pull(41.9 * k) for k in range(-100 * (lower < 0), 100))
+    result = pof.solve(model)
+    assert result.objective == pytest.approx(best, rel=1e-5)
+    assert result.status == "converged" and result.evaluations <= 100
+    assert "has no finite range" in result.message
+
+
+def test_an_endless_gain_is_followed_until_the_steps_outgrow_it():
+    model, x = within(1, 0, math.inf, 0)
+    model.minimize(pof.blackbox(lambda load: 9e4 * math.ceil(load / 4190) ** 2)(x) - 200 * x)
+    result = pof.solve(model)
+    assert result.objective == pytest.approx(min(9e4 * k**2 - 838e3 * k for k in range(20)))
+    assert result.status == "converged" and result.evaluations <= 100

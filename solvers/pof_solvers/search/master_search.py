@@ -92,7 +92,7 @@ class MasterSearch:
             if (yield from self._visit_cells(plan)):
                 continue
             # Evaluate its point.
-            before, _ = self.best, self.atlas.take_surprise()
+            before, _, explored = self.best, self.atlas.take_surprise(), self.atlas.explored
             if self._deserves_evaluation(plan):
                 yield from self._follow(plan)
                 patience -= self.best is before
@@ -103,7 +103,7 @@ class MasterSearch:
             outlined = self.atlas.has_splines and idle < _IDLE_ROUNDS
             if self._promises(plan) and ((yield from self._refine(plan)) or outlined):
                 continue
-            if self._is_surprised():
+            if self._is_surprised() or self.atlas.explored != explored:
                 continue
             if not self.best.feasible:
                 return None
@@ -123,7 +123,7 @@ class MasterSearch:
             yield [Probe(start, "start", True, self._caller.requests(start))]
             atlas.update()
         atlas.mark_start()
-        if (atlas.endless and not self.best.feasible) or not self._planner.master.is_small:
+        if atlas.endless or not self._planner.master.is_small:
             values = self._caller.known_values(start)
             if np.isfinite(values).all():
                 yield from self._try_frozen(values)

@@ -21,6 +21,8 @@ _UPSETTING = 1e-2
 _SNAP, _ROUND_OFF = 1e-8, 1e-14
 # The uses whose curves an engine is given to choose among. A trusted start needs less of a search.
 _MOST_OUTLINED, _MOST_OUTLINED_LOCALLY = 60, 8
+# In widths of a curve, a position that only an endless descent reaches.
+_RUNAWAY = 1e4
 # The endless ranges that are worth two solves each.
 _MOST_NARROWED = 4
 
@@ -69,11 +71,21 @@ class Planner:
         frozen = self._constants(values)
         solution = self.master.solve(frozen.values, [], self._start, thorough=False)
         self._keep_point(solution)
+        if solution.ending is Ending.UNBOUNDED:
+            self._note_pulls(frozen, solution.point)
         if solution.ending is not Ending.SOLVED or not solution.objective < wanted:
             return None
         index = self.index(frozen, solution.point)
         self.master.offer(solution, np.append(index, values))
         return index
+
+    def _note_pulls(self, frozen: Algebra, point: Vector) -> None:
+        """Tell each section which way the algebra alone would carry its argument for ever."""
+        uses = list(self._atlas.uses.values())
+        positions = self.master.at([use.position for _, use in uses], frozen.values, point)
+        for (section, use), x in zip(uses, positions, strict=True):
+            if abs(x) > _RUNAWAY * section.curves[0].width and math.isinf(use.span[x > 0]):
+                section.pulls.add(1 if x > 0 else -1)
 
     def narrow_ranges(self, values: Vector) -> None:
         """A large model converges only near its solutions, so no piece should lie far from them."""

@@ -119,6 +119,12 @@ class Atlas:
     def endless(self) -> bool:
         return any(math.isinf(section.span[1] - section.span[0]) for section in self.sections)
 
+    @property
+    def explored(self) -> dict[Section, Interval]:
+        """Of each endless range, the part that the calls span."""
+        endless = (s for s in self.sections if math.isinf(s.span[1] - s.span[0]) and s.called)
+        return {section: (min(section.called), max(section.called)) for section in endless}
+
     def take_surprise(self) -> float:
         """The largest miss since this was last asked, as a share of that curve's variation."""
         parts: list[Section | Grid] = [*self.sections, *self.grids]
@@ -348,4 +354,7 @@ class Atlas:
                     found[section] = positions
             if found:
                 return found
+        # A slope of any blackbox could end the descent that the algebra alone would make.
+        if not self.has_slopes and (found := {s: x for s in self.sections if (x := s.outward())}):
+            return found
         return {section: x for grid in self.grids for section, x in grid.wanted().items()}

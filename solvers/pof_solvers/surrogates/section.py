@@ -35,6 +35,8 @@ _FEW_USES, _MOST_KEPT = 8, 600
 _LOOSE = 1e3
 # How far the master problem may go down an endless range, in widths of what has been seen.
 _REACH, _CURVED_REACH = 10, 1.01
+# In those widths, how far a flat is followed before it is taken to have no end.
+_FARTHEST = 1e6
 # The first poll step as a share of the range, the factor on each later one, and the uses polled.
 _POLL, _SHRINK, _POLLED = 1e-3, 0.1, 4
 
@@ -78,6 +80,8 @@ class Section:
         self.direction = 0
         # -1 if the model only wants its values lower, and +1 if only higher.
         self.better = 0
+        # The endless sides towards which the algebra gains without limit.
+        self.pulls: set[int] = set()
         self.called: dict[float, tuple[float, ...]] = {}
         # By how much the last calls missed, as a share of the values' variation.
         self.surprise = 0.0
@@ -215,6 +219,19 @@ class Section:
             or self._smoothing()
             or self._all_edges()
         )
+
+    def outward(self) -> list[float]:
+        """Where the algebra pulls, the last flat must end or the model is unbounded. Find out."""
+        curve, found = self.curves[0], []
+        for side in sorted(self.pulls) if curve.runs else ():
+            run, length = curve.runs[-(side > 0)], curve.points[-1] - curve.points[0]
+            end = run.last if side > 0 else run.first
+            if run.kind == "flat" and length < _FARTHEST * curve.width:
+                found.append(end + side * (_REACH - 1) * length)
+            else:
+                self.pulls.remove(side)
+                self.move_to(end if run.kind != "flat" else curve.points[0])
+        return self.fresh(found)
 
     def _all_edges(self) -> list[float]:
         """With many uses, nearly every edge matters, and calls cost less than master problems."""

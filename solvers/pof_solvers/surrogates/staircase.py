@@ -47,8 +47,8 @@ class Staircase:
 
     def __str__(self) -> str:
         least, most = self._widths
-        known = self._is_round or most - least < _NARROW * most
-        width = f"{self.width:.6g}" if known else f"{least:.3g} to {most:.3g}"
+        width = f"about {self.width:.6g}" if self._is_round else f"{least:.3g} to {most:.3g}"
+        width = f"{self.width:.6g}" if most - least < _NARROW * most else width
         return f"steps of {self.height:.6g} every {width}"
 
     def level(self, value: float) -> int:
