@@ -124,3 +124,14 @@ def test_three_ends_without_a_solution_are_told_apart():
     assert "No feasible point was found." in message and "proved" not in message
     message = pof.solve(m, max_seconds=1e-4).message
     assert "time ran out" in message and "Relax" not in message
+
+
+def test_a_declared_staircase_on_an_endless_range_is_proved():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, None))
+    bill = pof.blackbox(lambda x: 730 * math.ceil(x / 419), monotone="increasing")
+    m.cost = pyo.Objective(expr=bill(m.x) + 0.01 * m.x**2 - 60 * m.x)
+    result = pof.solve(m)
+    best = min(730 * k + 0.01 * (419 * k - 3000) ** 2 - 9e4 for k in range(8))
+    assert result.objective == pytest.approx(best) and result.bound <= best + 1e-6
+    assert result.proved and result.evaluations <= 70

@@ -95,7 +95,8 @@ def _children(
     i = int(np.argmax(doubt))
     if doubt[i] <= _INTEGRAL:
         return []
-    split = min(math.floor(point[i]), upper[i] - 1)
+    # With relaxed bounds, the point may lie just outside them.
+    split = min(max(math.floor(point[i]), lower[i]), upper[i] - 1)
     down, up = (lower.copy(), upper.copy()), (lower.copy(), upper.copy())
     down[1][i], up[0][i] = split, split + 1
     for end in down:

@@ -34,6 +34,9 @@ class Diagnosis:
 
     def noise(self) -> Steps[Vector]:
         """The standard deviation of each blackbox value, and zero where there is none."""
+        partition = self._caller.partition
+        if len(self._atlas.noiseless) == len(partition.calls):
+            return np.zeros(len(partition.value_symbols))
         points = [self._base + k * _STEP * self._way for k in range(_TABLE)]
         values = yield from self._values(points[:3])
         for more in (points[3:4], points[4:]):

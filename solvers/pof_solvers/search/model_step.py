@@ -18,6 +18,8 @@ from pof_solvers.search.trials import Steps, Trial
 FIRST_RADIUS = 0.2
 _EDGE_PATIENCE = 25
 _POLL = 1e-3
+# After so many poor steps along one coordinate, the line search does better alone.
+_BRIEF_FAILURES = 2
 
 
 def has_values(trial: Trial) -> bool:
@@ -67,6 +69,8 @@ class ModelStep(Step):
 
     @property
     def ready(self) -> bool:
+        if self._brief and self.descent.failures >= _BRIEF_FAILURES and self.centre.feasible:
+            return False
         return super().ready or self.ledger.curved != self._curved
 
     @property

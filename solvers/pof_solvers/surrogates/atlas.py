@@ -38,6 +38,8 @@ class Atlas:
         self._implied: dict[Node, Interval] = {}
         # For blackboxes of several arguments that are stepped along some.
         self.grids: list[Grid] = []
+        # The calls whose curves were dropped, but had shown that noise was not the reason.
+        self.noiseless: set[int] = set()
         # By the number of the call.
         self.uses: dict[int, tuple[Section, Use]] = {}
         for number, call in enumerate(partition.calls):
@@ -71,6 +73,9 @@ class Atlas:
         return bool(rough)
 
     def drop(self, sections: Container[Section]) -> None:
+        for number, (section, _) in self.uses.items():
+            if section in sections and all(curve.is_steady for curve in section.curves):
+                self.noiseless.add(number)
         self._sections = {key: s for key, s in self._sections.items() if s not in sections}
         self.uses = {number: pair for number, pair in self.uses.items() if pair[0] not in sections}
 

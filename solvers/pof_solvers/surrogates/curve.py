@@ -26,6 +26,8 @@ from pof_solvers.surrogates.staircase import Staircase, find_staircase
 RESOLUTION = 1e-10
 # As a share of the range, how far apart two calls are that tell a slope from a flat.
 PAIR = 1e-6
+# Two slopes that agree to this share are no accident of noise.
+_STEADY = 0.3
 # With more steps than this in its range, a staircase is believed between the calls.
 _LISTED_STEPS = 16
 _CONVINCING_LEVELS = 7
@@ -101,6 +103,15 @@ class Curve:
             return False
         run = self.run_at(self.points[self.pair])
         return run is None or run.last < self.points[self.pair + 1]
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether its close pair has the slope that the next call bears out, as noise would not."""
+        if self.pair is None or self.pair + 2 >= len(self.x):
+            return False
+        own = slice(self.pair, self.pair + 3)
+        close, wide = np.diff(self.y[own]) / np.diff(self.x[own])
+        return bool(abs(close - wide) < _STEADY * abs(wide))
 
     @cached_property
     def _curved(self) -> tuple[list[Stretch], Vector]:
@@ -202,6 +213,12 @@ class Curve:
         """From the sample beyond a lone one, which bounds a convex function from below."""
         end = run.last if side > 0 else run.first
         i, value, rise = bisect.bisect_left(self.points, end), run.offset, 0.0
+        # A close twin would cut the rise to nothing.
+        while 0 <= i + 2 * side < len(self.points) and (
+            abs(self.points[i + side] - end) < _NARROW * (gap.high - gap.low)
+            and abs(self.y[i + side] - value) < PAIR * self.variation
+        ):
+            i += side
         if 0 <= i + side < len(self.points) and np.isfinite(self.y[i + side]):
             steep = min((gap.high - gap.low) / abs(self.points[i + side] - end), 2.0)
             rise = steep * (value - float(self.y[i + side]))

@@ -82,12 +82,22 @@ def _between(curve: Curve, gap: Gap, preference: int) -> list[Piece]:
 
 
 def is_unresolved(curve: Curve, x: float) -> bool:
-    """Whether `x` is a lone call on a slope, which may go on in a gap too narrow for an engine."""
-    run = curve.run_at(x) if curve.gaps else None
-    if run is None or run.kind != "point" or not curve.has_slopes or curve.whole:
+    """Whether `x` is a call on a slope that may go on where no engine would look.
+
+    That is beyond the calls of an endless range, or in a very narrow gap beside a lone call.
+    """
+    run = curve.run_at(x)
+    if run is None or not curve.has_slopes or curve.whole:
         return False
+    if any(x == curve.points[end] and math.isinf(curve.span[end]) for end in (0, -1)):
+        return True
     gaps = filter(None, (curve.gap_beside(run, side) for side in (-1, 1)))
-    return any(g.high - g.low < _NARROW * curve.width and not curve.is_located(g) for g in gaps)
+    return run.kind == "point" and any(
+        gap.high - gap.low < _NARROW * curve.width
+        and not curve.is_located(gap)
+        and not any(other and other.kind in ("flat", "sloped") for other in (gap.left, gap.right))
+        for gap in gaps
+    )
 
 
 def _band(gap: Gap, lowest: Sequence[float], highest: Sequence[float], chord: Interval) -> Piece:
