@@ -69,6 +69,12 @@ class Curve:
         valued = y[np.isfinite(y)]
         self.variation = float(np.ptp(valued)) if len(valued) else 0.0
 
+    @cached_property
+    def usual_deviation(self) -> float:
+        """The median distance of the values from their median."""
+        valued = self.y[np.isfinite(self.y)]
+        return float(np.median(np.abs(valued - np.median(valued))))
+
     def resolution(self, x: float) -> float:
         return 1.0 if self.whole else RESOLUTION * edge_size(x, (0.0, self.width))
 

@@ -341,10 +341,9 @@ Wishes = Mapping[Section, Sequence[float]]
 
 
 def _has_pole(curve: Curve) -> bool:
-    valued = curve.y[np.isfinite(curve.y)]
     if curve.is_ruled or len(curve.runs) < 2:
         return False
-    return curve.variation > _POLE * float(np.median(np.abs(valued - np.median(valued))))
+    return curve.variation > _POLE * curve.usual_deviation
 
 
 def _thinned(x: list[float]) -> list[float]:

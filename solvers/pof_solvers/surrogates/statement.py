@@ -76,8 +76,9 @@ def _between(curve: Curve, gap: Gap, preference: int) -> list[Piece]:
         return []
     lines = np.array(curve.guesses(gap))
     lowest, highest = lines.min(axis=0), lines.max(axis=0)
-    # A hair inside, so that a run wins a tie.
-    lowest, highest = lowest + 1e-3 * (highest - lowest), highest - 1e-3 * (highest - lowest)
+    # A hair inside, so that a run wins a tie. One vast value must not widen it.
+    hair = 1e-3 * np.minimum(highest - lowest, curve.usual_deviation or np.inf)
+    lowest, highest = lowest + hair, highest - hair
     return [_band(gap, lowest.tolist(), highest.tolist(), (sides[0](gap.low), sides[-1](gap.high)))]
 
 
