@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -84,6 +84,9 @@ def random_tariff(random):
 
 @settings(max_examples=20)
 @given(SEEDS, st.booleans())
+# An evaluation settles every doubt, and two lines cross beyond their jump.
+@example(125, True)
+@example(444, True)
 def test_a_piecewise_function_opaque_or_written_matches_an_enumeration(seed, opaque):
     random = np.random.default_rng(seed)
     edges, fees, slopes = random_tariff(random)

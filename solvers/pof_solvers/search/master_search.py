@@ -92,7 +92,8 @@ class MasterSearch:
             if (yield from self._visit_cells(plan)):
                 continue
             # Evaluate its point.
-            before, _, explored = self.best, self.atlas.take_surprise(), self.atlas.explored
+            before, explored, calls = self.best, self.atlas.explored, self._calls
+            self.atlas.take_surprise()
             if self._deserves_evaluation(plan):
                 yield from self._follow(plan)
                 patience -= self.best is before
@@ -100,9 +101,11 @@ class MasterSearch:
                 return None
             # Call where its promise rests on a guess.
             idle = idle + 1 if self.best is before and not plan.doubts else 0
-            outlined = self.atlas.has_splines and idle < _IDLE_ROUNDS
-            if self._promises(plan) and ((yield from self._refine(plan)) or outlined):
-                continue
+            if self._promises(plan):
+                yield from self._refine(plan)
+                outlined = self.atlas.has_splines and idle < _IDLE_ROUNDS
+                if outlined or (plan.doubts and self._calls > calls):
+                    continue
             if self._is_surprised() or self.atlas.explored != explored:
                 continue
             if not self.best.feasible:
@@ -159,6 +162,10 @@ class MasterSearch:
         return hopeful and (yield from self._cover(parts))
 
     @property
+    def _calls(self) -> int:
+        return len(self._caller.gateway.log)
+
+    @property
     def _negligible(self) -> float:
         return negligible_gain(self.best.value, self._spread, self._options.smallest_gain)
 
@@ -206,10 +213,7 @@ class MasterSearch:
 
     def _learn(self, wishes: Wishes, step: str = "learn") -> Steps[bool]:
         """True if there was anything to call."""
-        probes, known = (
-            learning_probes(wishes, self.best.index, step),
-            len(self._caller.gateway.log),
-        )
+        probes, known = learning_probes(wishes, self.best.index, step), self._calls
         while probes:
             if self._spare() == 1 and not self._saved:
                 yield from self._save()
@@ -220,7 +224,7 @@ class MasterSearch:
             trials = yield batch
             self.best = min([self.best, *trials], key=lambda entry: entry.rank)
             self.atlas.update()
-        return len(self._caller.gateway.log) > known
+        return self._calls > known
 
     @property
     def _solves_lessons(self) -> bool:

@@ -63,6 +63,17 @@ def slope_tests(curve: Curve) -> list[float]:
     return [generic[len(generic) // 2] + step] if generic else []
 
 
+def kink_tests(curve: Curve) -> list[float]:
+    """A call where two lines meet fits both, and so does not show that either reaches it."""
+    step, found = _THIRD * curve.width, []
+    for left, right in pairwise(() if curve.whole else curve.runs):
+        if left.last == right.first and not left.spline and not right.spline:
+            i = bisect.bisect_left(curve.points, left.last)
+            apart = [side for side in (-1, 1) if abs(curve.points[i + side] - left.last) > 2 * step]
+            found += [left.last + side * step for side in apart]
+    return found
+
+
 def smoothing(curve: Curve) -> list[float]:
     """The middle of each wide interval that a function without flats or lines leaves in doubt."""
     if curve.is_ruled:

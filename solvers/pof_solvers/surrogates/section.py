@@ -216,6 +216,7 @@ class Section:
             or self.fresh(
                 x for c in self.curves if not self.blurred for x in probing.slope_tests(c)
             )
+            or self.fresh(x for c in self.curves for x in probing.kink_tests(c))
             or self._smoothing()
             or self._all_edges()
         )
