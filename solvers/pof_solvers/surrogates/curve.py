@@ -122,6 +122,9 @@ class Curve:
     @cached_property
     def _curved(self) -> tuple[list[Stretch], Vector]:
         open_ = open_intervals(self.x, self.y, self._straight, self.width)
+        if self.has_flats:
+            # Equal values close beside an edge are a flat too, though too short to be listed.
+            open_ &= np.diff(self.y) != 0
         return curved_stretches(self.x, self.y, open_ & (not self.stepped))
 
     @property

@@ -169,9 +169,10 @@ def _steps(curve: Curve, stairs: Staircase, span: Interval, focus: Sequence[floa
         first, last = first + curve.resolution(first), last - curve.resolution(last)
         if level in seen:
             first, last = min(first, seen[level].first), max(last, seen[level].last)
+        else:
+            first, last = min(first, (low + high) / 2), max(last, (low + high) / 2)
         if not level:
             low, first = stairs.first, stairs.first
-        first, last = min(first, (low + high) / 2), max(last, (low + high) / 2)
         pieces.append(Piece(low, high, first, last, stairs.base + level * stairs.height))
         if following > level + 1:
             pieces.append(_flight(stairs, level + 1, following - 1))
