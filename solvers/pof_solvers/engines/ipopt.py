@@ -34,6 +34,8 @@ _QUIET = {
 }
 # Minimum-degree ordering is the quickest, once long rows have been broken into subtotals.
 _DEFAULTS = {"print_level": 0, "sb": "yes", "mumps_pivot_order": 0}
+# A small program that needs more iterations has stalled on the round-off of a spline.
+_ON_SURROGATES, _FEW_VARIABLES = 200, 20
 
 
 class _Watch(ca.Callback):
@@ -63,13 +65,18 @@ class BundledIpopt:
         self._options = dict(options)
         self._file = named_file(options)
         self._limits = far_limit_options(program)
+        learned = any(program.graph.data[node].learned for node in program.nodes("function"))
+        self._impatient = learned and len(program.variables) <= _FEW_VARIABLES
         self._clock = clock
         self._watch = _Watch(clock)
         self._nlp, self._derivatives = _differentiate(program)
         self._solvers: dict[str, Compiled] = {}
 
     def _build(self, mode: str) -> Compiled:
-        options = {**_DEFAULTS, **MODES[mode], **self._limits, **self._options}
+        own = dict(MODES[mode])
+        if self._impatient:
+            own["max_iter"] = min(own.get("max_iter", _ON_SURROGATES), _ON_SURROGATES)
+        options = {**_DEFAULTS, **own, **self._limits, **self._options}
         settings = {
             **_QUIET,
             **self._derivatives,

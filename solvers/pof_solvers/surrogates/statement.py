@@ -21,6 +21,8 @@ _CLEARANCE = 1e-6
 _NARROW = 1e-4
 # The steps of a long staircase that are stated one by one, on either side of a point of interest.
 _NEAR_STEPS = 4
+# A step costs an engine less than a segment of a curve. A curved run gets at least a few segments.
+_PER_SEGMENT, _FEWEST = 3, 8
 # No engine can weigh such a value, as of an exponential, against the others.
 _VAST = 1e14
 
@@ -28,10 +30,11 @@ _VAST = 1e14
 def hopeful(
     curve: Curve, span: Interval, preference: int, focus: Sequence[float], segments: int
 ) -> list[Piece]:
-    """A curved run is exact at the points of `focus`, and else cut into so many segments."""
+    """Curved runs are exact at the points of `focus`, and else share so many segments."""
     stairs = curve.long_staircase
     runs = [run for run in curve.runs if stairs is None or run.first < stairs.first]
-    pieces = [] if stairs is None else _steps(curve, stairs, span, focus)
+    pieces = [] if stairs is None else _steps(curve, stairs, span, focus, _PER_SEGMENT * segments)
+    each = max(segments // max(sum(bool(run.spline) for run in runs), 1), min(segments, _FEWEST))
     before = {gap.right: gap for gap in curve.gaps}
     after = {gap.left: gap for gap in curve.gaps}
     for run in runs:
@@ -41,7 +44,7 @@ def hopeful(
         low = _reach(curve, before[run], -1) if run in before else first
         high = _reach(curve, after[run], 1) if run in after else last
         piece = Piece(low, high, first, last, run.offset, run.slope)
-        pieces += _outline(run, piece, span, preference, focus, segments) if run.spline else [piece]
+        pieces += _outline(run, piece, span, preference, focus, each) if run.spline else [piece]
     for gap in curve.gaps if stairs is None else ():
         pieces += _between(curve, gap, preference)
     return [piece for piece in _within(pieces, span) if _size(piece) < _VAST]
@@ -156,11 +159,14 @@ def _outline(
     ]
 
 
-def _steps(curve: Curve, stairs: Staircase, span: Interval, focus: Sequence[float]) -> list[Piece]:
-    """The steps near the points of interest, and bands for the flights between them."""
+def _steps(
+    curve: Curve, stairs: Staircase, span: Interval, focus: Sequence[float], most: int
+) -> list[Piece]:
+    """All steps up to `most`. Else those near the points of interest, and bands between them."""
     ends = max(stairs.level_at(span[0]) - 1, 0), stairs.level_at(span[1]) + 1
     near = range(-_NEAR_STEPS, _NEAR_STEPS + 1)
     listed = {stairs.level_at(x) + k for x in focus[-3:] for k in near}
+    listed |= set(range(*ends)) if ends[1] - ends[0] <= most else set()
     levels = sorted({*ends, *(k for k in listed if ends[0] < k < ends[1])})
     seen = {stairs.level(run.offset): run for run in curve.runs if run.first >= stairs.first}
     pieces = []
