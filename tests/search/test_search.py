@@ -1,6 +1,8 @@
 """The default search on small models of every kind, each with an optimum in closed form."""
 
+import itertools
 import math
+from bisect import bisect_left
 
 import casadi as ca
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.contrib.trustregion.examples import example1, example2
+from scipy.optimize import minimize
 
 import pof_model as pof
 from models import landscapes
@@ -136,3 +139,25 @@ def test_a_presumed_box_holds_its_anchor_and_no_unlike_point(seed):
     lower, upper = widest_box(points, unlike, np.zeros(3), np.ones(3))
     assert (lower < 0).all() and (upper > 0).all()
     assert not ((lower < points) & (points < upper)).all(axis=1)[unlike].any()
+
+
+@pytest.mark.parametrize(("slope", "most"), [(0, 120), (3, 450)])
+def test_jumps_along_one_argument_of_a_blackbox_that_is_smooth_in_the_other(slope, most):
+    edges, units = [0, 2.03, 4.44, 7.94, 10], [0.52, 1.44, 1.78, 2.69]
+
+    def cost(count, a, b):
+        return count * (1 + 0.05 * (b - 1.05) ** 2) + math.exp(b / 7) + slope * a / (b + 4)
+
+    def pull(a, b):
+        return 0.22 * (a - 4.05) ** 2 + 0.49 * (b - 3.95) ** 2
+
+    def least(count, ends):
+        def total(z):
+            return cost(count, *z) + pull(*z)
+
+        return minimize(total, [ends[0], 4], bounds=[ends, (0, 10)], tol=1e-13).fun
+
+    model, y = within(2, 0, 10, [6.7, 3.3])
+    hidden = pof.blackbox(lambda a, b: cost(units[max(bisect_left(edges, a) - 1, 0)], a, b))
+    model.minimize(hidden(y[0], y[1]) + pull(y[0], y[1]))
+    check(model, min(map(least, units, itertools.pairwise(edges))), most, 1e-5)

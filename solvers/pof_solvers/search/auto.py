@@ -8,7 +8,7 @@ from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.search.cdsm import orthogonal_basis
 from pof_solvers.search.cuts import CutStep
-from pof_solvers.search.diagnosis import Diagnosis
+from pof_solvers.search.diagnosis import Diagnosis, jumps_across
 from pof_solvers.search.integers import IntegerStep
 from pof_solvers.search.interval import IntervalStep
 from pof_solvers.search.ledger import Ledger
@@ -24,7 +24,7 @@ from pof_solvers.search.restarts import Restarts
 from pof_solvers.search.step import Schedule, Step
 from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.trials import Steps
-from pof_solvers.surrogates.valleys import is_simple
+from pof_solvers.surrogates.valleys import hides_no_jump, is_simple
 
 _FIRST_RADIUS = 0.1
 # The default λ while the search step is at work, and once it has nothing left to try.
@@ -93,7 +93,7 @@ class AutoSearch:
         settled = descent.stationary
         return (
             settled is not None
-            and not descent.level
+            and not descent.broken
             and ledger.gain(settled, ledger.best) <= ledger.unwanted(settled)
         )
 
@@ -116,10 +116,12 @@ class AutoSearch:
         yield from trend_step(ledger)
         for group in (group for group in groups if group.axes is None or group is group.peers[0]):
             points, values = ledger.samples(group, ledger.best.index)
-            if len(group.coordinates) and not is_simple(
-                points / space.scale[group.coordinates], values
-            ):
+            points = points / space.scale[group.coordinates]
+            if len(group.coordinates) and not is_simple(points, values):
                 return False
+            if len(group.coordinates) and not hides_no_jump(points, values):
+                jumps = yield from ledger.relay(jumps_across(ledger, self._caller, group))
+                ledger.descents[0].broken |= jumps
         return self._is_stationary
 
     def _diagnose(self) -> Steps[Verdict | None]:
@@ -131,9 +133,10 @@ class AutoSearch:
         noise = yield from ledger.relay(diagnosis.noise())
         if noise.any():
             return (yield from NoisySearch(ledger, self._caller, noise).steps())
+        verdict = None
         if (yield from ledger.relay(diagnosis.steps())) and learner.atlas.complete:
-            return (yield from ledger.relay(learner.finish(ledger.best)))
-        return None
+            verdict = yield from ledger.relay(learner.finish(ledger.best))
+        return None if learner.atlas.drop_guesses() else verdict
 
     def _search_directly(self, start: Vector) -> Steps[Verdict]:
         """The paper's loop: cover, search, and poll if neither has gained."""

@@ -14,8 +14,8 @@ class Descent:
     misfits: int = 0
     # How many of their steps gained little or nothing.
     failures: int = 0
-    # Whether a poll has found a value that does not change along some argument.
-    level: bool = False
+    # Whether calls have shown a flat or a jump, so that a smooth minimum is one of several.
+    broken: bool = False
 
     def offer(self, trial: Trial) -> None:
         if trial.rank < self.best.rank:

@@ -9,6 +9,7 @@ from pof_solvers.search.structure import Group
 from pof_solvers.search.trials import Probe, Steps
 from pof_solvers.surrogates.atlas import Atlas
 from pof_solvers.surrogates.noise import may_be_noisy, noise_level
+from pof_solvers.surrogates.transect import find_jump
 
 # As shares of the range. The best point often lies on a jump or a kink, so the calls keep away.
 _ASIDE, _STEP = 0.02, 1e-6
@@ -16,6 +17,27 @@ _TABLE = 8
 _MOST_AXES = 3
 # An integer with fewer values is a category, such as a zone, and each value is a step.
 _MOST_CATEGORIES = 14
+
+
+def jumps_across(ledger: Ledger, caller: Caller, group: Group) -> Steps[bool]:
+    """Along a diagonal of the range, which crosses every jump that is square to an axis."""
+    if any(call.wave for call in caller.partition.calls):
+        return False
+    space, best, number = ledger.space, ledger.best.index, ledger.structure.groups.index(group)
+    low = np.where(np.isfinite(space.lower), space.lower, best - space.scale)
+    high = np.where(np.isfinite(space.upper), space.upper, best + space.scale)
+    low, high = space.holding_integers(best, low, high)
+    failed, transect = (np.nan,) * (group.values.stop - group.values.start), find_jump()
+    try:
+        shares = next(transect)
+        while True:
+            points = low + shares[:, None] * (high - low)
+            asked = [caller.requests(x)[number : number + 1] for x in points]
+            yield [Probe(x, "covering", True, own) for x, own in zip(points, asked, strict=True)]
+            outcomes = [caller.gateway.known(own[0]) if own else None for own in asked]
+            shares = transect.send(np.array([o if type(o) is tuple else failed for o in outcomes]))
+    except StopIteration as end:
+        return bool(end.value)
 
 
 class Diagnosis:
@@ -53,19 +75,28 @@ class Diagnosis:
             leading = group.axes is not None and group is group.peers[0] and number not in known
             if leading and group.values.stop == group.values.start + 1:
                 stepped = yield from self._stepped_axes(group)
-                if stepped:
+                if stepped or (yield from self._deserves_sections(group)):
                     base = tuple(self._base[group.axes].tolist())
                     self._atlas.add_grid([groups.index(p) for p in group.peers], base, stepped)
                     found = True
         return found
 
-    def _stepped_axes(self, group: Group) -> Steps[list[int]]:
-        """None unless at most one argument is smooth, and all uses can share a base point."""
+    def _deserves_sections(self, group: Group) -> Steps[bool]:
+        """Whether it has two arguments, and jumps between pieces that are not flat."""
+        plain = len(group.coordinates) == 2 and self._has_base(group)
+        return plain and (yield from jumps_across(self._ledger, self._caller, group))
+
+    def _has_base(self, group: Group) -> bool:
+        """Whether all uses can share one base point."""
         space, axes = self._ledger.space, np.asarray(group.axes)
         base, others = self._base[axes], np.array([peer.axes for peer in group.peers])
         shared = (space.lower[others] <= base) & (base <= space.upper[others])
-        alike = space.integer[others] == space.integer[axes]
-        if not 1 < len(axes) <= _MOST_AXES or not (shared & alike).all():
+        return bool((shared & (space.integer[others] == space.integer[axes])).all())
+
+    def _stepped_axes(self, group: Group) -> Steps[list[int]]:
+        """None unless at most one argument is smooth, and all uses can share a base point."""
+        space, axes = self._ledger.space, np.asarray(group.axes)
+        if not 1 < len(axes) <= _MOST_AXES or not self._has_base(group):
             return []
         moves = np.diag(np.where(space.integer, self._inward, _STEP * self._way))[axes]
         values = yield from self._values([self._base, *space.clip(self._base + moves)])

@@ -22,6 +22,8 @@ from pof_solvers.surrogates.section import COVERING_PARTS, Section, Wishes
 from pof_solvers.surrogates.statement import is_unresolved
 
 _MOST_ROUNDS = 80
+# Enough for a rough guess to choose a piece. The direct search finds the digits.
+_GUESSING_ROUNDS = 5
 # Rounds in a row in which only the outline of a curved run promises a gain.
 _IDLE_ROUNDS = 6
 # Rounds spent on a proof after the answer is known.
@@ -78,7 +80,7 @@ class MasterSearch:
     ) -> Steps[Verdict | None]:
         """`others` has the models of other blackboxes, and `patience` limits the misses on them."""
         self.best, self._others, idle, parts = best, others, 0, COVERING_PARTS
-        for _ in range(_MOST_ROUNDS * (1 + 2 * len(self.atlas.grids))):
+        for _ in range(self._most_rounds):
             # Learn.
             if not (yield from self._learn_patterns()):
                 return None
@@ -160,6 +162,12 @@ class MasterSearch:
         """No piece that is known or hoped for allows a solution. True if others were looked for."""
         hopeful = parts <= _MOST_PARTS and self._planner.decides_feasibility
         return hopeful and (yield from self._cover(parts))
+
+    @property
+    def _most_rounds(self) -> int:
+        grids = self.atlas.grids
+        guessing = any(grid.is_rough_guess for grid in grids)
+        return _GUESSING_ROUNDS if guessing else _MOST_ROUNDS * (1 + 2 * len(grids))
 
     @property
     def _calls(self) -> int:

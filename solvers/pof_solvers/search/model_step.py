@@ -233,7 +233,7 @@ class ModelStep(Step):
         for trial, piece in product(filter(has_values, trials), pieces):
             moved = (trial.index != centre.index)[piece.moving].any()
             unchanged = (np.asarray(trial.values)[piece.group.values] == piece.own).all()
-            self.descent.level |= bool(moved and unchanged and not piece.learned)
+            self.descent.broken |= bool(moved and unchanged and not piece.learned)
         self._polled, self._radius = (
             centre.index,
             max(min(self._radius, 0.01), 2 * self._floor(_POLL)),

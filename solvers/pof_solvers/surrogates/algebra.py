@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import EVERYTHING, Interval
 from pof_solvers.core.pieces import Piece
-from pof_solvers.core.preference import DOWN, UP
+from pof_solvers.core.preference import BOTH, DOWN, UP
 from pof_solvers.core.program import Bounded
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.surrogates.atlas import Atlas
@@ -54,19 +54,22 @@ def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
     """`others` has the blackboxes of several arguments. `outlined` makes curved runs linear."""
     preference = atlas.note_preferences()
     segments = min(max(_SEGMENTS // len(atlas.numbers), _FEWEST_SEGMENTS), _MOST_SEGMENTS)
+    # The difference of two parallel sections counts, so neither is only wanted one way.
+    coupled = {line for grid in atlas.grids if grid.parallels for line in grid.lines}
+    coupled = {line for line in coupled if line.curves[0].has_slopes}
     known: dict[tuple[Curve, Interval, int], list[Piece]] = {}
 
     def rule(section: Section, use: Use, curve: Curve, symbol: Node) -> list[Piece] | None:
         if is_smooth([curve]) and not (outlined and curve.runs[0].spline):
             return None
-        key = curve, section.reach(use), preference[symbol]
+        key = curve, section.reach(use), BOTH if section in coupled else preference[symbol]
         if key not in known or curve.long_staircase or any(run.spline for run in curve.runs):
             known[key] = hopeful(*key, use.focus, segments)
         return known[key]
 
     algebra, graph = _written(atlas, others, rule, reaching=True), atlas.partition.graph
     for grid in atlas.grids:
-        lines = [*grid.sections, *grid.witnesses]
+        lines = grid.lines
         for uses in zip(*(line.uses for line in lines), strict=True):
             (symbol,) = atlas.symbols(uses[0])
             pairs = zip(lines, uses, strict=True)

@@ -72,6 +72,13 @@ class Atlas:
         self.drop(rough)
         return bool(rough)
 
+    def drop_guesses(self) -> bool:
+        """The grids that could only suggest a point. True if there was one."""
+        guesses = [grid for grid in self.grids if grid.is_rough_guess]
+        self.grids = [grid for grid in self.grids if grid not in guesses]
+        self.drop([section for grid in guesses for section in grid.sections])
+        return bool(guesses)
+
     def drop(self, sections: Container[Section]) -> None:
         for number, (section, _) in self.uses.items():
             if section in sections and all(curve.is_steady for curve in section.curves):

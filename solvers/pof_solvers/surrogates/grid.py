@@ -3,6 +3,9 @@
 One section runs along each axis through a base point. Their sums and products give a first guess
 everywhere, and each cell between the steps is corrected by the calls that fall in it. Two calls
 that differ within one cell show a step that the sections miss, and a witness is drawn across it.
+
+Where the guess misses, an axis that is smooth gets a second section. That is a cross
+approximation of rank two, and exact for a sum of two products, such as units × cost(T) + loss(T).
 """
 
 import math
@@ -16,15 +19,14 @@ import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.graph import Graph, Node
-from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import steps
 from pof_solvers.core.stepped import Stepped
 from pof_solvers.surrogates.curve import Curve
 from pof_solvers.surrogates.dominance import bound_from_calls
+from pof_solvers.surrogates.lines import Arguments, Parallel, Witness, moved
 from pof_solvers.surrogates.probing import locating, middle
 from pof_solvers.surrogates.section import Section, Use, Wishes
 
-Arguments = tuple[float, ...]
 # The value of each stepped section and witness.
 Cell = tuple[float, ...]
 
@@ -46,31 +48,6 @@ _SLIVER, _POLL = 0.015, 1e-3
 _NUDGE = 100
 
 
-class Witness(Section):
-    """A short line across a step that shows only away from the base point."""
-
-    def __init__(self, along: Section, axis: int, first: Arguments, second: Arguments) -> None:
-        super().__init__(along.site, partial(_moved, first, axis), along.whole, 0, stepped=True)
-        self.axis, self._along = axis, along
-        self._ends = sorted((first[axis], second[axis]))
-        others = first[:axis] + first[axis + 1 :]
-        self.uses = [
-            replace(use, held=dict(zip(use.held, others, strict=True)), focus=[])
-            for use in along.uses
-        ]
-        self.set_spans([use.span for use in along.uses])
-
-    def holds(self, arguments: Arguments) -> bool:
-        x = arguments[self.axis]
-        return self._ends[0] <= x <= self._ends[1] and self.arguments(x) == arguments
-
-    def window(self, span: Interval, reach: float = 1.0) -> Interval:
-        return self._along.window(span, reach)
-
-    def reach(self, use: Use) -> Interval:
-        return self._along.reach(use)
-
-
 @dataclass(frozen=True)
 class _Fit:
     # The factor on the product of each pair of sections.
@@ -88,9 +65,9 @@ class Grid:
     ) -> None:
         self.sections, self.site, self._base = list(sections), sections[0].site, base
         self.witnesses: list[Witness] = []
+        self.parallels: list[Parallel] = []
         self._stepped = list(stepped)
         self._smooth = next((k for k in range(len(base)) if k not in stepped), None)
-        self._pairs = list(combinations(range(len(base)), 2))
         self._calls: dict[Arguments, float] = {}
         self._fitted: tuple[list[Curve], int, _Fit] | None = None
         self._polled: list[Arguments] = []
@@ -99,6 +76,31 @@ class Grid:
         # Along each axis, the way in which the value is declared to get worse for the model.
         self._worse = np.zeros(len(base))
         self.surprise = 0.0
+
+    @property
+    def is_rough_guess(self) -> bool:
+        """With no flat axis there are no cells to correct. It can then only suggest a point."""
+        return not self._stepped
+
+    @property
+    def lines(self) -> list[Section]:
+        return [*self.sections, *self.parallels, *self.witnesses]
+
+    @property
+    def _axes(self) -> list[int]:
+        """Of the sections and parallels."""
+        return [*range(len(self._base)), *(line.axis for line in self.parallels)]
+
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        axes = self._axes
+        return [(j, k) for j, k in combinations(range(len(axes)), 2) if axes[j] != axes[k]]
+
+    @property
+    def _origins(self) -> list[float]:
+        """The value of each section and parallel where it passes the base point."""
+        own = (line.called.get(self._base[line.axis], (math.nan,))[0] for line in self.parallels)
+        return [*[self._calls[self._base]] * len(self._base), *own]
 
     @property
     def _curves(self) -> list[Curve]:
@@ -117,17 +119,19 @@ class Grid:
     def add(self, arguments: Arguments, value: float) -> None:
         if arguments in self._calls:
             return
-        if self._fitted and sum(a != b for a, b in zip(arguments, self._base, strict=True)) > 1:
+        aside = sum(a != b for a, b in zip(arguments, self._base, strict=True)) > 1
+        if self._fitted and aside and not self.is_rough_guess:
             self.surprise = max(self.surprise, self._miss(arguments, value) / self._variation)
         self._calls[arguments] = value
-        for witness in (witness for witness in self.witnesses if witness.holds(arguments)):
-            witness.absorb({arguments[witness.axis]: (value,)})
+        for line in (line for line in (*self.parallels, *self.witnesses) if line.holds(arguments)):
+            line.absorb({arguments[line.axis]: (value,)})
 
     def _place(self, arguments: Arguments) -> tuple[Cell, list[float]] | None:
         """Its cell, and the rise of each section over the base value; None in a gap."""
-        values = [_value(curve, x) for curve, x in zip(self._curves, arguments, strict=True)]
+        lines = zip(self.lines, self._axes, strict=False)
+        values = [_value(line.curves[0], arguments[axis]) for line, axis in lines]
         cell = tuple(_value(curve, arguments[axis]) for axis, curve in self._dividers)
-        rises = [value - self._calls[self._base] for value in values]
+        rises = [value - origin for value, origin in zip(values, self._origins, strict=True)]
         return None if math.isnan(sum(rises) + sum(cell)) else (cell, rises)
 
     def _miss(self, arguments: Arguments, value: float) -> float:
@@ -136,10 +140,13 @@ class Grid:
             return 0.0
         cell, rises = place
         constant, factor = fit.corrections.get(cell, (0.0, 0.0))
-        guess = self._calls[self._base] + sum(rises) + np.dot(fit.couplings, self._products(rises))
+        guess = self._sum(rises) + np.dot(fit.couplings, self._products(rises))
         miss = abs(value - guess - constant - factor * self._smooth_rise(rises))
         unknown = cell not in fit.corrections and fit.largest_miss
         return math.inf if unknown or math.isnan(miss) else float(miss)
+
+    def _sum(self, rises: Sequence[float]) -> float:
+        return self._calls[self._base] + sum(rises[: len(self._base)])
 
     def _products(self, rises: Sequence[float]) -> list[float]:
         return [rises[j] * rises[k] for j, k in self._pairs]
@@ -149,7 +156,7 @@ class Grid:
 
     @property
     def _fit(self) -> _Fit:
-        state = [*self._curves, *(w.curves[0] for w in self.witnesses)], len(self._calls)
+        state = [line.curves[0] for line in self.lines], len(self._calls)
         if self._fitted is None or self._fitted[:2] != state:
             self._fitted = *state, self._fit_anew()
         return self._fitted[2]
@@ -161,10 +168,11 @@ class Grid:
         if not placed:
             return _Fit([0.0] * len(self._pairs), {}, 0.0, [])
         products = np.array([self._products(rises) for _, _, rises in placed])
-        rest = np.array([self._calls[x] - sum(rises) for x, _, rises in placed])
-        rest -= self._calls[self._base]
+        rest = np.array([self._calls[x] - self._sum(rises) for x, _, rises in placed])
         allowed = (_EXACT if self._smooth is None else _SPLINE_ERROR) * self._variation
         couplings = np.linalg.lstsq(products, rest, rcond=None)[0] * (np.abs(rest).max() > allowed)
+        if self.is_rough_guess:
+            return _Fit(couplings.tolist(), {}, 0.0, [])
         misses = rest - products @ couplings
         cells: dict[Cell, dict[Arguments, tuple[float, float]]] = defaultdict(dict)
         for (x, cell, rises), miss in zip(placed, misses.tolist(), strict=True):
@@ -200,10 +208,10 @@ class Grid:
         return valued and flat and not fit.conflicts and (listed or not fit.largest_miss)
 
     def expression(self, graph: Graph, values: Sequence[Node], better: float) -> Node:
-        """From those of the sections and witnesses. `better` is -1 if low is, and +1 if high."""
-        fit, base, count = self._fit, self._calls[self._base], len(self.sections)
-        rises = [graph.sum([(value, 1.0)], -base) for value in values[:count]]
-        terms = [(rise, 1.0) for rise in rises]
+        """From those of its lines. `better` is -1 if low is, and +1 if high."""
+        fit, base, count = self._fit, self._calls[self._base], len(self._axes)
+        rises = [graph.sum([(v, 1.0)], -at) for v, at in zip(values, self._origins, strict=False)]
+        terms = [(rise, 1.0) for rise in rises[: len(self.sections)]]
         for (j, k), coupling in zip(self._pairs, fit.couplings, strict=True):
             terms.append((graph.apply("mul", rises[j], rises[k]), coupling))
         if fit.largest_miss:
@@ -242,18 +250,31 @@ class Grid:
             ]
             if wishes := self._wishes([*corners, *inner]):
                 return wishes
+        if wishes := self._crossing():
+            return wishes
         while (
             self._fit.conflicts and self._smooth is None and len(self.witnesses) < _MOST_WITNESSES
         ):
             first, second = min(self._fit.conflicts, key=lambda pair: np.not_equal(*pair).sum())
             axis, *others = np.flatnonzero(np.not_equal(first, second)).tolist()
             if others:
-                return self._wishes([_moved(first, axis, second[axis])], anywhere=True)
+                return self._wishes([moved(first, axis, second[axis])], anywhere=True)
             witness = Witness(self.sections[axis], axis, first, second)
             witness.absorb({x[axis]: (y,) for x, y in self._calls.items() if witness.holds(x)})
             self.witnesses.append(witness)
             self._visited.clear()
         return self._narrowing() if self._fit.largest_miss and self.holds else {}
+
+    def _crossing(self) -> Wishes:
+        """Calls on the parallels, which are drawn once the sections alone have missed."""
+        if self._smooth is not None and not self.parallels and self._fit.largest_miss:
+            base = self._calls[self._base]
+            far = tuple(c.points[np.nanargmax(np.abs(c.y - base))] for c in self._curves)
+            for axis in (k for k in range(len(far)) if k not in self._stepped):
+                line = Parallel(self.sections[axis], axis, far)
+                line.absorb({x[axis]: (y,) for x, y in self._calls.items() if line.holds(x)})
+                self.parallels.append(line)
+        return {line: positions for line in self.parallels if (positions := line.wanted())}
 
     def _narrowing(self) -> Wishes:
         """Where guesses have missed, a wide gap may hide a whole row of cells."""
@@ -284,11 +305,11 @@ class Grid:
             for axis, curve in self._dividers:
                 for side, gap in curve.jumps_beside(here[axis]):
                     beyond = gap.high if side > 0 else gap.low
-                    points += [_moved(x, axis, beyond) for x in (here, *self._corners(here))]
+                    points += [moved(x, axis, beyond) for x in (here, *self._corners(here))]
             smooth = self._smooth
             if smooth is not None and self._fit.largest_miss and not self._is_polled(here):
                 step = _POLL * self._curves[smooth].width
-                points += [_moved(here, smooth, here[smooth] + s) for s in (-step, step)]
+                points += [moved(here, smooth, here[smooth] + s) for s in (-step, step)]
             self._polled.append(here)
         return self._wishes(points)
 
@@ -322,7 +343,7 @@ class Grid:
                 for gap in (gap for gap in curve.gaps if gap.low < x < gap.high):
                     wishes[line] = line.fresh([locating(curve, gap, way or 1, here[axis])])
                     x = gap.low if way > 0 else gap.high
-                here = _moved(here, axis, min(max(x, curve.span[0]), curve.span[1]))
+                here = moved(here, axis, min(max(x, curve.span[0]), curve.span[1]))
             low, high = self._corners(here)
             points.append(
                 tuple(np.select([self._worse > 0, self._worse < 0], [low, high], here).tolist())
@@ -357,7 +378,7 @@ class Grid:
         """Each point as the one position of a section of its own, for a use whose range has it."""
         found = {}
         for point in (point for point in dict.fromkeys(points) if point not in self._calls):
-            single = Section(self.site, partial(_moved, point, 0), False, 0)
+            single = Section(self.site, partial(moved, point, 0), False, 0)
             for uses in zip(*(section.uses for section in self.sections), strict=True):
                 pairs = list(zip(uses, point, strict=True))
                 if anywhere or all(use.span[0] <= x <= use.span[1] for use, x in pairs):
@@ -365,10 +386,6 @@ class Grid:
                     single.uses.append(replace(uses[0], held=held))
             found[single] = [point[0]]
         return found
-
-
-def _moved(arguments: Arguments, axis: int, x: float) -> Arguments:
-    return *arguments[:axis], x, *arguments[axis + 1 :]
 
 
 def _value(curve: Curve, x: float) -> float:

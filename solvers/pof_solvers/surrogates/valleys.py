@@ -9,6 +9,7 @@ from pof_solvers.core.arrays import Matrix, Vector
 
 # As shares: of the range, how far apart samples count as distinct; of the spread, a small miss.
 _APART, _PREDICTED = 0.04, 0.1
+_CLOSELY = 0.01
 _MOST_SAMPLES = 40
 # So many ordered pairs in agreement are no chance.
 _TELLING_PAIRS = 12
@@ -26,6 +27,15 @@ def is_simple(points: Matrix, values: Matrix) -> bool:
     return all(
         _is_quadratic(points, column) or _is_predictable(far[0], own) or _is_monotone(far[0], own)
         for column, own in zip(values.T, far[1].T, strict=True)
+    )
+
+
+def hides_no_jump(points: Matrix, values: Matrix) -> bool:
+    """True if each value is predicted across the range far more closely than a jump would allow."""
+    kept = spread_out(points, _MOST_SAMPLES)
+    return all(
+        _is_quadratic(points, column) or _is_predictable(points[kept], column[kept], _CLOSELY)
+        for column in values.T
     )
 
 
@@ -49,7 +59,7 @@ def _is_quadratic(points: Matrix, values: Vector) -> bool:
     return bool(exact) and len(points) > rank + 1
 
 
-def _is_predictable(points: Matrix, values: Vector) -> bool:
+def _is_predictable(points: Matrix, values: Vector, share: float = _PREDICTED) -> bool:
     """By leaving out each sample in turn."""
     dimension, misses = points.shape[1], []
     degree = 2 if len(points) > (dimension + 1) * (dimension + 2) // 2 + 2 else 1
@@ -58,7 +68,7 @@ def _is_predictable(points: Matrix, values: Vector) -> bool:
             others = np.delete(points, i, axis=0), np.delete(values, i)
             guess = RBFInterpolator(*others, kernel="cubic", degree=degree)(points[i : i + 1])
             misses.append(guess[0] - values[i])
-        return bool(np.sqrt(np.mean(np.square(misses))) <= _PREDICTED * np.std(values))
+        return bool(np.sqrt(np.mean(np.square(misses))) <= share * np.std(values))
     return False
 
 
