@@ -160,6 +160,18 @@ def test_it_is_the_same_in_every_process(tmp_path):
     assert len(printed) == 1
 
 
+def test_compiled_functions_are_the_same_in_every_process_and_told_apart():
+    script = (
+        "import cantera; from CoolProp.CoolProp import HAPropsSI, PropsSI;"
+        "from pof_solvers.blackboxes.journal.walk import Walk;"
+        "functions = PropsSI, HAPropsSI, cantera.get_data_directories, cantera.add_directory;"
+        "print(*(Walk(None).finish({'f': function}).id for function in functions))"
+    )
+    first, second = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
+    assert first == second
+    assert len(set(first.split())) == 4
+
+
 def test_lambdas_on_one_line_and_constant_arguments_are_told_apart():
     low, high = (lambda x, *_: x - 1), (lambda x, *_: x + 1)
     sites = [site_of(low), site_of(high), site_of(low, "water"), site_of(low, "air")]

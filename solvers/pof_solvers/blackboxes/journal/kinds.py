@@ -45,11 +45,20 @@ def members_of(value: Any) -> dict[str, Any] | None:
         return dict(vars(value) if isinstance(value, types.SimpleNamespace) else value)
     if isinstance(value, types.BuiltinFunctionType):
         return {"name": value.__name__, "self": value.__self__}
+    if _is_compiled_function(value):
+        module, owner = sys.modules.get(value.__module__), getattr(value, "__self__", None)
+        return {"name": value.__qualname__, "module": module, "self": owner}
     if isinstance(value, _C_FUNCTION):
         return {"name": getattr(value, "__name__", None), "library": value._objects}
     if value is os.environ:
         return {}
     return _modelling_members(value)
+
+
+def _is_compiled_function(value: Any) -> bool:
+    """By Cython or nanobind, with a slot that holds an address and so differs in every process."""
+    binder = str(type(value).__module__).startswith(("_cython_", "nanobind"))
+    return binder and bool(getattr(value, "__vectorcalloffset__", 0))
 
 
 def _modelling_members(value: Any) -> dict[str, Any] | None:
