@@ -6,7 +6,6 @@ import math
 import sys
 import time
 
-import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 from pyomo import dae
@@ -16,6 +15,8 @@ import pof_model as pof
 MOST_GROWTH = 15
 # The solvers are built during the first evaluations, which is set-up.
 WARM_UP = 2
+# Hidden, since a visible step leaves nothing to search.
+ceiling = pof.blackbox(lambda x: math.ceil(x))
 
 
 def double_integrator(elements):
@@ -29,7 +30,7 @@ def double_integrator(elements):
     for end in (model.p[0], model.v[0], model.v[5]):
         end.fix(0)
     model.effort = dae.Integral(model.t, rule=lambda m, t: m.u[t] ** 2 / 2)
-    model.cost = pyo.Objective(expr=pyo.ceil(model.p[5]) + model.effort)
+    model.cost = pyo.Objective(expr=ceiling(model.p[5]) + model.effort)
     return model
 
 
@@ -39,12 +40,12 @@ def van_der_pol(elements):
     x, v = problem.state("x", initial=1), problem.state("v", initial=0)
     u = problem.control("u", bounds=(-0.75, 1))
     problem.dynamics([x, v], [v, (1 - x**2) * v - x + u])
-    problem.minimize(problem.integral(x**2 + v**2 + u**2) + 0.2 * ca.ceil(10 * problem.final(x)))
+    problem.minimize(problem.integral(x**2 + v**2 + u**2) + 0.2 * ceiling(10 * problem.final(x)))
     return problem
 
 
 def seconds_per_evaluation(model, evaluations):
-    """The mean CPU time from one evaluation of a default search to the next, on a fixed mesh."""
+    """The mean CPU time on a fixed mesh. Every evaluation of the cDSM solves the subproblem."""
     stamps = []
 
     def stamp(evaluation):
@@ -52,7 +53,7 @@ def seconds_per_evaluation(model, evaluations):
         return len(stamps) >= WARM_UP + evaluations
 
     gc.collect()
-    result = pof.solve(model, mesh_tolerance=math.inf, callback=stamp)
+    result = pof.solve(model, method="cdsm", mesh_tolerance=math.inf, callback=stamp)
     if not result.feasible or len(stamps) <= WARM_UP:
         sys.exit(f"Nothing to measure: {result.message}")
     return np.diff(stamps[WARM_UP - 1 :]).mean()
