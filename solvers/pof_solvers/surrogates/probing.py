@@ -63,6 +63,16 @@ def slope_tests(curve: Curve) -> list[float]:
     return [generic[len(generic) // 2] + step] if generic else []
 
 
+def mirror_tests(curve: Curve) -> list[float]:
+    """Two round arguments of equal value may face each other across a valley, and not a flat."""
+    flats = [run for run in curve.runs if run.kind == "flat"]
+    if curve.whole or curve.stepped or len(flats) != 1:
+        return []
+    low, high = flats[0].first, flats[0].last
+    alone = curve.points.index(high) == curve.points.index(low) + 1
+    return [middle(curve, low, high)] if alone and is_short(low) and is_short(high) else []
+
+
 def kink_tests(curve: Curve) -> list[float]:
     """A call where two lines meet fits both, and so does not show that either reaches it."""
     step, found = _THIRD * curve.width, []
