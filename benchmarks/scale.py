@@ -28,6 +28,10 @@ def timed(action):
     return time.process_time() - began, outcome
 
 
+def peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
 def nl_writer_seconds(generators):
     """On the same model, with a constraint on the emissions in the blackbox's place."""
     model = dispatch.create_model(generators, PERIODS)
@@ -77,8 +81,10 @@ def main():
     flags = parser.parse_args()
     generators = flags.variables // PERIODS
     ours(10, 1)  # Loads the libraries.
+    libraries = peak_gigabytes()
 
     setup, evaluation, indices, values = ours(generators, flags.evaluations)
+    memory = peak_gigabytes() - libraries
     writer = nl_writer_seconds(generators)
     loop, fuel = hand_written_loop(generators, indices)
     lot = dispatch.LOT * generators
@@ -90,10 +96,11 @@ def main():
     if flags.small_only:
         return
     large_setup, large_evaluation, _, _ = ours(10 * generators, flags.evaluations)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    peak = peak_gigabytes()
     print(f"{10 * flags.variables} variables")
     print(f"  growth of set-up         {large_setup / setup:5.1f}  (at most 15)")
     print(f"  growth of an evaluation  {large_evaluation / evaluation:5.1f}  (at most 15)")
+    print(f"  growth of memory         {(peak - libraries) / memory:5.1f}  (at most 15)")
     print(f"  peak memory / 2 GB       {peak / 2:5.2f}  (under 1)")
 
 
