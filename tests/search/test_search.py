@@ -16,7 +16,6 @@ from scipy.optimize import minimize
 import pof_model as pof
 from models import landscapes
 from models.landscapes import within
-from models.published import smooth as collection
 from paper import PAPER
 from pof_solvers.core.space import Space
 from pof_solvers.search.covering import Covering
@@ -162,8 +161,3 @@ def test_jumps_along_one_argument_of_a_blackbox_that_is_smooth_in_the_other(slop
     hidden = pof.blackbox(lambda a, b: cost(units[max(bisect_left(edges, a) - 1, 0)], a, b))
     model.minimize(hidden(y[0], y[1]) + pull(y[0], y[1]))
     check(model, min(map(least, units, itertools.pairwise(edges))), most, 1e-5)
-
-
-def test_equal_values_across_a_valley_are_not_taken_for_a_flat():
-    """Hock and Schittkowski's problem 77 hides (x - 1)**6, which is 1 at the start and at 0."""
-    check(collection.build(collection.hs77, "term"), collection.hs77.published, 250)

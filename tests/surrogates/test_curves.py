@@ -125,3 +125,13 @@ def test_a_fit_through_noise_finds_the_quadratic_and_the_noise():
     fit = regress(steps, values[:, None])
     assert fit.quadratic[0] == pytest.approx([1, 2, -1, 3, 1, 0], abs=0.04)
     assert fit.residual[0] == pytest.approx(0.1, rel=0.05)
+
+
+def test_equal_values_across_a_valley_are_not_taken_for_a_flat():
+    def valley(x):
+        return (x - 1) ** 6
+
+    span = -4000.0, 4000.0
+    curve = sampled(valley, [*probing.filling([], span, 12, False, 0), 0, 2], span)
+    assert curve.has_flats
+    assert not sampled(valley, [*curve.x, *probing.mirror_tests(curve)], span).has_flats
