@@ -60,3 +60,9 @@ def test_ten_coordinates_with_the_minimum_moved(blackbox, accuracy, budget):
     result = pof.solve(model, target=best + accuracy, max_evaluations=budget)
     assert result.status == "target"
     assert result.objective > best - 1e-6
+
+
+def test_a_maximum_norm_is_not_taken_for_a_plateau():
+    model = problem_module("dim10").create_model(pof.blackbox(variants.largest))
+    target, start = variants.optimum(variants.largest) + 1e-4, PAPER["dim10"].starts[2]
+    assert pof.solve(model, x0=start, target=target, max_evaluations=1000).status == "target"

@@ -18,6 +18,8 @@ from pof_solvers.surrogates.valleys import spread_out
 _LOCAL = 3.0
 # For each coefficient, so that ripples average out.
 _TREND_SAMPLES = 4
+# As a share of the range. A shorter move shows nothing about a value.
+_ROUND_OFF = 1e-14
 
 
 def constant_model(group: Group, values: Vector) -> Matrix:
@@ -81,7 +83,7 @@ class Neighbourhood:
             return self._rule is None or not self._rule.derivatives.any()
         nearest = self.values[~self._failed][: 3 * len(self.moving) + 4]
         # A maximum keeps its value along every coordinate but one.
-        spans = np.ptp(self.steps[self._same], axis=0).all()
+        spans = (np.ptp(self.steps[self._same], axis=0) > _ROUND_OFF).all()
         return bool(spans) and 2 * len(np.unique(nearest, axis=0)) <= len(nearest)
 
     @cached_property
