@@ -64,3 +64,14 @@ def test_the_reference_lists_every_public_attribute():
 def test_continuous_integration_runs_the_readmes_test_command():
     (command,) = [block for block in blocks(PAGES[0], "sh") if "pytest" in block]
     assert command.strip() in (ROOT / ".ci" / "run").read_text()
+
+
+@pytest.mark.parametrize("page", [PAGES[0], ROOT / "docs" / "tutorial.md"], ids=lambda p: p.stem)
+def test_the_first_pages_need_no_extra(page, tmp_path):
+    extras = ["pint", "pandas", "idaes", "dask", "distributed", "sklearn", "PyNomad", "sympy"]
+    hiding = f"import sys; sys.modules.update(dict.fromkeys({extras}))"
+    (tmp_path / "examples.py").write_text("\n".join([hiding, *blocks(page, "python")]), "utf-8")
+    run = subprocess.run(
+        [sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert run.returncode == 0, run.stderr

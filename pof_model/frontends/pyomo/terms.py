@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.units_container import UnitsError
+from pyomo.core.base.units_container import UnitsError, pint_available
 from pyomo.core.expr import numeric_expr as numeric
 
 from pof_model.frontends.libraries import is_pyomo
@@ -53,7 +53,7 @@ def _summands(root: Any, weight: float) -> Iterator[tuple[Any, float]]:
 
 def units_of(thing: Any) -> str:
     """Of a unit, a variable, or a component with an expression; empty if none or inconsistent."""
-    if not is_pyomo(thing) or pyo.units._pint_registry is None:
+    if not is_pyomo(thing) or not pint_available:
         return ""
     if getattr(thing, "ctype", None) is pyo.Constraint:
         thing = thing.body
