@@ -40,9 +40,15 @@ def test_opaque_steps_are_learned_and_never_proved(case):
     assert result.evaluations <= 130 and not result.proved
 
 
-@each(mixed.cases("opaque")[::5] + continuous.cases("opaque")[1::5] + collection.cases("box")[::6])
+@each(
+    mixed.cases("opaque")[::5]
+    + continuous.cases("opaque")[::5]
+    + continuous.cases("opaque")[1::5]
+    + collection.cases("box")[::6]
+)
 def test_published_models_with_a_blackbox(case):
-    assert solved(case).evaluations <= 250
+    # The first of the collection hides Rosenbrock's curved valley.
+    assert solved(case).evaluations <= (220 if case.name == "hs1-box" else 100)
 
 
 @pytest.mark.parametrize(
