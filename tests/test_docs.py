@@ -21,14 +21,18 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
+def check_script(parts, folder):
+    (folder / "examples.py").write_text("\n".join(parts), encoding="utf-8")
+    run = subprocess.run(
+        [sys.executable, "examples.py"], cwd=folder, capture_output=True, text=True, check=False
+    )
+    assert run.returncode == 0, run.stderr
+
+
 @each_page
 def test_the_examples_run_in_order(page, tmp_path):
     shutil.copytree(PROBLEMS, tmp_path / "problems")
-    (tmp_path / "examples.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    run = subprocess.run(
-        [sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True, check=False
-    )
-    assert run.returncode == 0, run.stderr
+    check_script(blocks(page, "python"), tmp_path)
     for command in re.findall(r"pof-solve (.*)", "".join(blocks(page, "sh"))):
         run = pof_solve(*shlex.split(command), cwd=tmp_path)
         assert run.returncode == 0, run.stderr
@@ -70,8 +74,4 @@ def test_continuous_integration_runs_the_readmes_test_command():
 def test_the_first_pages_need_no_extra(page, tmp_path):
     extras = ["pint", "pandas", "idaes", "dask", "distributed", "sklearn", "PyNomad", "sympy"]
     hiding = f"import sys; sys.modules.update(dict.fromkeys({extras}))"
-    (tmp_path / "examples.py").write_text("\n".join([hiding, *blocks(page, "python")]), "utf-8")
-    run = subprocess.run(
-        [sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True, check=False
-    )
-    assert run.returncode == 0, run.stderr
+    check_script([hiding, *blocks(page, "python")], tmp_path)

@@ -100,10 +100,6 @@ class Master:
             self._whole.graph.substitute(roots, values) if nested else roots, point
         )
 
-    def point_near(self, parameters: Vector) -> Vector:
-        """The oracle's solution nearest to an index, with all the model's variables."""
-        return self._partition.substitution.restore(self._oracle.start_near(parameters), parameters)
-
     def offer(self, solution: Solution, parameters: Vector) -> bool:
         """Spare the oracle its solve at this index, should the calls bear out these values."""
         edges = [edge for edge in solution.edges if not edge[0].stepped.learned]

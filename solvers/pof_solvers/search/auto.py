@@ -24,7 +24,7 @@ from pof_solvers.search.restarts import Restarts
 from pof_solvers.search.step import Schedule, Step
 from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.trials import Steps
-from pof_solvers.surrogates.valleys import hides_no_jump, is_simple
+from pof_solvers.surrogates.valleys import Look, look_of
 
 _FIRST_RADIUS = 0.1
 # The default λ while the search step is at work, and once it has nothing left to try.
@@ -115,11 +115,13 @@ class AutoSearch:
             yield from ledger.ask([ledger.covering.farthest(ledger.best.index)], "covering")
         yield from trend_step(ledger)
         for group in (group for group in groups if group.axes is None or group is group.peers[0]):
+            if not len(group.coordinates):
+                continue
             points, values = ledger.samples(group, ledger.best.index)
-            points = points / space.scale[group.coordinates]
-            if len(group.coordinates) and not is_simple(points, values):
+            look = look_of(points / space.scale[group.coordinates], values)
+            if look is Look.ROUGH:
                 return False
-            if len(group.coordinates) and not hides_no_jump(points, values):
+            if look is Look.SIMPLE:
                 jumps = yield from ledger.relay(jumps_across(ledger, self._caller, group))
                 ledger.descents[0].broken |= jumps
         return self._is_stationary

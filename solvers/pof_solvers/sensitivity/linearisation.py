@@ -46,8 +46,6 @@ class Linearisation:
         self._added: list[tuple[RowKind, Node, float, float]] = []
         for node in at.in_use:
             self._smooth[node] = self._smoothed(node)
-        # The row of each blackbox value's tangent.
-        self.tangents: dict[Node, int] = {}
         for number, own in slopes.items():
             self._add_call(number, own)
         for edge in edges:
@@ -119,7 +117,6 @@ class Linearisation:
         at = self._at
         quantities = [self._of(quantity) for quantity in slopes.quantities]
         for symbol, row in zip(at.symbols(number), (-slopes.matrix).tolist(), strict=True):
-            self.tangents[symbol] = len(at.program.rows) + len(at.point) + len(self._added)
             tangent = at.graph.sum([(symbol, 1.0), *zip(quantities, row, strict=True)])
             self._added.append((RowKind.TANGENT, tangent, 0.0, 0.0))
         kind = RowKind.ARGUMENT if slopes.sure else RowKind.FITTED

@@ -1,6 +1,5 @@
 """The price of each constraint and bound: the objective's rate of change with its limit."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.blackbox import Site
-from pof_solvers.core.graph import Node
 from pof_solvers.run.answer import Answer
 from pof_solvers.sensitivity.edges import JumpEdge, blackbox_edges, step_edges
 from pof_solvers.sensitivity.linearisation import Linearisation
@@ -28,8 +26,6 @@ class Prices:
     void_above: Vector
     # Whether it rests on a blackbox's slope that is only fitted.
     fitted: Vector
-    # Of one unit more in each blackbox value.
-    blackbox_values: Mapping[Node, float]
     # False if the answer is not a stationary point, so that all are approximate.
     exact: bool
 
@@ -94,6 +90,5 @@ class Sensitivity:
             below[own],
             above[own],
             multipliers.fitted()[own],
-            {symbol: values.item(row) for symbol, row in model.tangents.items()},
             multipliers.found and multipliers.stationary and finished,
         )

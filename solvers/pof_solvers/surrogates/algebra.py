@@ -55,8 +55,8 @@ def with_hope(atlas: Atlas, others: Algebra, *, outlined: bool) -> Algebra:
     preference = atlas.note_preferences()
     segments = min(max(_SEGMENTS // len(atlas.numbers), _FEWEST_SEGMENTS), _MOST_SEGMENTS)
     # The difference of two parallel sections counts, so neither is only wanted one way.
-    coupled = {line for grid in atlas.grids if grid.parallels for line in grid.lines}
-    coupled = {line for line in coupled if line.curves[0].has_slopes}
+    crossed = (line for grid in atlas.grids if grid.parallels for line in grid.lines)
+    coupled = {line for line in crossed if line.curves[0].has_slopes}
     known: dict[tuple[Curve, Interval, int], list[Piece]] = {}
 
     def rule(section: Section, use: Use, curve: Curve, symbol: Node) -> list[Piece] | None:

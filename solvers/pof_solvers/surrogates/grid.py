@@ -124,7 +124,7 @@ class Grid:
             self.surprise = max(self.surprise, self._miss(arguments, value) / self._variation)
         self._calls[arguments] = value
         for line in (line for line in (*self.parallels, *self.witnesses) if line.holds(arguments)):
-            line.absorb({arguments[line.axis]: (value,)})
+            line.take({arguments: value})
 
     def _place(self, arguments: Arguments) -> tuple[Cell, list[float]] | None:
         """Its cell, and the rise of each section over the base value; None in a gap."""
@@ -260,7 +260,7 @@ class Grid:
             if others:
                 return self._wishes([moved(first, axis, second[axis])], anywhere=True)
             witness = Witness(self.sections[axis], axis, first, second)
-            witness.absorb({x[axis]: (y,) for x, y in self._calls.items() if witness.holds(x)})
+            witness.take(self._calls)
             self.witnesses.append(witness)
             self._visited.clear()
         return self._narrowing() if self._fit.largest_miss and self.holds else {}
@@ -272,7 +272,7 @@ class Grid:
             far = tuple(c.points[np.nanargmax(np.abs(c.y - base))] for c in self._curves)
             for axis in (k for k in range(len(far)) if k not in self._stepped):
                 line = Parallel(self.sections[axis], axis, far)
-                line.absorb({x[axis]: (y,) for x, y in self._calls.items() if line.holds(x)})
+                line.take(self._calls)
                 self.parallels.append(line)
         return {line: positions for line in self.parallels if (positions := line.wanted())}
 

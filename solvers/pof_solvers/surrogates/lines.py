@@ -1,5 +1,6 @@
 """Sections of a blackbox of several arguments that run beside those through its base point."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -30,6 +31,10 @@ class Parallel(Section):
 
     def holds(self, arguments: Arguments) -> bool:
         return self.arguments(arguments[self.axis]) == arguments
+
+    def take(self, calls: Mapping[Arguments, float]) -> None:
+        """Those of the calls that lie on it."""
+        self.absorb({x[self.axis]: (y,) for x, y in calls.items() if self.holds(x)})
 
     def wanted(self) -> list[float]:
         """The positions of the other section, so that the two are compared at true calls."""

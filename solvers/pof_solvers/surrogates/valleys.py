@@ -1,6 +1,7 @@
 """Whether the calls of a blackbox leave room for a valley that the search has not seen."""
 
 from contextlib import suppress
+from enum import Enum, auto
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -15,28 +16,28 @@ _MOST_SAMPLES = 40
 _TELLING_PAIRS = 12
 
 
-def is_simple(points: Matrix, values: Matrix) -> bool:
-    """True if each value can be predicted across the range, or rises or falls with each argument.
+class Look(Enum):
+    # Another valley may hide between the calls.
+    ROUGH = auto()
+    # Each value can be predicted across the range, or rises or falls with each argument.
+    SIMPLE = auto()
+    # Each value is predicted far more closely than a jump would allow.
+    SMOOTH = auto()
 
-    `points` are in units of the range, the most wanted first.
-    """
-    kept = spread_out(points, _MOST_SAMPLES)
+
+def look_of(points: Matrix, values: Matrix) -> Look:
+    """`points` are in units of the range, the most wanted first."""
+    kept, look = spread_out(points, _MOST_SAMPLES), Look.SMOOTH
     if np.isnan(values).any() or len(kept) < points.shape[1] + 4:
-        return False
-    far = points[kept], values[kept]
-    return all(
-        _is_quadratic(points, column) or _is_predictable(far[0], own) or _is_monotone(far[0], own)
-        for column, own in zip(values.T, far[1].T, strict=True)
-    )
-
-
-def hides_no_jump(points: Matrix, values: Matrix) -> bool:
-    """True if each value is predicted across the range far more closely than a jump would allow."""
-    kept = spread_out(points, _MOST_SAMPLES)
-    return all(
-        _is_quadratic(points, column) or _is_predictable(points[kept], column[kept], _CLOSELY)
-        for column in values.T
-    )
+        return Look.ROUGH
+    for column in (column for column in values.T if not _is_quadratic(points, column)):
+        miss, spread = _miss(points[kept], column[kept]), np.std(column[kept])
+        if miss <= _CLOSELY * spread:
+            continue
+        if not (miss <= _PREDICTED * spread or _is_monotone(points[kept], column[kept])):
+            return Look.ROUGH
+        look = Look.SIMPLE
+    return look
 
 
 def spread_out(points: Matrix, most: int) -> list[int]:
@@ -59,8 +60,8 @@ def _is_quadratic(points: Matrix, values: Vector) -> bool:
     return bool(exact) and len(points) > rank + 1
 
 
-def _is_predictable(points: Matrix, values: Vector, share: float = _PREDICTED) -> bool:
-    """By leaving out each sample in turn."""
+def _miss(points: Matrix, values: Vector) -> float:
+    """The root mean square error, by leaving out each sample in turn."""
     dimension, misses = points.shape[1], []
     degree = 2 if len(points) > (dimension + 1) * (dimension + 2) // 2 + 2 else 1
     with suppress(np.linalg.LinAlgError, ValueError):
@@ -68,8 +69,8 @@ def _is_predictable(points: Matrix, values: Vector, share: float = _PREDICTED) -
             others = np.delete(points, i, axis=0), np.delete(values, i)
             guess = RBFInterpolator(*others, kernel="cubic", degree=degree)(points[i : i + 1])
             misses.append(guess[0] - values[i])
-        return bool(np.sqrt(np.mean(np.square(misses))) <= share * np.std(values))
-    return False
+        return float(np.sqrt(np.mean(np.square(misses))))
+    return np.inf
 
 
 def _is_monotone(points: Matrix, values: Vector) -> bool:
