@@ -3,6 +3,8 @@
 import itertools
 import os
 import signal
+import subprocess
+import sys
 import threading
 
 import casadi as ca
@@ -12,6 +14,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pof_model as pof
+from support import PROBLEMS
 
 WORTH, WEIGHT = [8, 11, 6, 4, 9, 7], [5, 7, 4, 3, 6, 4.5]
 
@@ -112,3 +115,28 @@ def test_highs_runs_before_and_after_the_users_own_highs():
     assert "HiGHS, because" in pof.solve(knapsack(lambda load: load / 10)).message
     assert theirs() == 2
     highspy.Highs.resetGlobalScheduler(True)
+
+
+_DEGENERATE_WARM_START = """
+import sys
+import numpy as np
+import pof_model as pof
+
+solver = pof.reformulate(pof.load(sys.argv[1]))._run.oracle.multistart.local
+parameters = [-0.09492329745010442, -0.031457393426649306, 0.09384139111485541]
+start = [0.0116579530621026, -0.011657953693382812, 6.152099886424695e-19]
+bounds = [0, 0, 0, -8.577835082748678e-10, -8.577834716249833e-10, -1.1437113111548273e-09,
+    -8.5778347086612e-10]
+rows = [0.9695389863110918, -0.030065702034419918, -0.0304610063977495, -4.2889165677696044e-10,
+    -4.288916360022076e-10, -0.9695389867399835, -1.1437112111548275e-09, -1.1437112111548275e-09,
+    -0.03046100768442456, -0.9695389880266585, -3.431133633464482e-09]
+duals = np.array(bounds), np.array(rows)
+print(solver.solve(np.array(parameters), np.array(start), "warm", duals=duals).report)
+"""
+
+
+def test_ipopt_returns_from_a_degenerate_warm_start():
+    """With its own regularisation, it never ends an iteration here, and so never sees the clock."""
+    command = [sys.executable, "-c", _DEGENERATE_WARM_START, PROBLEMS / "dim2.py"]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
+    assert ended.stdout.strip()

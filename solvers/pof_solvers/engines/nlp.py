@@ -45,7 +45,14 @@ _COMMON = {
 # IPOPT's own defaults, which relax the bounds by 1e-8, but for the violation that pof accepts.
 _PLAIN = {"constr_viol_tol": 5e-7, "honor_original_bounds": "no"}
 RELAXING = ("plain", "relaxed")
-_WARM = {**_COMMON, "max_iter": 100, "mu_strategy": "adaptive", "warm_start_init_point": "yes"}
+# An adaptive barrier can become 0 or NaN. IPOPT's regularisation is a power of it by default, and
+# would then retry a singular system for ever, within one iteration.
+_ADAPTIVE = {
+    "mu_strategy": "adaptive",
+    "jacobian_regularization_exponent": 0.0,
+    "jacobian_regularization_value": 1e-10,
+}
+_WARM = {**_COMMON, **_ADAPTIVE, "max_iter": 100, "warm_start_init_point": "yes"}
 _PUSHES = [
     f"warm_start_{name}"
     for name in (
@@ -80,8 +87,8 @@ MODES: dict[str, dict[str, Any]] = {
     # For a feasible set without interior, on which the other modes stall.
     "careful": {
         **_COMMON,
+        **_ADAPTIVE,
         "max_iter": 1000,
-        "mu_strategy": "adaptive",
         "bound_relax_factor": 1e-11,
         "honor_original_bounds": "yes",
     },
