@@ -19,12 +19,14 @@ def pinned_switch(transcription: Transcription, answer: Answer) -> str | None:
 
 
 def _learned(transcription: Transcription, answer: Answer) -> str | None:
-    atlas, fewest = answer.atlas, min(len(stage.mesh) for stage in transcription.stages)
-    if atlas is None or answer.response is None or answer.proved:
+    surrogates, fewest = answer.surrogates, min(len(stage.mesh) for stage in transcription.stages)
+    if surrogates is None or answer.response is None or answer.proved:
         return None
     arguments = answer.caller.arguments(answer.response.parameters)
-    for section in (one for one in atlas.sections if len(one.uses) >= max(fewest, DEGREE)):
-        positions = sorted(atlas.position(use, arguments, answer.index) for use in section.uses)
+    for section in (one for one in surrogates.sections if len(one.uses) >= max(fewest, DEGREE)):
+        positions = sorted(
+            surrogates.position(use, arguments, answer.index) for use in section.uses
+        )
         # As for a visible step, a lone point lasts no time.
         low, high = positions[1], positions[-2]
         for curve in section.curves:

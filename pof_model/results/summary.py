@@ -74,7 +74,7 @@ def _trust(answer: Answer) -> list[str]:
 
 
 def _learned(answer: Answer) -> list[str]:
-    shapes = {} if answer.atlas is None else described(answer.atlas)
+    shapes = {} if answer.surrogates is None else described(answer.surrogates)
     if not shapes or answer.caller.noise:
         return []
     calls = Counter(request.site.blackbox for request, _ in answer.session.gateway.log)
@@ -92,9 +92,9 @@ def _learned(answer: Answer) -> list[str]:
 
 
 def _unexplored(answer: Answer) -> list[str]:
-    if answer.atlas is None or answer.proved or not answer.atlas.explored:
+    if answer.surrogates is None or answer.proved or not answer.surrogates.explored:
         return []
-    section, (low, high) = next(iter(answer.atlas.explored.items()))
+    section, (low, high) = next(iter(answer.surrogates.explored.items()))
     return [
         f"An argument of {blackbox_name(section.site.blackbox)} has no finite range, and was tried "
         f"only from {low:.3g} to {high:.3g}. If the answer may lie beyond, give it bounds."

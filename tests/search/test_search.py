@@ -19,7 +19,7 @@ from models.landscapes import within
 from paper import PAPER
 from pof_solvers.core.space import Space
 from pof_solvers.search.covering import Covering
-from pof_solvers.search.plateaus import widest_box
+from pof_solvers.search.direct.plateaus import widest_box
 
 # The most evaluations to the run's own end.
 MOST = {

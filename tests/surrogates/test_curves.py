@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pof_solvers.core.preference import DOWN, UP
 from pof_solvers.surrogates import probing
 from pof_solvers.surrogates.curve import Curve, is_smooth
-from pof_solvers.surrogates.noise import noise_level, regress
+from pof_solvers.surrogates.noise import fit_through_noise, noise_level
 from pof_solvers.surrogates.statement import bounding, hopeful
 
 SPAN = 0.0, 10.0
@@ -122,7 +122,7 @@ def test_a_fit_through_noise_finds_the_quadratic_and_the_noise():
     random = np.random.default_rng(0)
     a, b = (steps := random.uniform(-1, 1, (2000, 2))).T
     values = 1 + 2 * a - b + 3 * a**2 + a * b + random.normal(0, 0.1, 2000)
-    fit = regress(steps, values[:, None])
+    fit = fit_through_noise(steps, values[:, None])
     assert fit.quadratic[0] == pytest.approx([1, 2, -1, 3, 1, 0], abs=0.04)
     assert fit.residual[0] == pytest.approx(0.1, rel=0.05)
 

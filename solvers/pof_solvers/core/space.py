@@ -30,6 +30,11 @@ class Space:
         return len(self.lower)
 
     @cached_property
+    def free(self) -> Vector:
+        """The coordinates that can move."""
+        return np.flatnonzero(self.lower < self.upper)
+
+    @cached_property
     def continuous(self) -> Vector:
         """The coordinates that can move by any amount."""
         return np.flatnonzero(~self.integer & (self.lower < self.upper))
@@ -50,6 +55,19 @@ class Space:
 
     def resolution(self, index: Vector, tolerance: float) -> Vector:
         return np.maximum(tolerance * self.detail(index), 4 * np.spacing(np.abs(index)))
+
+    def finest(self, index: Vector, tolerance: float) -> float:
+        """The least resolution of a continuous coordinate, in units of its scale."""
+        return float((self.resolution(index, tolerance) / self.scale)[self.continuous].min())
+
+    def around(self, centre: Vector, radius: float) -> tuple[Vector, Vector]:
+        """The part of the range that lies within so many units."""
+        width = radius * self.scale
+        return np.maximum(self.lower, centre - width), np.minimum(self.upper, centre + width)
+
+    def inward(self, index: Vector) -> Vector:
+        """For each coordinate, +1 or -1 towards the farther bound."""
+        return np.where(self.upper - index > index - self.lower, 1.0, -1.0)
 
     def holding_integers(
         self, index: Vector, lower: Vector, upper: Vector

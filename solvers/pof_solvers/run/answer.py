@@ -17,7 +17,7 @@ from pof_solvers.run.jumps import jump_sides
 from pof_solvers.run.landing import Lander, Landing
 from pof_solvers.run.recorded import Recorded
 from pof_solvers.run.session import Session
-from pof_solvers.surrogates.atlas import Atlas
+from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
 # The largest violation of a point that is reported as a solution, beside round-off.
 FEASIBLE = 1e-6
@@ -46,7 +46,7 @@ class Answer:
     # Rows that no point meets together.
     conflict: Sequence[int] = ()
     # What was learned of the blackboxes of one argument.
-    atlas: Atlas | None = None
+    surrogates: SurrogateSet | None = None
 
     @property
     def x(self) -> Vector:
@@ -103,7 +103,7 @@ def conclude(
     reason: str,
     caller: Caller,
     evaluator: Evaluator,
-    atlas: Atlas | None,
+    surrogates: SurrogateSet | None,
     session: Session,
     start: Vector,
 ) -> Answer:
@@ -121,8 +121,8 @@ def conclude(
             break
         if caller.noise:
             jumps = None
-        elif atlas is not None and atlas.complete:
-            jumps = atlas.jump_sides(caller.arguments(response.parameters), trial.index)
+        elif surrogates is not None and surrogates.complete:
+            jumps = surrogates.jump_sides(caller.arguments(response.parameters), trial.index)
         else:
             jumps = jump_sides(trial, trials, evaluator.space)
         on_step = any(map(_is_jump, response.solution.edges))

@@ -22,14 +22,13 @@ from pof_solvers.reductions.partition import Partition
 from pof_solvers.run.answer import Answer, conclude
 from pof_solvers.run.evaluator import Evaluator
 from pof_solvers.run.session import Session
-from pof_solvers.search.auto import AutoSearch
-from pof_solvers.search.explicit import ExplicitStructure
-from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.master_search import MasterSearch
+from pof_solvers.search.direct.loop import DirectSearch
+from pof_solvers.search.direct.structure import Structure
+from pof_solvers.search.master.loop import MasterSearch
 from pof_solvers.search.methods import named_search
 from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.trials import Probe, Search
-from pof_solvers.surrogates.atlas import Atlas
+from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
 _RESUMPTIONS = 3
 # A search that asks this often for nothing new has run out of indices.
@@ -117,10 +116,10 @@ class Run:
             if status in ("budget", "target"):
                 status, reason = self._attack_after(evaluator, stop)
         self._measure_violation(evaluator)
-        atlas = self._learner and self._learner.atlas
+        surrogates = self._learner and self._learner.surrogates
         with session.clock.timing("checking"):
-            answer = conclude(status, reason, self.caller, evaluator, atlas, session, start)
-            return self._with_proof(replace(answer, atlas=atlas))
+            answer = conclude(status, reason, self.caller, evaluator, surrogates, session, start)
+            return self._with_proof(replace(answer, surrogates=surrogates))
 
     def _evaluate_once(
         self, evaluator: Evaluator, projection: Projection | None, start: Vector
@@ -162,11 +161,11 @@ class Run:
     ) -> Verdict:
         session, partition = self.session, self.partition
         if session.options.method == "auto":
-            atlas = Atlas(partition, session.gateway, session.options.seed)
+            surrogates = SurrogateSet(partition, session.gateway, session.options.seed)
             parts = Master(self.oracle), self.caller, session.options, lambda: evaluator.spare
-            self._learner = MasterSearch(atlas, *parts)
-        if self._learner is not None and self._learner.atlas.complete:
-            start = self._learner.atlas.clip(start)
+            self._learner = MasterSearch(surrogates, *parts)
+        if self._learner is not None and self._learner.surrogates.complete:
+            start = self._learner.surrogates.clip(start)
             evaluator.space = Space.scaled(*partition.bounds, partition.integer, start)
             solved = partition.dimension <= COMFORTABLE_DIMENSION
             verdict = self._drive(Search(self._learner.steps(start, solved=solved)), evaluator)
@@ -190,12 +189,10 @@ class Run:
             return named_search(space, space.clip(start), session.options, session.gateway.width)
         if space.dimension == 1:
             # The curves have had their turn, and a line search does the rest.
-            learner.atlas.drop(learner.atlas.sections)
-        structure = ExplicitStructure(self.caller, self.oracle, space, learner.atlas)
-        ledger = Ledger(space, space.clip(start), structure, session.options, session.gateway.width)
-        known = [trial.index for trial in evaluator.trials.values()]
-        search = AutoSearch(ledger, learner, self.caller)
-        return Search(search.steps(space.clip(start), known))
+            learner.surrogates.drop(learner.surrogates.sections)
+        structure = Structure(self.caller, self.oracle, space, learner.surrogates)
+        search = DirectSearch(structure, learner, space.clip(start), session.options)
+        return Search(search.steps([trial.index for trial in evaluator.trials.values()]))
 
     def _drive(self, search: Search, evaluator: Evaluator) -> Verdict | None:
         clock, idle = self.session.clock, 0

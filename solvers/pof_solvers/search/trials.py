@@ -5,6 +5,8 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from pof_solvers.core.arrays import Vector
 from pof_solvers.search.stopping import Verdict
 
@@ -46,6 +48,10 @@ class Trial:
         return self.violation == 0
 
     @property
+    def has_values(self) -> bool:
+        return self.values is not None and bool(np.isfinite(self.values).all())
+
+    @property
     def value(self) -> float:
         """Φ under the extreme barrier."""
         return self.objective if self.feasible else math.inf
@@ -53,6 +59,11 @@ class Trial:
     @property
     def rank(self) -> tuple[float, float]:
         return self.violation, self.objective
+
+
+def better(*trials: Trial) -> Trial:
+    """The first of the best."""
+    return min(trials, key=lambda trial: trial.rank)
 
 
 # A search, or any part of one, yields batches of probes and is sent their trials.

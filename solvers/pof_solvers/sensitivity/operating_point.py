@@ -93,13 +93,13 @@ class OperatingPoint:
     @cached_property
     def curves(self) -> dict[int, tuple[Section, Node, float]]:
         """For each call that was learned as a curve: that, the quantity along it, and its value."""
-        atlas, index = self.answer.atlas, self.answer.index
-        if atlas is None:
+        surrogates, index = self.answer.surrogates, self.answer.index
+        if surrogates is None:
             return {}
-        atlas.update()
+        surrogates.update()
         return {
-            number: (section, use.position, atlas.position(use, self.arguments, index))
-            for number, (section, use) in atlas.uses.items()
+            number: (section, use.position, surrogates.position(use, self.arguments, index))
+            for number, (section, use) in surrogates.uses.items()
         }
 
     def symbols(self, number: int) -> list[Node]:

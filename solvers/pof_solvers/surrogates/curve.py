@@ -10,6 +10,7 @@ import numpy as np
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import edge_size
+from pof_solvers.surrogates.jumps import is_jump
 from pof_solvers.surrogates.runs import (
     Segment,
     Stretch,
@@ -272,7 +273,7 @@ class Curve:
         if gap.left is None or gap.right is None:
             return True
         leaps = [gap.left.onward(x) - gap.right.onward(x) for x in (gap.low, gap.high)]
-        steep = abs(leaps[0]) > 30 * self.variation * (gap.high - gap.low) / self.width
+        steep = bool(is_jump(leaps[0], gap.high - gap.low, self.variation / self.width))
         return steep and abs(leaps[0] - leaps[1]) < abs(leaps[0]) / 2
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.text import counted
-from pof_solvers.surrogates.atlas import Atlas
 from pof_solvers.surrogates.curve import Curve, is_smooth
 from pof_solvers.surrogates.section import Section
+from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
 _SINGLE_RULES = {
     "point": "one value",
@@ -18,11 +18,11 @@ _SINGLE_RULES = {
 }
 
 
-def described(atlas: Atlas) -> dict[Blackbox, str]:
+def described(surrogates: SurrogateSet) -> dict[Blackbox, str]:
     """For each blackbox that has a surrogate."""
-    gridded = {section: grid for grid in atlas.grids for section in grid.sections}
+    gridded = {section: grid for grid in surrogates.grids for section in grid.sections}
     shapes: dict[Blackbox, list[str]] = defaultdict(list)
-    for section in (section for section in atlas.sections if section.curves[0].runs):
+    for section in (section for section in surrogates.sections if section.curves[0].runs):
         shapes[section.site.blackbox].append(_of_section(section))
     found = {marked: _of_several(own) for marked, own in shapes.items()}
     for section in gridded:

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.surrogates.polynomials import regress, terms
 
 # As shares: of the range, how far apart samples count as distinct; of the spread, a small miss.
 _APART, _PREDICTED = 0.04, 0.1
-_CLOSELY = 0.01
+# As shares of the spread: a miss that rules out a jump, and one that is round-off.
+_CLOSELY, _EXACT = 0.01, 1e-9
 _MOST_SAMPLES = 40
 # So many ordered pairs in agreement are no chance.
 _TELLING_PAIRS = 12
@@ -53,17 +55,14 @@ def spread_out(points: Matrix, most: int) -> list[int]:
 
 
 def _is_quadratic(points: Matrix, values: Vector) -> bool:
-    first, second = np.triu_indices(points.shape[1])
-    design = np.column_stack([np.ones(len(points)), points, points[:, first] * points[:, second]])
-    coefficients, _, rank, _ = np.linalg.lstsq(design, values, rcond=None)
-    exact = np.abs(design @ coefficients - values).max() <= 1e-9 * np.ptp(values)
-    return bool(exact) and len(points) > rank + 1
+    fit = regress(points - points.mean(axis=0), values[:, None])
+    return fit.freedom > 1 and bool(fit.residual[0] <= _EXACT * np.ptp(values))
 
 
 def _miss(points: Matrix, values: Vector) -> float:
     """The root mean square error, by leaving out each sample in turn."""
     dimension, misses = points.shape[1], []
-    degree = 2 if len(points) > (dimension + 1) * (dimension + 2) // 2 + 2 else 1
+    degree = 2 if len(points) > len(terms(dimension)) + 2 else 1
     with suppress(np.linalg.LinAlgError, ValueError):
         for i in range(len(points)):
             others = np.delete(points, i, axis=0), np.delete(values, i)

@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pof_solvers.search.descent import Descent
-from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.long_steps import beyond_plateaus, frozen_step, trend_step
-from pof_solvers.search.model_step import ModelStep
-from pof_solvers.search.opening import spread_points
+from pof_solvers.core.arrays import Vector
+from pof_solvers.search.direct.descent import Descent
+from pof_solvers.search.direct.long_steps import LongSteps
+from pof_solvers.search.direct.model_step import ModelStep
+from pof_solvers.search.direct.neighbourhood import Neighbourhood
+from pof_solvers.search.direct.sampler import Sampler
+from pof_solvers.search.direct.structure import Structure
 from pof_solvers.search.trials import Steps, Trial
 
 # As a share of the range, how near two minima are that count as one.
@@ -22,13 +24,21 @@ _NEW_BASIN = 1e4
 _REACHES = 1.0, 4.0, 0.25
 # For each coordinate, the evaluations of one coarse descent.
 _DESCENT_LENGTH = 15
+# As a share of the range, the distance from better trials beyond which a start gains no merit.
+_ISOLATED = 0.5
+# The levels of a stepped blackbox in whose middle a better one is looked for.
+_RINGS = 3
+# As shares of the range, from next door to half-way across.
+_AGAINST_THE_PULL = 0.02 * 1.5 ** np.arange(9)
 
 
 class Restarts:
     """Coarse descents from far, good trials. The more basins they find, the longer they go on."""
 
-    def __init__(self, ledger: Ledger, descend: bool) -> None:
-        self._ledger, self._descend = ledger, descend
+    def __init__(self, structure: Structure, sampler: Sampler, descent: Descent) -> None:
+        self._structure, self._sampler, self._descent = structure, sampler, descent
+        self._space, self._cache = structure.space, sampler.cache
+        self._long = LongSteps(structure, sampler, descent)
         self._started: set[Trial] = set()
         self._bottoms: list[Trial] = []
         self._rounds = self._fruitless = 0
@@ -36,16 +46,15 @@ class Restarts:
 
     @property
     def _patience(self) -> int:
-        ledger = self._ledger
-        extra = _WHILE_INFEASIBLE * (not ledger.best.feasible)
-        extra += _WITH_INTEGERS * bool(ledger.space.integer.any())
-        return min(_PER_BASIN * len(self._bottoms), _MOST_PATIENCE) + extra if self._descend else 0
+        if len(self._space.free) < 2 or not len(self._space.continuous):
+            return 0
+        extra = _WHILE_INFEASIBLE * (not self._cache.best.feasible)
+        extra += _WITH_INTEGERS * bool(self._space.integer.any())
+        return min(_PER_BASIN * len(self._bottoms), _MOST_PATIENCE) + extra
 
     def _has_left(self, before: Trial | None) -> bool:
-        ledger = self._ledger
-        if before is None:
-            return True
-        return ledger.gain(before, ledger.best) > _NEW_BASIN * ledger.negligible(before)
+        descent = self._descent
+        return before is None or descent.gain_on(before) > _NEW_BASIN * descent.negligible(before)
 
     @property
     def ready(self) -> bool:
@@ -53,60 +62,71 @@ class Restarts:
         return more or self._has_left(self._settled_at)
 
     def turn(self) -> Steps[None]:
-        before = self._ledger.best
+        before = self._cache.best
         if self._has_left(self._settled_at):
             self._settled_at, self._fruitless = before, 0
             self._note_bottom(before)
-            yield from frozen_step(self._ledger)
-            yield from self._ledger.ask(beyond_plateaus(self._ledger), "restart")
+            yield from self._long.frozen()
+            yield from self._sampler.ask(self._beyond_plateaus(), "restart")
         else:
             yield from self._round()
             self._fruitless = 0 if self._has_left(before) else self._fruitless + 1
 
+    def _beyond_plateaus(self) -> list[Vector]:
+        """A better step hides in the middle of a ring, or further against the algebra's pull."""
+        best, points = self._cache.best, []
+        if not best.has_values:
+            return []
+        for piece in Neighbourhood.of_each(self._structure, self._cache, best):
+            if len(piece.moving) < 2 or not piece.flat:
+                continue
+            levels, level_of = np.unique(piece.values, axis=0, return_inverse=True)
+            for level in np.argsort(np.abs(levels - piece.own).sum(axis=1))[:_RINGS]:
+                members = piece.points[level_of.ravel() == level]
+                points.append(best.index.copy())
+                points[-1][piece.moving] = (members.min(axis=0) + members.max(axis=0)) / 2
+        wish = self._long.frozen_optimum() if points else None
+        if wish is not None and (distance := self._space.distance(wish, best.index)):
+            away = (best.index - wish) / distance
+            points += [best.index + length * away for length in _AGAINST_THE_PULL]
+        return points
+
     def _other_plateau(self) -> Trial | None:
         """The best trial on a level whose curved edge has not been followed yet."""
-        ledger = self._ledger
-        if not ledger.curved:
+        if not self._descent.curved:
             return None
         tried = {np.asarray(trial.values).tobytes() for trial in (*self._started, *self._bottoms)}
         untried = [
             trial
-            for trial in ledger.recent
+            for trial in self._cache.recent
             if trial.feasible and np.asarray(trial.values).tobytes() not in tried
         ]
         return min(untried, key=lambda trial: trial.objective, default=None)
 
     def _round(self) -> Steps[None]:
-        ledger, dimension = self._ledger, self._ledger.coupled
+        sampler, cache, count = self._sampler, self._cache, self._structure.coupled + 2
         reach = _REACHES[self._rounds % len(_REACHES)]
         self._rounds += 1
-        yield from ledger.ask(
-            spread_points(ledger, ledger.best.index, dimension + 2, reach), "restart"
-        )
-        trend = (yield from trend_step(ledger)) if self._rounds % 2 else None
+        yield from self._long.sample(cache.best.index, count, reach, "restart")
+        trend = (yield from self._long.trend()) if self._rounds % 2 else None
         if trend is not None and (trend.violation == np.inf or self._is_known(trend)):
             trend = None
         start = self._other_plateau() or trend or self._start()
         if start is None:
             return
         self._started.add(start)
-        descent, before = Descent(start), ledger.best
-        ledger.descents.append(descent)
-        step, limit = (
-            ModelStep(ledger, descent, coarse=True),
-            ledger.asked + _DESCENT_LENGTH * (dimension + 2),
-        )
-        while step.ready and ledger.asked < limit and ledger.best is before:
+        descent, before = self._descent.restarted(start), cache.best
+        step = ModelStep(self._structure, sampler, descent)
+        limit = sampler.asked + _DESCENT_LENGTH * count
+        while step.ready and sampler.asked < limit and cache.best is before:
             yield from step.turn()
             if descent.best is not start and self._is_known(step.centre):
-                break
-        else:
-            if not step.ready:
-                self._note_bottom(descent.best)
-        ledger.descents.pop()
+                return
+        if not step.ready:
+            self._note_bottom(descent.best)
 
     def _is_known(self, trial: Trial) -> bool:
-        space = self._ledger.space
+        space = self._space
         return any(
             space.distance(trial.index, bottom.index) < _SAME_BASIN
             and (trial.index == bottom.index)[space.integer].all()
@@ -119,9 +139,9 @@ class Restarts:
 
     def _start(self) -> Trial | None:
         """A good trial that is far from all better ones, and so probably in a basin of its own."""
-        space = self._ledger.space
+        space = self._space
         trials = sorted(
-            (t for t in self._ledger.recent if t.violation < np.inf), key=lambda t: t.rank
+            (t for t in self._cache.recent if t.violation < np.inf), key=lambda t: t.rank
         )
         if len(trials) < 2:
             return None
@@ -139,5 +159,6 @@ class Restarts:
         ]
         if not candidates:
             return None
-        scores = np.minimum(isolation[candidates], 0.5) / np.sqrt(2 + np.arange(len(candidates)))
+        scores = np.minimum(isolation[candidates], _ISOLATED)
+        scores /= np.sqrt(2 + np.arange(len(candidates)))
         return trials[candidates[int(np.argmax(scores))]]

@@ -6,17 +6,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.descent import Descent
-from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.model_step import FIRST_RADIUS, has_values, models_around
-from pof_solvers.search.neighbourhood import Neighbourhood, constant_model
-from pof_solvers.search.step import Step
-from pof_solvers.search.structure import Proposal
+from pof_solvers.search.direct.descent import Descent
+from pof_solvers.search.direct.geometry import trust_region
+from pof_solvers.search.direct.local_models import FEASIBLE, LocalModels, Proposal, constant_model
+from pof_solvers.search.direct.long_steps import FARTHEST
+from pof_solvers.search.direct.model_step import FIRST_RADIUS
+from pof_solvers.search.direct.neighbourhood import Neighbourhood
+from pof_solvers.search.direct.sampler import Sampler
+from pof_solvers.search.direct.step import Step
+from pof_solvers.search.direct.structure import Structure
 from pof_solvers.search.trials import Steps, Trial
 from pof_solvers.surrogates.bisection import split
 
-_FARTHEST = 30
-_ANCHORS = 150
+# The levels that are kept in view, and the samples of each that its box must hold.
+_LEVELS, _LIKE_SAMPLES = 150, 60
+# The evaluations per coordinate that other levels get without a gain of this share of the spread.
+_PATIENCE, _PROGRESS = 30, 1e-3
+# After so many evaluations by other steps, a blackbox may have shown a flat, or new levels.
+_NEW_FLATS, _NEW_LEVELS = 2, 10
+# As shares of the range: a face is checked once this near, and again this near, by a step along
+# it of at least the last.
+_NEAR_FACE, _AT_FACE, _ALONG_FACE = 1e-3, 1e-6, 1e-4
+# In negligible gains, the least that is worth locating a face for.
+_WORTH = 100
+# An infeasible trial is taken to need so many times its gain to get there.
+_DETOUR = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,27 +50,26 @@ class PlateauStep(Step):
     a time, so that a miss tells which face was crossed.
     """
 
-    def __init__(self, ledger: Ledger, descent: Descent) -> None:
-        super().__init__(ledger, descent)
+    def __init__(self, structure: Structure, sampler: Sampler, descent: Descent) -> None:
+        super().__init__(structure, sampler, descent)
         # The groups that have been seen flat. A new incumbent is often alone on its level.
         self._flat: set[int] = set()
         self._hopes: dict[Trial, _Hope] = {}
         self._misses = self._asked = 0
-        self._patience = 30 * len(self.space.continuous)
+        self._patience = _PATIENCE * len(self.space.continuous)
         self._squared: set[tuple[bytes, int, bool]] = set()
         self._looked_at: tuple[Trial | None, int] = None, 0
         self._pieces: list[Neighbourhood] = []
 
     @property
     def ready(self) -> bool:
-        ledger, best = self.ledger, self.descent.best
-        stale = best is not self._looked_at[0] or ledger.asked > self._looked_at[1] + 2
-        if stale and has_values(best):
-            self._looked_at = best, ledger.asked
-            self._pieces = [Neighbourhood(ledger, group, best) for group in ledger.structure.groups]
+        asked, best = self.sampler.asked, self.descent.best
+        stale = best is not self._looked_at[0] or asked > self._looked_at[1] + _NEW_FLATS
+        if stale and best.has_values:
+            self._looked_at = best, asked
+            self._pieces = Neighbourhood.of_each(self.structure, self.cache, best)
             self._flat |= {n for n, piece in enumerate(self._pieces) if piece.flat}
-        # Many new samples may hold new levels.
-        woken = self._misses < self._patience and ledger.asked > self._asked + 10
+        woken = self._misses < self._patience and asked > self._asked + _NEW_LEVELS
         return (super().ready or woken) and any(len(self._pieces[n].moving) > 1 for n in self._flat)
 
     @property
@@ -64,40 +77,40 @@ class PlateauStep(Step):
         return True
 
     def run(self) -> Steps[bool]:
-        ledger, best = self.ledger, self.descent.best
-        index, self._asked = self._next(), ledger.asked
-        if not ledger.curved and best in self._hopes:
+        descent, best = self.descent, self.descent.best
+        index, self._asked = self._next(), self.sampler.asked
+        if not descent.curved and best in self._hopes:
             yield from self._check_faces(best, self._hopes[best])
         if index is None:
             self.rest()
-            if len(self._flat) == len(self._pieces) and best.feasible and not ledger.curved:
+            if len(self._flat) == len(self._pieces) and best.feasible and not descent.curved:
                 self.descent.stationary = best
             return False
-        yield from ledger.ask([index], "terrace")
-        gained = ledger.gain(best, self.descent.best) > 1e-3 * ledger.spread
+        yield from self.ask([index], "terrace")
+        gained = descent.gain_on(best) > _PROGRESS * self.cache.spread
         self._misses = 0 if gained else self._misses + 1
         return True
 
     def _check_faces(self, anchor: Trial, hope: _Hope) -> Steps[None]:
         """A face that is square to its coordinate holds on both sides of where it was met."""
-        ledger, space, axes = self.ledger, self.space, self._axes
+        descent, space, axes = self.descent, self.space, self._axes
         faces = np.where(
             hope.upper - anchor.index < anchor.index - hope.lower, hope.upper, hope.lower
         )
         gaps, level = np.abs(faces - anchor.index) / space.scale, self._level(anchor)
-        for axis in axes[gaps[axes] < 1e-3]:
-            check = level, int(axis), bool(gaps[axis] < 1e-6)
-            if check in self._squared or ledger.curved:
+        for axis in axes[gaps[axes] < _NEAR_FACE]:
+            check = level, int(axis), bool(gaps[axis] < _AT_FACE)
+            if check in self._squared or descent.curved:
                 continue
             self._squared.add(check)
             aside = np.zeros(space.dimension)
-            aside[axes] = ledger.random.choice([-1, 1], len(axes)) * space.scale[axes]
-            aside *= np.sqrt(max(gaps[axis], 1e-8))
+            aside[axes] = self.sampler.random.choice([-1, 1], len(axes)) * space.scale[axes]
+            aside *= max(np.sqrt(gaps[axis]), _ALONG_FACE)
             points = anchor.index + np.array([aside, -aside])
             points[:, axis] = faces[axis]
-            trials = yield from ledger.ask(points, "terrace")
-            ledger.curved = any(
-                has_values(trial)
+            trials = yield from self.ask(points, "terrace")
+            descent.curved = any(
+                trial.has_values
                 and trial.index[axis] == faces[axis]
                 and self._level(trial) == level
                 for trial in trials
@@ -107,14 +120,13 @@ class PlateauStep(Step):
         return np.asarray(trial.values)[self._columns].tobytes()
 
     def _next(self) -> Vector | None:
-        ledger, hopes = self.ledger, self._hopes
-        anchors = self._anchors()
+        hopes, anchors = self._hopes, self._anchors()
         # An old hope is seldom too low, so only the most tempting is renewed.
         while anchors:
             anchor = max(anchors, key=self._temptation)
             if self._temptation(anchor) <= 0:
                 break
-            if anchor not in hopes or hopes[anchor].asked < ledger.asked:
+            if anchor not in hopes or hopes[anchor].asked < self.sampler.asked:
                 hopes[anchor] = self._hope(anchor)
                 continue
             index = self._move(anchor, hopes[anchor])
@@ -125,14 +137,14 @@ class PlateauStep(Step):
 
     def _anchors(self) -> list[Trial]:
         """The best trial of each level. A curved edge around the incumbent is the model step's."""
-        best, curved = self.descent.best, self.ledger.curved
+        best, curved = self.descent.best, self.descent.curved
         if self._misses >= self._patience:
             return [] if curved else [best]
         levels: dict[bytes, Trial] = {}
-        for trial in sorted(filter(has_values, self.ledger.recent), key=lambda trial: trial.rank):
-            if (trial.index == best.index)[self.space.integer].all():
+        for trial in sorted(self.cache.recent, key=lambda trial: trial.rank):
+            if trial.has_values and (trial.index == best.index)[self.space.integer].all():
                 levels.setdefault(self._level(trial), trial)
-        return [trial for trial in levels.values() if trial is not best or not curved][:_ANCHORS]
+        return [trial for trial in levels.values() if trial is not best or not curved][:_LEVELS]
 
     @property
     def _axes(self) -> Vector:
@@ -152,13 +164,15 @@ class PlateauStep(Step):
         if not best.feasible:
             return 1 / anchor.violation
         gain = best.objective - proposal.objective
-        if gain <= 100 * self.ledger.negligible(best):
+        if gain <= _WORTH * self.descent.negligible(best):
             return 0.0
-        way = max(anchor.objective - proposal.objective, gain) if anchor.feasible else 3 * gain
+        way = (
+            max(anchor.objective - proposal.objective, gain) if anchor.feasible else _DETOUR * gain
+        )
         return gain * (gain / way) ** 2
 
     def _hope(self, anchor: Trial) -> _Hope:
-        ledger, space, axes, pieces = self.ledger, self.space, self._axes, self._pieces
+        cache, space, axes, pieces = self.cache, self.space, self._axes, self._pieces
         assert anchor.values is not None
         others = [piece for n, piece in enumerate(pieces) if n not in self._flat]
         models = [
@@ -167,32 +181,31 @@ class PlateauStep(Step):
             else piece.model(FIRST_RADIUS)
             for number, piece in enumerate(pieces)
         ]
-        local = models_around(ledger, self.descent.best, others, models, FIRST_RADIUS)
-        unlike = (ledger.values[:, self._columns] != anchor.values[self._columns]).any(axis=1)
-        low, high = widest_box(
-            ledger.points[:, axes], unlike, anchor.index[axes], space.scale[axes]
-        )
+        centre = self.descent.best.index
+        box = trust_region(space, centre, FIRST_RADIUS, others)
+        local = LocalModels(centre, FIRST_RADIUS * space.scale, models, *box, exact=False)
+        unlike = (cache.values[:, self._columns] != anchor.values[self._columns]).any(axis=1)
+        low, high = widest_box(cache.points[:, axes], unlike, anchor.index[axes], space.scale[axes])
         lower, upper = np.full((2, space.dimension), [[-np.inf], [np.inf]])
         lower[axes], upper[axes] = low, high
-        far = _FARTHEST * space.scale
-        local.lower[axes] = np.max([lower, space.lower, anchor.index - far], axis=0)[axes]
-        local.upper[axes] = np.min([upper, space.upper, anchor.index + far], axis=0)[axes]
-        local = replace(local, edge=None, exact=False)
-        proposal = ledger.structure.propose(local, anchor, ledger.spread)
-        feasible = proposal is not None and proposal.violation < 1e-6
-        return _Hope(ledger.asked, proposal if feasible else None, lower, upper)
+        least, most = space.around(anchor.index, FARTHEST)
+        local.lower[axes] = np.maximum(least[axes], low)
+        local.upper[axes] = np.minimum(most[axes], high)
+        proposal = self.structure.propose(local, anchor, cache.spread)
+        feasible = proposal is not None and proposal.violation < FEASIBLE
+        return _Hope(self.sampler.asked, proposal if feasible else None, lower, upper)
 
     def _move(self, anchor: Trial, hope: _Hope) -> Vector | None:
         assert hope.proposal is not None
         space, here, wish = self.space, anchor.index, hope.proposal.index
-        resolution, axes = space.resolution(here, self.ledger.tolerance), self._axes
+        resolution, axes = space.resolution(here, self.descent.options.smallest_step), self._axes
         for axis in axes[np.argsort(-(np.abs(wish - here) / space.scale)[axes])]:
             face = (hope.upper if wish[axis] > here[axis] else hope.lower)[axis]
             halfway = split(here[axis], face, resolution[axis]) if np.isfinite(face) else face
             index = here.copy()
             index[axis] = min(wish[axis], halfway, key=lambda end: abs(end - here[axis]))
             moves = abs(index[axis] - here[axis]) >= resolution[axis] / 2
-            if moves and not self.ledger.has_seen(index):
+            if moves and index not in self.cache:
                 return index
         return None
 
@@ -205,7 +218,7 @@ def widest_box(points: Matrix, unlike: Vector, anchor: Vector, scale: Vector) ->
     """
     order = np.argsort((np.abs(points - anchor) / scale).max(axis=1))
     outside, hull = points[order][unlike[order]], np.array([anchor, anchor])
-    for point in points[order][~unlike[order]][:60]:
+    for point in points[order][~unlike[order]][:_LIKE_SAMPLES]:
         grown = np.array([np.minimum(hull[0], point), np.maximum(hull[1], point)])
         if not ((grown[0] <= outside) & (outside <= grown[1])).all(axis=1).any():
             hull = grown

@@ -4,7 +4,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.fitting import features
+from pof_solvers.surrogates.polynomials import features
+
+# Newton's method needs only a rough centre: its most steps, and the decrement at which it ends.
+_NEWTON_STEPS, _CENTRED = 100, 0.1
+# A draw goes at most this share of the way to the first sample that it would misplace.
+_INSIDE = 0.7
 
 
 def sample_edge(steps: Matrix, outside: Vector, random: np.random.Generator) -> Vector | None:
@@ -20,17 +25,17 @@ def sample_edge(steps: Matrix, outside: Vector, random: np.random.Generator) -> 
         return None
     # Damped Newton steps to the analytic centre of all that fit, under a Gaussian prior.
     identity = np.eye(len(centre))
-    for _ in range(100):
+    for _ in range(_NEWTON_STEPS):
         scaled = rows / (rows @ centre)[:, None]
         triangle = _triangle(np.vstack([scaled, identity]))
         half = np.linalg.solve(triangle.T, scaled.sum(axis=0) - centre)
         decrement = np.linalg.norm(half)
         centre = centre + np.linalg.solve(triangle, half) / (1 + decrement)
-        if decrement < 0.1:
+        if decrement < _CENTRED:
             break
     wobble = np.linalg.solve(triangle, random.standard_normal(len(centre)))
     closing = np.max(-(rows @ wobble) / (rows @ centre))
-    drawn = centre + wobble * min(1.0, 0.7 / max(closing, 1e-9))
+    drawn = centre + wobble * min(1.0, _INSIDE / max(closing, 1e-9))
     return drawn / np.linalg.norm(drawn)
 
 

@@ -7,9 +7,17 @@ import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.surrogates.bisection import split
+from pof_solvers.surrogates.jumps import is_jump
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
-_STEEP = 8
+# Each step into the unknown is so many times the last.
+_GROWTH = 3
+# Beside a wall: in resolutions a gap that may hide a dip, and as a share of it the shortest move.
+_HIDING, _BESIDE_WALL = 1e7, 0.003
+# On a parabola the bends agree within this factor, and on an arm of a V the slopes to this share.
+_PARABOLIC, _STRAIGHT = 5, 0.25
+# As a share of the gap, how far a kink may seem to lie outside it.
+_OVERHANG = 0.02
 
 
 @dataclass(frozen=True)
@@ -19,7 +27,7 @@ class _Side:
     sign: int
     width: float
     rise: float
-    # Of the next gap, and the one after; NaN where there is none.
+    # Of the next gap; NaN where there is none.
     outer_width: float
     outer_slope: float
 
@@ -72,7 +80,7 @@ class Samples:
             if behind is not None and behind.width:
                 if behind.rise <= negligible and behind.width >= stride:
                     return None
-                stride = max(stride, 3 * behind.width)
+                stride = max(stride, _GROWTH * behind.width)
             return min(max(here + sign * stride, self.lower), self.upper)
         pairs = [
             (side, other)
@@ -82,7 +90,9 @@ class Samples:
                 _dip(side, other) > negligible
                 # Seen from afar, a dip right beside a wall looks like a straight run.
                 or (
-                    _jumps(other, side) and side.rise > negligible and side.width > 1e7 * resolution
+                    _jumps(other, side)
+                    and side.rise > negligible
+                    and side.width > _HIDING * resolution
                 )
             )
         ]
@@ -107,11 +117,8 @@ def _jumps(side: _Side, other: _Side) -> bool:
     if side.rise == math.inf:
         return True
     known = [slope for slope in (side.outer_slope, other.slope) if math.isfinite(slope)]
-    return (
-        not math.isnan(side.outer_slope)
-        and side.slope > _STEEP * max([0.0, *known])
-        and side.rise > 0
-    )
+    judged = side.rise > 0 and not math.isnan(side.outer_slope)
+    return judged and bool(is_jump(side.rise, side.width, max([0.0, *known])))
 
 
 def _dip(side: _Side, other: _Side) -> float:
@@ -130,7 +137,7 @@ def _beside_wall(side: _Side) -> float:
     if math.isnan(curvature):
         return _GOLDEN * side.width
     vertex = (side.width - side.slope / curvature) / 2 if 0 < curvature < math.inf else 0.0
-    return max(vertex, 0.003 * side.width)
+    return max(vertex, _BESIDE_WALL * side.width)
 
 
 def _fitted(left: _Side, right: _Side, negligible: float) -> tuple[float, float]:
@@ -147,7 +154,7 @@ def _fitted(left: _Side, right: _Side, negligible: float) -> tuple[float, float]
         for side in (left, right)
     }
     known = [bend for bend in bends.values() if math.isfinite(bend)]
-    if all(0.2 < bend < 5 for bend in known):
+    if all(1 / _PARABOLIC < bend < _PARABOLIC for bend in known):
         vertex = (right.width - right.slope / curvature) / 2
         return vertex, 0.5 * math.sqrt(negligible / curvature)
     # The kink is in the gap whose far end bends; the line on the other side runs straight to it.
@@ -156,9 +163,14 @@ def _fitted(left: _Side, right: _Side, negligible: float) -> tuple[float, float]
         (right, left),
         key=lambda pair: np.nan_to_num(pair[0].outer_slope / (pair[0].slope or 1e-300)),
     )
-    if abs(straight.outer_slope - straight.slope) < 0.25 * straight.slope and side.outer_slope > 0:
+    if (
+        abs(straight.outer_slope - straight.slope) < _STRAIGHT * straight.slope
+        and side.outer_slope > 0
+    ):
         reach = side.width * (side.outer_slope - side.slope) / (side.outer_slope + straight.slope)
-        if reach > -0.02 * side.width:
+        if reach > -_OVERHANG * side.width:
             steepest = max(side.outer_slope, straight.slope)
-            return side.sign * min(max(reach, 0.0), 0.98 * side.width), 0.5 * negligible / steepest
+            return side.sign * min(
+                max(reach, 0.0), (1 - _OVERHANG) * side.width
+            ), 0.5 * negligible / steepest
     return math.nan, math.nan

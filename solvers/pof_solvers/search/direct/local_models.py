@@ -1,11 +1,15 @@
-"""What a search may ask about the explicit algebra, without knowing what answers it."""
+"""The blackboxes as the direct search sees them, and the models that stand in for them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+
+import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.trials import Trial
+from pof_solvers.surrogates.polynomials import terms
+
+# A proposal with less violation counts as feasible.
+FEASIBLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,15 @@ class Group:
     axes: Vector | None = None
     # The uses of the same function that have such axes, this one among them.
     peers: Sequence["Group"] = ()
+
+    @property
+    def uses(self) -> int:
+        """How many calls of its function one evaluation makes."""
+        return len(self.peers) or 1
+
+    @property
+    def is_first_use(self) -> bool:
+        return self.axes is None or self is self.peers[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +55,7 @@ class Edge:
 class LocalModels:
     """Stand-ins for the blackboxes and the box in which to trust them.
 
-    All polynomials are in (x - centre) / width, in the basis of `fitting.features`.
+    All polynomials are in (x - centre) / width, in the basis of `polynomials.features`.
     """
 
     centre: Vector
@@ -70,18 +83,7 @@ class Proposal:
     price: float
 
 
-class Structure(Protocol):
-    @property
-    def groups(self) -> Sequence[Group]: ...
-
-    def propose(self, local: LocalModels, start: Trial, size: float) -> Proposal | None:
-        """Minimise the model on the local models. `size` is that of the objective's variation."""
-
-    def rule(self, trial: Trial, group: Group) -> Rule | None:
-        """None unless that blackbox has been learned as a curve."""
-
-    def gradient(self, trial: Trial, group: int) -> Matrix | None:
-        """The derivative of a group's values in its coordinates, if the user supplies one."""
-
-    def sensitivity(self, trial: Trial) -> tuple[Vector, Vector]:
-        """In each blackbox value, the derivative of the objective and of the tight inequalities."""
+def constant_model(group: Group, values: Vector) -> Matrix:
+    model = np.zeros((len(values), len(terms(len(group.coordinates)))))
+    model[:, 0] = values
+    return model

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pof_solvers.blackboxes.caller import Caller, Noise
+from pof_solvers.blackboxes.caller import Noise
 from pof_solvers.blackboxes.outcome import Request
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.search.fitting import features
-from pof_solvers.search.ledger import Ledger
-from pof_solvers.search.model_step import has_values
-from pof_solvers.search.neighbourhood import Neighbourhood
+from pof_solvers.search.direct.descent import Descent
+from pof_solvers.search.direct.local_models import LocalModels, Proposal
+from pof_solvers.search.direct.neighbourhood import Neighbourhood
+from pof_solvers.search.direct.sampler import Sampler
+from pof_solvers.search.direct.structure import Structure
 from pof_solvers.search.stopping import Verdict
-from pof_solvers.search.structure import LocalModels, Proposal
 from pof_solvers.search.trials import Probe, Steps, Trial
-from pof_solvers.surrogates.noise import regress, terms
+from pof_solvers.surrogates.noise import coefficient_count, fit_through_noise
+from pof_solvers.surrogates.polynomials import features
 
 _MOST_ROUNDS = 40
 # A fit is good if it leaves at most so many times the noise, and could span more below the second.
@@ -26,28 +27,38 @@ _MISJUDGED, _STUBBORN = 6, 0.8
 _QUIET_ROUNDS, _QUIET, _INSIDE = 4, 0.03, 0.9
 # The calls for the final estimate, and how far apart they lie as a share of the range.
 _FEWEST_DRAWS, _MOST_DRAWS, _JITTER = 8, 24, 1e-9
+# The earlier estimate of the noise weighs as much as so many of those calls.
+_PRIOR_DRAWS = 6
+# As shares of the range, the limits of the first radius; and the factors that change it at most.
+_NARROWEST, _WIDEST, _SHRINK, _GROW = 1e-4, 0.3, 0.2, 1.3
+# In radii, the calls that a fit takes; and the uses whose calls spare an evaluation each.
+_NEAR, _SHARING = 1.25, 3
+# Noise that is under so many wanted gains needs only one quiet round.
+_FAINT = 30
+_ROUND_OFF = 1e-9
 
 
 class NoisySearch:
-    def __init__(self, ledger: Ledger, caller: Caller, noise: Vector) -> None:
+    def __init__(
+        self, structure: Structure, sampler: Sampler, descent: Descent, noise: Vector
+    ) -> None:
         """`noise` is the standard deviation of each blackbox value."""
-        self._ledger, self._caller, self._noise = ledger, caller, noise
-        self._space, self._start = ledger.space, ledger.best
-        self._centre = ledger.best.index
-        self._radius = float(np.clip(2 * math.sqrt(self._level / ledger.spread), 1e-4, 0.3))
-
-    @property
-    def _weights(self) -> Vector:
-        """What a unit of each value is worth in the objective."""
-        direct, through_rows = self._ledger.structure.sensitivity(self._start)
-        return direct + (self._ledger.price or 1.0) * through_rows
+        self._structure, self._sampler, self._noise = structure, sampler, noise
+        self._space, self._caller, self._cache = structure.space, structure.caller, sampler.cache
+        self._start, self._centre = descent.best, descent.best.index
+        self._wanted = descent.wanted(self._start)
+        direct, through_rows = structure.sensitivity(self._start)
+        # What a unit of each value is worth in the objective.
+        self._weights = direct + (descent.price or 1.0) * through_rows
+        radius = 2 * math.sqrt(self._level / self._cache.spread)
+        self._radius = float(np.clip(radius, _NARROWEST, _WIDEST))
 
     @property
     def _level(self) -> float:
         return float(np.linalg.norm(self._weights * self._noise))
 
     def steps(self) -> Steps[Verdict]:
-        ledger, quiet, local, earlier = self._ledger, 0, None, 0.0
+        quiet, local, earlier = 0, None, 0.0
         # Until there is a fit, the answer rests on single calls.
         self._caller.noise = Noise(self._noise, self._level)
         for _ in range(_MOST_ROUNDS):
@@ -58,31 +69,28 @@ class NoisySearch:
                 self._noise, misfit = self._noise * min(misfit, earlier), max(misfit / earlier, 1)
             earlier = misfit
             if misfit > _MISFIT:
-                self._radius *= max((1 / misfit) ** (1 / 3), 0.2)
+                self._radius *= max((1 / misfit) ** (1 / 3), _SHRINK)
             proposal = self._propose(local)
             stay = self._propose(replace(local, lower=self._centre, upper=self._centre))
             if proposal is None or misfit > 3 * _MISFIT:
                 continue
             # Where a noisy constraint rules the centre out, the move's length stands for a gain.
             gain = self._level * self._stride(proposal) / 3
-            if stay is not None and stay.violation < 1e-9:
+            if stay is not None and stay.violation < _ROUND_OFF:
                 gain = stay.objective - proposal.objective
                 # Should the run be cut short, its answer is this fit and no lucky call.
-                yield [
-                    Probe(self._centre, "noise", True, values=self._predicted(local, self._centre))
-                ]
+                yield [self._on_fit(local, self._centre)]
                 self._caller.noise = Noise(self._noise, leverage * max(misfit, 1) * self._level)
-            wanted = 100 * ledger.unwanted(self._start)
-            silent = gain <= max(_QUIET * self._level, wanted) and misfit <= _MISFIT
+            silent = gain <= max(_QUIET * self._level, self._wanted) and misfit <= _MISFIT
             # A step to the region's edge may be the first of many.
             silent = silent and (not gain or self._stride(proposal) < _INSIDE)
             quiet = quiet + 1 if silent else max(quiet - 1, 0)
             self._centre = proposal.index
-            if quiet >= (_QUIET_ROUNDS if self._level > 30 * wanted else 1):
+            if quiet >= (_QUIET_ROUNDS if self._level > _FAINT * self._wanted else 1):
                 yield from self._estimate(local)
                 return Verdict.NOISE
             if misfit < _SNUG:
-                self._radius = min(1.3 * self._radius, 1.0)
+                self._radius = min(_GROW * self._radius, 1.0)
         assert local is not None
         yield from self._estimate(local)
         return Verdict.NOISE_LIMIT
@@ -92,39 +100,30 @@ class NoisySearch:
         return float(self._space.distance(proposal.index, self._centre)) / self._radius
 
     def _box(self) -> tuple[Vector, Vector]:
-        space, width = self._space, self._radius * self._space.scale
-        box = (
-            np.maximum(space.lower, self._centre - width),
-            np.minimum(space.upper, self._centre + width),
-        )
-        return space.holding_integers(self._centre, *box)
+        space, centre = self._space, self._centre
+        return space.holding_integers(centre, *space.around(centre, self._radius))
 
     def _sample(self) -> Steps[None]:
-        # It takes a second to import.
-        from scipy.stats import qmc
-
-        ledger, (low, high) = self._ledger, self._box()
-        uses = min(len(group.peers) or 1 for group in ledger.structure.groups)
-        count = -(-2 * len(terms(ledger.coupled)) // min(uses, 3))
-        shares = qmc.LatinHypercube(self._space.dimension, seed=ledger.random).random(count)
+        structure, (low, high) = self._structure, self._box()
+        count = 2 * coefficient_count(structure.coupled) / min(structure.fewest_uses, _SHARING)
+        angles = self._sampler.latin_hypercube(math.ceil(count), 0 * low, np.pi + 0 * low)
         # Towards the faces, where a call says most about a slope.
-        yield from ledger.ask(
-            low + (high - low) * (1 - np.cos(np.pi * shares)) / 2, "noise", reachable=True
-        )
+        points = low + (high - low) * (1 - np.cos(angles)) / 2
+        yield from self._sampler.ask(points, "noise", reachable=True)
 
     def _fit(self) -> tuple[LocalModels, float, float]:
         """The models around the centre, and in units of the noise their worst miss and error."""
-        ledger, width, models, misfit = self._ledger, self._radius * self._space.scale, [], 0.0
-        leverage = 0.0
-        for group in ledger.structure.groups:
-            points, values = ledger.samples(group, self._centre)
+        width, models, misfit, leverage = self._radius * self._space.scale, [], 0.0, 0.0
+        for group in self._structure.groups:
+            points, values = self._cache.samples(group, self._centre)
             steps = (points - self._centre[group.coordinates]) / width[group.coordinates]
-            near = (np.abs(steps) <= 1.25).all(axis=1) & np.isfinite(values).all(axis=1)
+            near = (np.abs(steps) <= _NEAR).all(axis=1) & np.isfinite(values).all(axis=1)
             if not near.any():
-                models.append(Neighbourhood(ledger, group, self._start).model(self._radius))
+                piece = Neighbourhood(self._structure, self._cache, group, self._start)
+                models.append(piece.model(self._radius))
                 continue
-            fit = regress(steps[near], values[near])
-            models.append(fit.quadratic[:, : features(steps[:1]).shape[1]])
+            fit = fit_through_noise(steps[near], values[near])
+            models.append(fit.quadratic)
             # A value without noise may miss by as much as the noise of the others is worth.
             worth = np.abs(self._weights[group.values]) / (self._level or 1.0)
             noise = self._noise[group.values]
@@ -136,50 +135,37 @@ class NoisySearch:
 
     def _propose(self, local: LocalModels) -> Proposal | None:
         start = replace(self._start, index=np.clip(self._centre, local.lower, local.upper))
-        return self._ledger.structure.propose(local, start, self._ledger.spread)
+        return self._structure.propose(local, start, self._cache.spread)
 
     def _predicted(self, local: LocalModels, index: Vector) -> Vector:
-        steps, groups = (index - local.centre) / local.width, self._ledger.structure.groups
+        steps, groups = (index - local.centre) / local.width, self._structure.groups
         pairs = zip(groups, local.models, strict=True)
         return np.concatenate(
             [model @ features(steps[None, g.coordinates])[0] for g, model in pairs]
         )
 
+    def _on_fit(self, local: LocalModels, index: Vector) -> Probe:
+        return Probe(index, "noise", True, values=self._predicted(local, index))
+
     def _estimate(self, local: LocalModels) -> Steps[None]:
         """From fresh calls, which had no part in choosing the point and so carry no luck."""
-        index, wanted = self._centre, 100 * self._ledger.unwanted(self._start)
+        index, wanted = self._centre, self._wanted
         count = int(np.clip((self._level / (wanted or 1e-300)) ** 2, _FEWEST_DRAWS, _MOST_DRAWS))
         draws = yield from self._draw(index, count)
         noisy = self._noise > 0
         values = np.where(noisy, draws.mean(axis=0), draws[0])
-        spread = np.where(
-            noisy,
-            np.sqrt((draws.var(axis=0, ddof=1) * count + 6 * self._noise**2) / (count + 6)),
-            0.0,
-        )
+        variances = [draws.var(axis=0, ddof=1), self._noise**2]
+        spread = noisy * np.sqrt(np.average(variances, axis=0, weights=[count, _PRIOR_DRAWS]))
         error = float(np.linalg.norm(self._weights * spread)) / math.sqrt(len(draws))
         self._caller.noise = Noise(spread, error)
         (trial,) = yield [Probe(index, "noise", True, values=values)]
         if not trial.feasible:
             # A noisy constraint holds in the mean, so the models are shifted to those means.
-            shifts = np.split(
-                values - self._predicted(local, index),
-                np.cumsum([len(m) for m in local.models])[:-1],
-            )
-            models = [
-                np.column_stack([m[:, 0] + s, m[:, 1:]])
-                for m, s in zip(local.models, shifts, strict=True)
-            ]
-            local = replace(local, models=models)
+            shifts = values - self._predicted(local, index)
+            for group, model in zip(self._structure.groups, local.models, strict=True):
+                model[:, 0] += shifts[group.values]
             if (proposal := self._propose(local)) is not None:
-                yield [
-                    Probe(
-                        proposal.index,
-                        "noise",
-                        True,
-                        values=self._predicted(local, proposal.index),
-                    )
-                ]
+                yield [self._on_fit(local, proposal.index)]
 
     def _draw(self, index: Vector, count: int) -> Steps[Matrix]:
         caller, space = self._caller, self._space
@@ -203,9 +189,9 @@ class NoisySearch:
                     outcome = caller.gateway.known(request)
                     draw[call.values] = outcome if isinstance(outcome, tuple) else draw[call.values]
             return draws
-        inward = np.where(space.upper - index > index - space.lower, 1.0, -1.0) * ~space.integer
+        inward = space.inward(index) * ~space.integer
         points = [index + k * _JITTER * inward * space.detail(index) for k in range(count)]
-        trials: list[Trial] = yield from self._ledger.ask(points, "noise", reachable=True)
+        trials: list[Trial] = yield from self._sampler.ask(points, "noise", reachable=True)
         return np.array(
-            [trial.values for trial in trials if has_values(trial)] or [self._start.values] * 2
+            [trial.values for trial in trials if trial.has_values] or [self._start.values] * 2
         )

@@ -24,7 +24,7 @@ from pof_solvers.surrogates.section import Section, Use, Wishes
 Arguments = tuple[float, ...]
 
 
-class Atlas:
+class SurrogateSet:
     def __init__(self, partition: Partition, gateway: Gateway, seed: int) -> None:
         self.partition, self._gateway, self._seed = partition, gateway, seed
         self._sections: dict[Hashable, Section] = {}

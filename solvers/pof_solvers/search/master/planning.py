@@ -11,9 +11,9 @@ from pof_solvers.core.pieces import Piece, edge_size
 from pof_solvers.engines.interface import Ending
 from pof_solvers.oracle.master import Master
 from pof_solvers.oracle.tasks import Solution
-from pof_solvers.search.doubts import Doubt, chosen_pieces, doubts_in
+from pof_solvers.search.master.doubts import Doubt, chosen_pieces, doubts_in
 from pof_solvers.surrogates.algebra import Algebra, Term, likeness, with_certainty, with_hope
-from pof_solvers.surrogates.atlas import Atlas
+from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
 # As a share of a curve's variation, a miss that may move the optimum far.
 _UPSETTING = 1e-2
@@ -38,8 +38,8 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, atlas: Atlas, master: Master) -> None:
-        self._atlas, self.master, self._partition = atlas, master, atlas.partition
+    def __init__(self, surrogates: SurrogateSet, master: Master) -> None:
+        self._surrogates, self.master, self._partition = surrogates, master, surrogates.partition
         # Where the next solve begins.
         self.point: Vector | None = None
         # The largest miss since the last thorough solve.
@@ -58,7 +58,7 @@ class Planner:
     @property
     def decides_feasibility(self) -> bool:
         """Whether a blackbox is in a constraint, or has failed."""
-        partition, sections = self._partition, self._atlas.sections
+        partition, sections = self._partition, self._surrogates.sections
         failed = any(np.isnan(section.curves[0].y).any() for section in sections)
         return failed or bool(partition.subproblem.rows_among(partition.opaque).any())
 
@@ -81,7 +81,7 @@ class Planner:
 
     def _note_pulls(self, frozen: Algebra, point: Vector) -> None:
         """Tell each section which way the algebra alone would carry its argument for ever."""
-        uses = list(self._atlas.uses.values())
+        uses = list(self._surrogates.uses.values())
         positions = self.master.at([use.position for _, use in uses], frozen.values, point)
         for (section, use), x in zip(uses, positions, strict=True):
             if abs(x) > _RUNAWAY * section.curves[0].width and math.isinf(use.span[x > 0]):
@@ -89,7 +89,7 @@ class Planner:
 
     def narrow_ranges(self, values: Vector) -> None:
         """A large model converges only near its solutions, so no piece should lie far from them."""
-        master, uses, frozen = self.master, self._atlas.uses.values(), self._constants(values)
+        master, uses, frozen = self.master, self._surrogates.uses.values(), self._constants(values)
         # A proof must not rest on local solves.
         declared = any(section.direction for section, _ in uses)
         nested = any(call.wave for call in self._partition.calls)
@@ -98,42 +98,48 @@ class Planner:
         endless = [use.position for _, use in uses if math.isinf(use.span[1] - use.span[0])]
         if self.point is not None and len(endless) <= _MOST_NARROWED:
             ranges = {x: master.local_range(x, frozen.values, self.point) for x in endless}
-            self._atlas.narrow(ranges)
+            self._surrogates.narrow(ranges)
 
     def hopeful(self, others: Algebra, best: float) -> Plan | None:
         """With the unexplored stretches at their best. `others` has the other blackboxes."""
-        master, atlas = self.master, self._atlas
-        if not atlas.has_values:
+        master, surrogates = self.master, self._surrogates
+        if not surrogates.has_values:
             return None
         convex = self._is_convex(others)
-        few = len(atlas.uses) <= (_MOST_OUTLINED if master.globally else _MOST_OUTLINED_LOCALLY)
+        few = len(surrogates.uses) <= (
+            _MOST_OUTLINED if master.globally else _MOST_OUTLINED_LOCALLY
+        )
         outlined = master.needs_linear_pieces and self._has_choices and (few or master.globally)
         if not self._has_choices and not convex and master.is_small and few:
             # Only the curves are not convex, and an engine can choose among their pieces.
-            uses = atlas.uses.values()
-            lines = {symbol: use.position for _, use in uses for symbol in atlas.symbols(use)}
+            uses = surrogates.uses.values()
+            lines = {symbol: use.position for _, use in uses for symbol in surrogates.symbols(use)}
             outlined = master.is_convex(lines | others.values)
-        algebra = with_hope(atlas, others, outlined=outlined)
+        algebra = with_hope(surrogates, others, outlined=outlined)
         return self._solve(algebra, math.inf if others.values else best, convex)
 
     def certain(self, best: float) -> Plan | None:
         """On the declared directions and the calls alone, so that its bound is true."""
-        atlas = self._atlas
-        algebra = with_certainty(atlas) if atlas.complete and atlas.has_values else None
+        surrogates = self._surrogates
+        algebra = (
+            with_certainty(surrogates) if surrogates.complete and surrogates.has_values else None
+        )
         return None if algebra is None else self._solve(algebra, best, self._is_convex(Algebra()))
 
     @property
     def _has_choices(self) -> bool:
-        return self.master.has_choices or not self._atlas.smooth or bool(self._atlas.grids)
+        return (
+            self.master.has_choices or not self._surrogates.smooth or bool(self._surrogates.grids)
+        )
 
     def _is_convex(self, others: Algebra) -> bool:
         plain = not self._has_choices and not others.values
-        return plain and self.master.is_convex(likeness(self._atlas))
+        return plain and self.master.is_convex(likeness(self._surrogates))
 
     def _solve(self, algebra: Algebra, best: float, convex: bool) -> Plan | None:
-        master, atlas = self.master, self._atlas
+        master, surrogates = self.master, self._surrogates
         # The best point so far is a solution too, unless a spline or a model stands for its values.
-        known = math.inf if atlas.has_splines or atlas.grids else best
+        known = math.inf if surrogates.has_splines or surrogates.grids else best
         # A large problem has its many starts once, and again at the index that is returned.
         affordable = master.is_small or not self._solved
         thorough = not convex and affordable and self.upset > _UPSETTING

@@ -12,8 +12,15 @@ from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.solvers import solver_for
 from pof_solvers.reductions.elastic import make_elastic
-from pof_solvers.search.fitting import basis
-from pof_solvers.search.structure import LocalModels, Proposal
+from pof_solvers.search.direct.local_models import LocalModels, Proposal
+from pof_solvers.surrogates.polynomials import basis
+
+# In sizes of the objective, the price of a violation where the models allow no feasible point.
+_ELASTIC_PRICE = 1e5
+# In tolerances, the violation of an explicit row that rules a proposal out.
+_BROKEN = 100
+# As a share of its size, how near its limit a row is active.
+_ACTIVE = 1e-5
 
 
 class TrustRegionProblem:
@@ -99,6 +106,7 @@ class TrustRegionProblem:
         parameters = np.concatenate(parts)
         if not np.isfinite(parameters).all():
             return None
+        # IPOPT would take a small objective for solved anywhere.
         weight = 10.0 ** np.clip(np.floor(-np.log10(size + 1e-300)), 0, 10)
         dimension = self._dimension
 
@@ -120,14 +128,14 @@ class TrustRegionProblem:
         start, price = np.append(to_steps(index), point), 0.0
         attempt = solve(start, local.lower, local.upper, price)
         if attempt.ending is not Ending.SOLVED and self._slacks:
-            price = 1e5 * size
+            price = _ELASTIC_PRICE * size
             attempt = solve(start, local.lower, local.upper, price)
         found = local.centre + local.width * attempt.point[:dimension]
         found = np.clip(found, local.lower, local.upper)
         objective, violations = self._assess(attempt.point, parameters)
         tolerances = self._solver.tolerances
         # A stalled solve still proposes, since the index is then evaluated on its own merits.
-        if not np.isfinite(objective) or (violations > 100 * tolerances)[~self._soft].any():
+        if not np.isfinite(objective) or (violations > _BROKEN * tolerances)[~self._soft].any():
             return None
 
         settled = self._space.settle(found, local.lower, local.upper, local.centre)
@@ -144,7 +152,7 @@ class TrustRegionProblem:
             settled = np.where(held, settled, mended) if again.ending is Ending.SOLVED else found
         hard = self._hard
         rows = self._measure(attempt.point[: len(hard.variables)], parameters)[1:]
-        active = np.minimum(rows - hard.row_lower, hard.row_upper - rows) < 1e-5 * (
+        active = np.minimum(rows - hard.row_lower, hard.row_upper - rows) < _ACTIVE * (
             1 + np.abs(rows)
         )
         duals = np.abs(self._solver.row_duals(attempt)[self._soft & active])

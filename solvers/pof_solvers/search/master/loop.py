@@ -11,15 +11,15 @@ from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.options import Options
 from pof_solvers.oracle.master import Master
-from pof_solvers.search.doubts import Doubt
-from pof_solvers.search.learning import learning_probes
-from pof_solvers.search.planning import Plan, Planner
+from pof_solvers.search.master.doubts import Doubt
+from pof_solvers.search.master.learning import learning_probes
+from pof_solvers.search.master.planning import Plan, Planner
 from pof_solvers.search.stopping import Verdict, negligible_gain
 from pof_solvers.search.trials import Probe, Steps, Trial
 from pof_solvers.surrogates.algebra import Algebra
-from pof_solvers.surrogates.atlas import Atlas
 from pof_solvers.surrogates.section import COVERING_PARTS, Section, Wishes
 from pof_solvers.surrogates.statement import is_unresolved
+from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
 _MOST_ROUNDS = 80
 # Enough for a rough guess to choose a piece. The direct search finds the digits.
@@ -49,16 +49,20 @@ _MOST_PARTS = 8 * COVERING_PARTS
 class MasterSearch:
     def __init__(
         self,
-        atlas: Atlas,
+        surrogates: SurrogateSet,
         master: Master,
         caller: Caller,
         options: Options,
         spare: Callable[[], int],
     ) -> None:
         """`spare` tells how many evaluations are left."""
-        self.atlas, self._planner, self._caller = atlas, Planner(atlas, master), caller
+        self.surrogates, self._planner, self._caller = (
+            surrogates,
+            Planner(surrogates, master),
+            caller,
+        )
         self._options, self._spare = options, spare
-        self.best = Trial(np.zeros(atlas.partition.dimension))
+        self.best = Trial(np.zeros(surrogates.partition.dimension))
         # On the objective of the whole model, from declared directions.
         self.bound = -math.inf
         self._others, self._spread = Algebra(), 0.0
@@ -94,8 +98,8 @@ class MasterSearch:
             if (yield from self._visit_cells(plan)):
                 continue
             # Evaluate its point.
-            before, explored, calls = self.best, self.atlas.explored, self._calls
-            self.atlas.take_surprise()
+            before, explored, calls = self.best, self.surrogates.explored, self._calls
+            self.surrogates.take_surprise()
             if self._deserves_evaluation(plan):
                 yield from self._follow(plan)
                 patience -= self.best is before
@@ -105,10 +109,10 @@ class MasterSearch:
             idle = idle + 1 if self.best is before and not plan.doubts else 0
             if self._promises(plan):
                 yield from self._refine(plan)
-                outlined = self.atlas.has_splines and idle < _IDLE_ROUNDS
+                outlined = self.surrogates.has_splines and idle < _IDLE_ROUNDS
                 if outlined or (plan.doubts and self._calls > calls):
                     continue
-            if self._is_surprised() or self.atlas.explored != explored:
+            if self._is_surprised() or self.surrogates.explored != explored:
                 continue
             if not self.best.feasible:
                 return None
@@ -120,15 +124,15 @@ class MasterSearch:
         return None
 
     def _begin(self, start: Vector, solved: bool) -> Steps[None]:
-        atlas, self.best = self.atlas, Trial(start)
+        surrogates, self.best = self.surrogates, Trial(start)
         if solved:
             yield from self._evaluate(start, "start")
         else:
-            atlas.expect(start)
+            surrogates.expect(start)
             yield [Probe(start, "start", True, self._caller.requests(start))]
-            atlas.update()
-        atlas.mark_start()
-        if atlas.endless or not self._planner.master.is_small:
+            surrogates.update()
+        surrogates.mark_start()
+        if surrogates.endless or not self._planner.master.is_small:
             values = self._caller.known_values(start)
             if np.isfinite(values).all():
                 yield from self._try_frozen(values)
@@ -138,16 +142,19 @@ class MasterSearch:
         index = self._planner.frozen(values, self.best.value - self._negligible)
         if index is not None:
             yield from self._evaluate(index, "algebra")
-            self.atlas.mark_start()
+            self.surrogates.mark_start()
         if self.best.feasible:
             self._planner.narrow_ranges(values)
 
     def _learn_patterns(self) -> Steps[bool]:
         """False if a blackbox fits none, or the descent may have no end."""
-        atlas = self.atlas
-        while (yield from self._learn(atlas.wanted())):
+        surrogates = self.surrogates
+        while (yield from self._learn(surrogates.wanted())):
             pass
-        return not (atlas.drop_rough() or (atlas.endless and atlas.distance_from_start() > _ASTRAY))
+        return not (
+            surrogates.drop_rough()
+            or (surrogates.endless and surrogates.distance_from_start() > _ASTRAY)
+        )
 
     def _plan(self) -> Plan | None:
         return self._noted(self._planner.hopeful(self._others, self.best.value))
@@ -165,7 +172,7 @@ class MasterSearch:
 
     @property
     def _most_rounds(self) -> int:
-        grids = self.atlas.grids
+        grids = self.surrogates.grids
         guessing = any(grid.is_rough_guess for grid in grids)
         return _GUESSING_ROUNDS if guessing else _MOST_ROUNDS * (1 + 2 * len(grids))
 
@@ -178,7 +185,7 @@ class MasterSearch:
         return negligible_gain(self.best.value, self._spread, self._options.smallest_gain)
 
     def _is_surprised(self) -> bool:
-        surprise = self.atlas.take_surprise()
+        surprise = self.surrogates.take_surprise()
         self._planner.upset = max(self._planner.upset, surprise)
         return surprise > _PREDICTED
 
@@ -209,15 +216,15 @@ class MasterSearch:
     def _visit_cells(self, plan: Plan) -> Steps[bool]:
         """A cell that is only hoped to be good is called before its edges are located."""
         wishes: dict[Section, Sequence[float]] = {}
-        for grid in self.atlas.grids if self._promises(plan) else ():
+        for grid in self.surrogates.grids if self._promises(plan) else ():
             wishes.update(grid.visits(self._planner.place(plan)[0]))
         return (yield from self._learn(wishes))
 
     def _evaluate(self, index: Vector, step: str) -> Steps[None]:
-        self.atlas.expect(index)
+        self.surrogates.expect(index)
         (trial,) = yield [Probe(index, step, True)]
         self.best = min(self.best, trial, key=lambda entry: entry.rank)
-        self.atlas.update()
+        self.surrogates.update()
 
     def _learn(self, wishes: Wishes, step: str = "learn") -> Steps[bool]:
         """True if there was anything to call."""
@@ -231,22 +238,22 @@ class MasterSearch:
                 batch = [replace(probe, requests=()) for probe in batch]
             trials = yield batch
             self.best = min([self.best, *trials], key=lambda entry: entry.rank)
-            self.atlas.update()
+            self.surrogates.update()
         return self._calls > known
 
     @property
     def _solves_lessons(self) -> bool:
         """Where the budget may end before the surrogates help, or a line search may follow."""
-        atlas = self.atlas
+        surrogates = self.surrogates
         if (
-            not atlas.complete
-            or atlas.grids
-            or any(u.coordinate is None for _, u in atlas.uses.values())
+            not surrogates.complete
+            or surrogates.grids
+            or any(u.coordinate is None for _, u in surrogates.uses.values())
         ):
             return False
-        curves = [curve for section in atlas.sections for curve in section.curves]
+        curves = [curve for section in surrogates.sections for curve in section.curves]
         unruled = any(curve.pair is not None and not curve.is_ruled for curve in curves)
-        cheap = atlas.partition.dimension == 1 and not self._planner.master.has_choices
+        cheap = surrogates.partition.dimension == 1 and not self._planner.master.has_choices
         return self._frugal or (cheap and unruled)
 
     def _save(self) -> Steps[None]:
@@ -285,17 +292,17 @@ class MasterSearch:
         return turn > 0
 
     def _cover(self, parts: int) -> Steps[bool]:
-        wishes = {section: section.covering(parts) for section in self.atlas.sections}
+        wishes = {section: section.covering(parts) for section in self.surrogates.sections}
         return (yield from self._learn(wishes, "covering"))
 
     def _in_use(self) -> dict[Section, list[float]]:
         """The positions of all uses at the best point."""
-        atlas, best = self.atlas, self.best
+        surrogates, best = self.surrogates, self.best
         assert best.values is not None
         arguments = self._caller.arguments(np.append(best.index, best.values))
         return {
-            section: [atlas.position(use, arguments, best.index) for use in section.uses]
-            for section in atlas.sections
+            section: [surrogates.position(use, arguments, best.index) for use in section.uses]
+            for section in surrogates.sections
         }
 
     def _is_explained(self, plan: Plan) -> bool:
@@ -309,18 +316,20 @@ class MasterSearch:
         wishes: dict[Section, Sequence[float]] = {
             section: section.polling(positions) for section, positions in self._in_use().items()
         }
-        for grid in self.atlas.grids:
+        for grid in self.surrogates.grids:
             wishes.update(grid.checks(self.best.index))
         yield from self._learn(wishes, "poll")
 
     def _prove(self) -> Steps[bool]:
         """Close the gap on the declared directions and the calls alone, if that is affordable."""
-        grids, gaps = self.atlas.grids, []
+        grids, gaps = self.surrogates.grids, []
         for _ in range(_PROOF_ROUNDS * (1 + 2 * len(grids))):
             plan = self.tighten_bound()
             gaps.append(self.best.value - self.bound)
             # Along a slope a proof takes thousands of calls, and each round gains less.
-            slow = self.atlas.has_slopes and gaps[-1] > _SLOW * min(gaps[:-2], default=math.inf)
+            slow = self.surrogates.has_slopes and gaps[-1] > _SLOW * min(
+                gaps[:-2], default=math.inf
+            )
             if self._is_proved() or slow:
                 break
             index = self._planner.index(plan.algebra, plan.solution.point) if plan else None
@@ -329,7 +338,9 @@ class MasterSearch:
                 continue
             if plan is not None and not grids and self._deserves_evaluation(plan):
                 yield from self._follow(plan)
-            elif not plan or not (yield from self._refine(plan, 1 + 3 * self.atlas.has_slopes)):
+            elif not plan or not (
+                yield from self._refine(plan, 1 + 3 * self.surrogates.has_slopes)
+            ):
                 break
         return self._is_proved()
 

@@ -1,0 +1,1 @@
+"""The direct search, for blackboxes that no surrogate explains across their range."""

@@ -1,0 +1,1 @@
+"""The search on learned surrogates, whose one step is the master problem."""
