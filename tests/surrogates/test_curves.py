@@ -133,5 +133,4 @@ def test_equal_values_across_a_valley_are_not_taken_for_a_flat():
 
     span = -4000.0, 4000.0
     curve = sampled(valley, [*probing.filling([], span, 12, False, 0), 0, 2], span)
-    assert curve.has_flats
-    assert not sampled(valley, [*curve.x, *probing.mirror_tests(curve)], span).has_flats
+    assert not curve.has_flats

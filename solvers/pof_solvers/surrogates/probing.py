@@ -19,6 +19,10 @@ _ACCURACY = 1e-3
 _NARROW = 0.02
 # Where one end of a gap is so many times the other, the middle is taken by ratio.
 _LOPSIDED = 50
+# In parts of a span: by how much a gap may exceed one, and how far a point is moved at random.
+_SLACK, _JITTER = 0.3, 0.15
+# As a share of a gap, how far inside it a wish must lie to be called itself.
+_INSIDE = 0.02
 
 
 def filling(
@@ -32,8 +36,10 @@ def filling(
     inner = points[bisect.bisect_right(points, low) : bisect.bisect_left(points, high)]
     known, found = [low, *inner, high], [low, high]
     for left, right in pairwise(known):
-        count = math.ceil(parts * (right - left) / (high - low) - 0.3) if high > low else 0
-        shares = (np.arange(1, count) + random.uniform(-0.15, 0.15, max(count - 1, 0))) / count
+        count = math.ceil(parts * (right - left) / (high - low) - _SLACK) if high > low else 0
+        shares = (
+            np.arange(1, count) + random.uniform(-_JITTER, _JITTER, max(count - 1, 0))
+        ) / count
         found += (left + (right - left) * shares).tolist()
     if whole:
         return list(
@@ -61,16 +67,6 @@ def slope_tests(curve: Curve) -> list[float]:
         x for x, y in zip(curve.points[:-1], curve.y, strict=False) if y == y and not is_short(x)
     ]
     return [generic[len(generic) // 2] + step] if generic else []
-
-
-def mirror_tests(curve: Curve) -> list[float]:
-    """Two round arguments of equal value may face each other across a valley, and not a flat."""
-    flats = [run for run in curve.runs if run.kind == "flat"]
-    if curve.whole or curve.stepped or len(flats) != 1:
-        return []
-    low, high = flats[0].first, flats[0].last
-    alone = curve.points.index(high) == curve.points.index(low) + 1
-    return [middle(curve, low, high)] if alone and is_short(low) and is_short(high) else []
 
 
 def kink_tests(curve: Curve) -> list[float]:
@@ -133,7 +129,7 @@ def locating(
             if abs((high if side > 0 else low) - outer) > latest - earliest + 2 * resolution:
                 return outer + side * resolution / 2
             return inner - side * resolution / 2
-    near = 0.02 * (high - low)
+    near = _INSIDE * (high - low)
     if low + near < wish < high - near and beside_landmark(low, high, resolution) is None:
         return wish
     if low * high > 0 and max(low / high, high / low) > _LOPSIDED:

@@ -60,7 +60,10 @@ def flats(x: list[float], y: list[float], shortest: float) -> list[Stretch]:
 
 
 def straight_stretches(x: list[float], y: list[float], width: float, whole: bool) -> list[Stretch]:
-    found = flats(x, y, 1.5 if whole else _SHORTEST_FLAT * width)
+    level = flats(x, y, 1.5 if whole else _SHORTEST_FLAT * width)
+    # Two round arguments of equal value may face each other across a valley.
+    telling = whole or any(b > a + 1 or not _are_round(x[a : b + 1]) for _, a, b in level)
+    found = level if telling else []
     ends = [0, *(end for _, *pair in found for end in pair), len(x) - 1]
     for first, stop in zip(ends[::2], ends[1::2], strict=True):
         while first + 2 <= stop:
@@ -89,7 +92,11 @@ def _is_telling(x: list[float], width: float, whole: bool) -> bool:
     spread = max(((inner - x[0]) * (x[-1] - inner) for inner in x[1:-1]), default=0.0)
     if whole:
         return len(x) > 3
-    return spread >= (_SHORTEST_LINE * width) ** 2 and (len(x) > 4 or not all(map(is_short, x)))
+    return spread >= (_SHORTEST_LINE * width) ** 2 and (len(x) > 4 or not _are_round(x))
+
+
+def _are_round(x: list[float]) -> bool:
+    return all(map(is_short, x))
 
 
 def curved_stretches(x: Vector, y: Vector, open_: Vector) -> tuple[list[Stretch], Vector]:

@@ -213,7 +213,6 @@ class Section:
             return self.fresh([low + share * (high - low)] * (count < 2))
         return (
             self._filling([self.window(self.span)], _OPENING_PARTS, [0.0, *self._near_start()])
-            or self.fresh(x for c in self.curves for x in probing.mirror_tests(c))
             or self.fresh(
                 x for c in self.curves if not self.blurred for x in probing.slope_tests(c)
             )

@@ -82,6 +82,7 @@ class Samples:
                     return None
                 stride = max(stride, _GROWTH * behind.width)
             return min(max(here + sign * stride, self.lower), self.upper)
+        hiding = _HIDING * resolution
         pairs = [
             (side, other)
             for side, other in ((left, right), (right, left))
@@ -89,11 +90,7 @@ class Samples:
             and (
                 _dip(side, other) > negligible
                 # Seen from afar, a dip right beside a wall looks like a straight run.
-                or (
-                    _jumps(other, side)
-                    and side.rise > negligible
-                    and side.width > _HIDING * resolution
-                )
+                or (_jumps(other, side) and side.rise > negligible and side.width > hiding)
             )
         ]
         if not pairs:

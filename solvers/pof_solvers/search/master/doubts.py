@@ -1,7 +1,8 @@
 """Where the master problem's choice counts on a value that no call has shown."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 from pof_solvers.core.pieces import Piece, edge_size
@@ -13,6 +14,10 @@ from pof_solvers.surrogates.curve import Gap
 
 # An engine may miss an edge by this share of its size.
 _SLIP = 2e-8
+# As a share of a gap, how far inside it a wish must lie to be called itself.
+_INSIDE = 0.1
+# The bisections of one edge before the master problem is solved again, and how often they double.
+_FIRST_BISECTIONS, _DOUBLINGS = 3, 5
 
 
 @dataclass(frozen=True)
@@ -42,13 +47,14 @@ class Doubt:
             return guessed
         if gap is None or curve.is_located(gap):
             return []
-        near = 0.1 * (gap.high - gap.low)
+        near = _INSIDE * (gap.high - gap.low)
         if self.side:
             first = probing.locating(curve, gap, self.side, self.wish, section.landmarks)
         elif gap.low + near < self.wish < gap.high - near:
             first = self.wish
         else:
             first = probing.middle(curve, gap.low, gap.high)
+        # Slightly uneven, so as not to be round.
         shares = [(k + 0.97) / count for k in range(count - 1)]
         others = [probing.middle(curve, gap.low, gap.high, share) for share in shares]
         found = section.fresh([first, *others])
@@ -64,6 +70,22 @@ class Doubt:
         assert run is not None
         # A wish that the calls have shut out was for the far end of the gap, or is over.
         return run.kind != "point" or not curve.has_slopes
+
+
+class Bisections:
+    """An edge that the master problem keeps returning to gets ever more of them in a row."""
+
+    def __init__(self) -> None:
+        self._returns: Counter[Hashable] = Counter()
+
+    def allow(self, doubts: Sequence[Doubt], stake: float, *, dear: bool) -> dict[Doubt, float]:
+        """`stake` is in negligible gains. A `dear` master problem is solved less often."""
+        edges = {d: (d.term.section, d.term.curve.label(d.anchor), d.side) for d in doubts}
+        turns = {d: min(self._returns[edge] + 2 * dear, _DOUBLINGS) for d, edge in edges.items()}
+        self._returns.update(set(edges.values()))
+        # Each halves what is at stake, and a quarter of a negligible gain may be left.
+        needed = math.log2(max(4 * stake, 2))
+        return {d: min(_FIRST_BISECTIONS * 2**count, needed) for d, count in turns.items()}
 
 
 def chosen_pieces(algebra: Algebra, choices: Choices | None) -> Mapping[Term, tuple[Piece, float]]:

@@ -1,7 +1,7 @@
 """The loop on learned surrogates: learn, solve the master problem, evaluate, cover, poll, stop."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -11,11 +11,11 @@ from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.options import Options
 from pof_solvers.oracle.master import Master
-from pof_solvers.search.master.doubts import Doubt
+from pof_solvers.search.master.doubts import Bisections
 from pof_solvers.search.master.learning import learning_probes
 from pof_solvers.search.master.planning import Plan, Planner
 from pof_solvers.search.stopping import Verdict, negligible_gain
-from pof_solvers.search.trials import Probe, Steps, Trial
+from pof_solvers.search.trials import Probe, Steps, Trial, better
 from pof_solvers.surrogates.algebra import Algebra
 from pof_solvers.surrogates.section import COVERING_PARTS, Section, Wishes
 from pof_solvers.surrogates.statement import is_unresolved
@@ -30,8 +30,12 @@ _IDLE_ROUNDS = 6
 _PROOF_ROUNDS = 25
 # With slopes, a proof is given up once two rounds leave this share of the gap.
 _SLOW = 0.2
-# Bisections of one edge before the master problem is solved again. They double each time.
-_FIRST_BISECTIONS = 3
+# In negligible gains, the least that is worth an evaluation.
+_LEAST_GAIN = 0.01
+# A gain is large if it is so many times what is in doubt, and so many negligible ones.
+_OUTWEIGHS, _LARGE = 10, 1e3
+# Along a slope, so many calls at once cut a gap for a proof.
+_SLOPE_CALLS = 4
 # As a share of a curve's variation, a miss that is no news.
 _PREDICTED = 1e-7
 # In negligible gains, a shortfall that no engine's tolerance explains.
@@ -65,8 +69,8 @@ class MasterSearch:
         self.best = Trial(np.zeros(surrogates.partition.dimension))
         # On the objective of the whole model, from declared directions.
         self.bound = -math.inf
-        self._others, self._spread = Algebra(), 0.0
-        self._bisections: Counter[tuple[Section, float, int]] = Counter()
+        self._others, self._spread, self._idle = Algebra(), 0.0, 0
+        self._bisections = Bisections()
         self._saved, self._frugal = False, spare() <= _SMALL_BUDGET
 
     def steps(self, start: Vector, *, solved: bool) -> Steps[Verdict | None]:
@@ -83,45 +87,51 @@ class MasterSearch:
         self, best: Trial, others: Algebra, patience: float = math.inf
     ) -> Steps[Verdict | None]:
         """`others` has the models of other blackboxes, and `patience` limits the misses on them."""
-        self.best, self._others, idle, parts = best, others, 0, COVERING_PARTS
+        self.best, self._others, self._idle = best, others, 0
         for _ in range(self._most_rounds):
-            # Learn.
-            if not (yield from self._learn_patterns()):
-                return None
-            # Solve the master problem.
-            plan = self._plan()
+            plan = yield from self._learn_and_solve()
             if plan is None:
-                parts *= 2
-                if (yield from self._seek_feasible_piece(parts)):
-                    continue
                 return None
-            if (yield from self._visit_cells(plan)):
-                continue
-            # Evaluate its point.
             before, explored, calls = self.best, self.surrogates.explored, self._calls
-            self.surrogates.take_surprise()
             if self._deserves_evaluation(plan):
                 yield from self._follow(plan)
                 patience -= self.best is before
             if patience <= 0:
                 return None
-            # Call where its promise rests on a guess.
-            idle = idle + 1 if self.best is before and not plan.doubts else 0
-            if self._promises(plan):
-                yield from self._refine(plan)
-                outlined = self.surrogates.has_splines and idle < _IDLE_ROUNDS
-                if outlined or (plan.doubts and self._calls > calls):
-                    continue
+            if (yield from self._test_promise(plan, before, calls)):
+                continue
             if self._is_surprised() or self.surrogates.explored != explored:
                 continue
             if not self.best.feasible:
                 return None
-            # Cover and poll, and stop if the surrogates foresaw those calls.
             yield from self._cover(COVERING_PARTS)
             yield from self._poll()
             if not self._is_surprised():
                 return Verdict.SURROGATE if self._is_explained(plan) else None
         return None
+
+    def _learn_and_solve(self) -> Steps[Plan | None]:
+        """The master problem's solution, once the surrogates want no more calls."""
+        parts = COVERING_PARTS
+        while (yield from self._learn_patterns()):
+            plan = self._plan()
+            if plan is None:
+                parts *= 2
+                if not (yield from self._seek_feasible_piece(parts)):
+                    break
+            elif not (yield from self._visit_cells(plan)):
+                self.surrogates.take_surprise()
+                return plan
+        return None
+
+    def _test_promise(self, plan: Plan, before: Trial, calls: int) -> Steps[bool]:
+        """Call where it rests on a guess. True if the master problem may now choose otherwise."""
+        self._idle = self._idle + 1 if self.best is before and not plan.doubts else 0
+        if not self._promises(plan):
+            return False
+        yield from self._refine(plan)
+        outlined = self.surrogates.has_splines and self._idle < _IDLE_ROUNDS
+        return outlined or bool(plan.doubts and self._calls > calls)
 
     def _begin(self, start: Vector, solved: bool) -> Steps[None]:
         surrogates, self.best = self.surrogates, Trial(start)
@@ -195,11 +205,11 @@ class MasterSearch:
     def _deserves_evaluation(self, plan: Plan) -> bool:
         """While an edge is in doubt the point will move again, so only a large gain is secured."""
         sure, hope, best = plan.solution.objective, plan.solution.hope, self.best.value
-        if not sure < best - self._negligible / 100:
+        if not sure < best - _LEAST_GAIN * self._negligible:
             return False
         negligible = negligible_gain(sure, self._spread, self._options.smallest_gain)
         settled = not plan.doubts or sure - hope <= negligible / 2
-        return settled or best - sure > max(10 * (sure - hope), 1e3 * negligible)
+        return settled or best - sure > max(_OUTWEIGHS * (sure - hope), _LARGE * negligible)
 
     def _follow(self, plan: Plan) -> Steps[None]:
         """Evaluate the master problem's point."""
@@ -223,7 +233,7 @@ class MasterSearch:
     def _evaluate(self, index: Vector, step: str) -> Steps[None]:
         self.surrogates.expect(index)
         (trial,) = yield [Probe(index, step, True)]
-        self.best = min(self.best, trial, key=lambda entry: entry.rank)
+        self.best = better(self.best, trial)
         self.surrogates.update()
 
     def _learn(self, wishes: Wishes, step: str = "learn") -> Steps[bool]:
@@ -237,7 +247,7 @@ class MasterSearch:
             if self._solves_lessons:
                 batch = [replace(probe, requests=()) for probe in batch]
             trials = yield batch
-            self.best = min([self.best, *trials], key=lambda entry: entry.rank)
+            self.best = better(self.best, *trials)
             self.surrogates.update()
         return self._calls > known
 
@@ -267,20 +277,9 @@ class MasterSearch:
         """Call where the plan is in doubt, for as long as that can matter. True if it did."""
         sure = min(plan.solution.objective, self.best.value)
         negligible = negligible_gain(sure, self._spread, self._options.smallest_gain)
-        needed = (
-            math.log2(max(4 * (sure - plan.solution.hope) / negligible, 2)) if negligible else 99
-        )
-        allowed = {}
-        for doubt in plan.doubts:
-            key = doubt.term.section, doubt.term.curve.label(doubt.anchor), doubt.side
-            # A master problem that runs into its limit is too dear to solve often.
-            turns = self._bisections[key] + 2 * (not plan.solution.converged)
-            allowed[doubt] = min(_FIRST_BISECTIONS * 2 ** min(turns, 5), needed)
-        self._bisections.update(
-            {(d.term.section, d.term.curve.label(d.anchor), d.side) for d in allowed}
-        )
-        doubts: Sequence[Doubt] = plan.doubts
-        turn = 0
+        stake = (sure - plan.solution.hope) / negligible if negligible else math.inf
+        allowed = self._bisections.allow(plan.doubts, stake, dear=not plan.solution.converged)
+        doubts, turn = plan.doubts, 0
         while doubts:
             wishes: dict[Section, list[float]] = defaultdict(list)
             for doubt in doubts:
@@ -336,11 +335,10 @@ class MasterSearch:
             wishes = {s: x for grid in grids for s, x in grid.tightening(index).items()}
             if (yield from self._learn(wishes)):
                 continue
+            count = _SLOPE_CALLS if self.surrogates.has_slopes else 1
             if plan is not None and not grids and self._deserves_evaluation(plan):
                 yield from self._follow(plan)
-            elif not plan or not (
-                yield from self._refine(plan, 1 + 3 * self.surrogates.has_slopes)
-            ):
+            elif not plan or not (yield from self._refine(plan, count)):
                 break
         return self._is_proved()
 
