@@ -110,7 +110,7 @@ class _Search(Record):
             self._attempt(task.initial, "cold")
         if not task.neighbours and task.convex and not self.settled:
             self._attempt_plainly()
-        if not (task.convex and (self.settled or self._proved_infeasible)):
+        if not (task.convex and self.settled) and not self._proved_infeasible:
             self._explore()
         if not self.settled and not self._proved_infeasible:
             self._attempt(self.point, "careful")

@@ -76,6 +76,12 @@ class Oracle:
         return is_convex(self.multistart.local.opened, self.partition.parameter_bounds)
 
     @cached_property
+    def _convex_rows(self) -> bool:
+        opened = self.multistart.local.opened
+        rows = replace(opened, objective=opened.graph.constant(0))
+        return self.convex or is_convex(rows, self.partition.parameter_bounds)
+
+    @cached_property
     def _relevant(self) -> Vector:
         """Which parameters can move the solution, as opposed to only its value."""
         terms = additive_terms(self.program, self.program.objective)
@@ -222,7 +228,8 @@ class Oracle:
         neighbours = [] if nearest is None else [nearest]
         seed = int(self._random.integers(2**62))
         convex = self.convex or self._convex_at(parameters)
-        return Task(parameters, self.initial, neighbours, convex, min(fewest, most), most, seed)
+        starts = min(fewest, most), most
+        return Task(parameters, self.initial, neighbours, convex, *starts, seed, self._convex_rows)
 
     def _convex_at(self, parameters: Vector) -> bool:
         """Whether the signs of these blackbox values, such as a price, complete the proof."""
@@ -263,12 +270,12 @@ class Oracle:
         if point is not None:
             if self._is_violated(point, task.parameters):
                 return replace(solution, ending=Ending.INFEASIBLE, point=point)
-        elif not task.convex:
+        elif not task.convex and not task.convex_rows:
             return solution
-        # A convex task takes IPOPT's first word for infeasibility, which is now in doubt.
+        # On convex rows IPOPT's first word for infeasibility was taken, and is now in doubt.
         retry = replace(task, convex=False, most_starts=1) if task.convex else task
         start = Solution(Ending.SOLVED, solution.point if point is None else point)
-        again = self.multistart.solve(replace(retry, neighbours=[start]))
+        again = self.multistart.solve(replace(retry, neighbours=[start], convex_rows=False))
         if again.ending in (Ending.SOLVED, Ending.UNBOUNDED):
             return replace(again, convex=task.convex)
         return replace(again, point=start.point)

@@ -42,9 +42,10 @@ class Record:
 
     @property
     def _proved_infeasible(self) -> bool:
-        """IPOPT's verdict is global on a convex program, and the oracle double-checks it."""
+        """IPOPT's verdict is global on convex rows, and the oracle double-checks it."""
         verdict = bool(self.attempts) and self.attempts[-1].ending is Ending.INFEASIBLE
-        return self.task.convex and verdict
+        unfound = not np.isfinite(self.best).all()
+        return verdict and (self.task.convex or (self.task.convex_rows and unfound))
 
     @property
     def _open(self) -> Vector:

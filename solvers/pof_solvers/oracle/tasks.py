@@ -54,5 +54,7 @@ class Task:
     fewest_starts: int
     most_starts: int
     seed: int
+    # Whether the rows alone are convex, so that IPOPT's word for infeasibility holds everywhere.
+    convex_rows: bool = False
     # Whether the neighbours solved quite another subproblem.
     distant: bool = False

@@ -10,7 +10,6 @@ from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.builtins import reveal
 from pof_solvers.core.errors import ModelError, Stopped
-from pof_solvers.core.index import COMFORTABLE_DIMENSION
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.conflict import conflict
 from pof_solvers.oracle.master import Master
@@ -105,7 +104,8 @@ class Run:
             start = starting_index(self.caller, session.options.x0) if index is None else index
             start = np.clip(start, *partition.bounds)
             if search and (space.lower < space.upper).any():
-                verdict = self._search(evaluator, projection, start)
+                given = index is not None or session.options.x0 is not None
+                verdict = self._search(evaluator, projection, start, given)
                 status, reason = verdict.status, verdict.value
             else:
                 self._evaluate_once(evaluator, projection, start)
@@ -157,7 +157,7 @@ class Run:
         return replace(answer, bound=bound, conflict=rows)
 
     def _search(
-        self, evaluator: Evaluator, projection: Projection | None, start: Vector
+        self, evaluator: Evaluator, projection: Projection | None, start: Vector, given: bool
     ) -> Verdict:
         session, partition = self.session, self.partition
         if session.options.method == "auto":
@@ -167,8 +167,7 @@ class Run:
         if self._learner is not None and self._learner.surrogates.complete:
             start = self._learner.surrogates.clip(start)
             evaluator.space = Space.scaled(*partition.bounds, partition.integer, start)
-            solved = partition.dimension <= COMFORTABLE_DIMENSION
-            verdict = self._drive(Search(self._learner.steps(start, solved=solved)), evaluator)
+            verdict = self._drive(Search(self._learner.steps(start, given=given)), evaluator)
             if verdict is not None:
                 self._attack(evaluator)
                 return verdict

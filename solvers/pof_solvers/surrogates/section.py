@@ -29,7 +29,11 @@ _OPENING_PARTS, COVERING_PARTS = 7, 12
 _MOST_ALONE, _FEW_ALONE = 14, 6
 # A broken curve whose values span so many times their usual spread is beyond splines and engines.
 _POLE = 1e6
+# So is a spline whose values span so many times those of its latest calls: they drown in round-off.
+_DROWNED, _LATEST = 1e10, 3
+# A function that needs more calls to look smooth is not.
 _MOST_SMOOTHING = 40
+# With more uses, all edges are located at once, for up to so many calls.
 _FEW_USES, _MOST_KEPT = 8, 600
 # A range this many times the start's size may be only a stand-in for none.
 _LOOSE = 1e3
@@ -331,10 +335,20 @@ class Section:
         return max((sum(run.kind == "point" for run in c.runs) for c in unruled), default=0)
 
     @property
+    def _is_drowned(self) -> bool:
+        sizes = np.abs(list(self._kept.values())[-_LATEST:]).max(axis=0, initial=1.0)
+        return any(
+            not curve.is_ruled and curve.variation > _DROWNED * size
+            for curve, size in zip(self.curves, np.resize(sizes, len(self.curves)), strict=True)
+        )
+
+    @property
     def rough(self) -> bool:
         """Once it wants no more calls, whether it fits no pattern."""
         ragged = any(curve.is_ragged or _has_pole(curve) for curve in self.curves)
-        return ragged or self._alone > max(_FEW_ALONE, len(self.curves[0].x) / 3)
+        return (
+            ragged or self._is_drowned or self._alone > max(_FEW_ALONE, len(self.curves[0].x) / 3)
+        )
 
 
 # The positions at which each section is to be called.

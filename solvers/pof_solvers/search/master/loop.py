@@ -9,6 +9,7 @@ import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.index import COMFORTABLE_DIMENSION
 from pof_solvers.core.options import Options
 from pof_solvers.oracle.master import Master
 from pof_solvers.search.master.doubts import Bisections
@@ -73,9 +74,9 @@ class MasterSearch:
         self._bisections = Bisections()
         self._saved, self._frugal = False, spare() <= _SMALL_BUDGET
 
-    def steps(self, start: Vector, *, solved: bool) -> Steps[Verdict | None]:
-        """None if the surrogates do not explain the blackboxes. `solved` solves at the start."""
-        yield from self._begin(start, solved)
+    def steps(self, start: Vector, *, given: bool) -> Steps[Verdict | None]:
+        """None if the surrogates do not explain the blackboxes. `given` if the user chose `start`."""
+        yield from self._begin(start, given)
         return (yield from self.finish(self.best))
 
     def finish(self, best: Trial) -> Steps[Verdict | None]:
@@ -133,8 +134,11 @@ class MasterSearch:
         outlined = self.surrogates.has_splines and self._idle < _IDLE_ROUNDS
         return outlined or bool(plan.doubts and self._calls > calls)
 
-    def _begin(self, start: Vector, solved: bool) -> Steps[None]:
-        surrogates, self.best = self.surrogates, Trial(start)
+    def _begin(self, start: Vector, given: bool) -> Steps[None]:
+        surrogates, small, self.best = self.surrogates, self._planner.master.is_small, Trial(start)
+        few = len(start) <= COMFORTABLE_DIMENSION
+        # Initial values seldom give a feasible index, and a large model is slow to show that.
+        solved = few and (small or given or self._frugal)
         if solved:
             yield from self._evaluate(start, "start")
         else:
@@ -142,13 +146,15 @@ class MasterSearch:
             yield [Probe(start, "start", True, self._caller.requests(start))]
             surrogates.update()
         surrogates.mark_start()
-        if surrogates.endless or not self._planner.master.is_small:
-            values = self._caller.known_values(start)
-            if np.isfinite(values).all():
-                yield from self._try_frozen(values)
+        if surrogates.endless or not small:
+            yield from self._try_frozen(self._caller.known_values(start))
+        if few and not self.best.feasible:
+            yield from self._evaluate(start, "start")
 
     def _try_frozen(self, values: Vector) -> Steps[None]:
         """With each blackbox held at its first value, the algebra shows where it wants to be."""
+        if not np.isfinite(values).all():
+            return
         index = self._planner.frozen(values, self.best.value - self._negligible)
         if index is not None:
             yield from self._evaluate(index, "algebra")
