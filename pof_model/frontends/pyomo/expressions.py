@@ -21,9 +21,10 @@ from pof_solvers.core import builtins
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.operators import ELEMENTARY
 
-# Yields a Pyomo expression to be sent its node.
+# Yields a compound Pyomo expression to be sent its node.
 Translation = Generator[Any, Node, Node]
 
+_PLAIN = (float, int)
 _CLASSES = (
     (numeric.SumExpression, "sum"),
     (numeric.ProductExpression, "mul"),
@@ -69,11 +70,11 @@ class Translator:
         self._alive: list[Any] = []
 
     def translate(self, expression: Any) -> Node:
-        if type(expression) is float and expression == expression:
-            return self.graph.constant(expression)
         self._alive.append(expression)
         node = self._leaf(expression)
-        pending = [] if node is not None else [(expression, self._compound(expression))]
+        if node is not None:
+            return node
+        pending = [(expression, self._compound(expression))]
         while pending:
             current, translation = pending[-1]
             try:
@@ -82,9 +83,8 @@ class Translator:
                 node = self._nodes[id(current)] = finished.value
                 pending.pop()
             else:
-                node = self._leaf(inner)
-                if node is None:
-                    pending.append((inner, self._compound(inner)))
+                node = None
+                pending.append((inner, self._compound(inner)))
         assert node is not None
         return node
 
@@ -110,79 +110,86 @@ class Translator:
         return kind
 
     def _leaf(self, expression: Any) -> Node | None:
+        """None for a compound expression that has not been translated."""
+        if type(expression) in _PLAIN and expression == expression:
+            return self.graph.constant(expression)
         node = self._nodes.get(id(expression))
         if node is not None:
             return node
         kind = self._kinds.get(type(expression)) or self._kind(expression)
+        if kind == "variable":
+            return self._variable(expression)
         if kind == "constant":
             node = self.graph.constant(_number(expression))
             if type(expression) not in native_numeric_types:
                 self._nodes[id(expression)] = node
                 self._alive.append(expression)
             return node
-        if kind == "boolean":
-            return self.translate(self.stand_ins.binary(expression))
-        if kind != "variable":
-            return None
-        if expression.fixed:
-            node = self.graph.constant(_number(expression))
-            self.fixed.append(expression)
-        elif (replacement := self.stand_ins.replacement(expression)) is not None:
+        return self.translate(self.stand_ins.binary(expression)) if kind == "boolean" else None
+
+    def _variable(self, variable: Any) -> Node:
+        if variable.fixed:
+            node = self.graph.constant(_number(variable))
+            self.fixed.append(variable)
+        elif (replacement := self.stand_ins.replacement(variable)) is not None:
             node = self.translate(replacement)
             if self.graph.operands[node]:
-                self.labels.setdefault(node, expression)
+                self.labels.setdefault(node, variable)
         else:
-            node = self.graph.symbol(expression)
-            self.variables.append(expression)
+            node = self.graph.symbol(variable)
+            self.variables.append(variable)
             self.symbols.append(node)
-        self._nodes[id(expression)] = node
+        self._nodes[id(variable)] = node
         return node
 
     def _compound(self, expression: Any) -> Translation:
-        kind = self._kind(expression)
-        if kind in ("sum", "negation") or self._scaled(kind, expression):
+        kind = self._kinds[type(expression)]
+        if kind in ("sum", "negation") or (kind == "mul" and _scaled(expression)):
             return self._linear(expression)
         return self._nonlinear(kind, expression)
-
-    def _scaled(self, kind: str, expression: Any) -> tuple[Any, float] | None:
-        """The other operand and the factor, if this is a product with a plain number."""
-        if kind == "mul":
-            left, right = expression.args
-            if type(left) in native_numeric_types:
-                return right, _number(left)
-            if type(right) in native_numeric_types:
-                return left, _number(right)
-        return None
 
     def _linear(self, root: Any) -> Translation:
         """Opens nested sums in one sweep, so that a long chain of them costs linear time."""
         terms: list[tuple[Node, float]] = []
         opened: set[int] = set()
-        pending = [(root, 1.0)]
+        known, kinds = self._nodes.get, self._kinds.get
+        pending = [(iter([root]), 1.0)]
         while pending:
-            expression, weight = pending.pop()
-            if type(expression) is numeric.MonomialTermExpression:
-                # Nearly all terms of a large model are a number times a variable.
-                factor, variable = expression.args
-                if type(factor) is float and factor == factor:
-                    expression, weight = variable, weight * factor
-            node = self._nodes.get(id(expression))
-            if node is None:
-                kind = self._kinds.get(type(expression)) or self._kind(expression)
-                scaled = self._scaled(kind, expression)
-                if scaled:
-                    pending.append((scaled[0], weight * scaled[1]))
-                    continue
-                if kind in ("sum", "negation") and id(expression) not in opened:
-                    opened.add(id(expression))
-                    factor = weight if kind == "sum" else -weight
-                    pending += [(inner, factor) for inner in reversed(expression.args)]
-                    continue
-                node = self._leaf(expression)
+            parts, shared = pending.pop()
+            for part in parts:
+                term, weight = part, shared
+                if type(term) is numeric.MonomialTermExpression:
+                    # Nearly all terms of a large model are a number times a variable.
+                    factor, variable = term.args
+                    if type(factor) is float and factor == factor:
+                        term, weight = variable, weight * factor
+                while (node := known(id(term))) is None:
+                    kind = kinds(type(term)) or self._kind(term)
+                    if kind != "mul" or not (scaled := _scaled(term)):
+                        break
+                    term, weight = scaled[0], weight * scaled[1]
                 if node is None:
-                    node = yield expression
-            terms.append((node, weight))
+                    if kind in ("sum", "negation") and id(term) not in opened:
+                        opened.add(id(term))
+                        inner = iter(term.args), weight if kind == "sum" else -weight
+                        pending += (parts, shared), inner
+                        break
+                    if kind == "variable":
+                        node = self._variable(term)
+                    elif (node := self._shallow(kind, term)) is None:
+                        node = yield term
+                terms.append((node, weight))
         return self.graph.sum(terms)
+
+    def _shallow(self, kind: str, expression: Any) -> Node | None:
+        """A leaf, or a product, quotient or power of two, which needs no generator."""
+        if kind not in ("mul", "div", "pow"):
+            return self._leaf(expression)
+        left, right = expression.args
+        if (first := self._leaf(left)) is None or (second := self._leaf(right)) is None:
+            return None
+        node = self._nodes[id(expression)] = self.graph.apply(kind, first, second)
+        return node
 
     def _nonlinear(self, kind: str, expression: Any) -> Translation:
         graph, arguments = self.graph, expression.args
@@ -195,7 +202,7 @@ class Translator:
             subscript, first, entries = items.choices(expression)
             self._alive.append(entries)
             nodes = [self.translate(entry) for entry in entries]
-            return entry_at(graph, nodes, (yield subscript), first)
+            return entry_at(graph, nodes, (yield from self._operand(subscript)), first)
         if kind == "proposition":
             return self.translate(logic.as_number(expression, self.stand_ins.binary))
         if kind == "external":
@@ -207,9 +214,9 @@ class Translator:
             )
         operands: list[Node] = []
         for argument in arguments:
-            operands.append((yield argument))
+            operands.append((yield from self._operand(argument)))
             if kind == "select" and len(operands) == 1 and graph.number(operands[0]) is not None:
-                return (yield arguments[1 if graph.number(operands[0]) else 2])
+                return (yield from self._operand(arguments[1 if graph.number(operands[0]) else 2]))
         if kind == "named":
             if graph.operands[operands[0]] and hasattr(expression, "parent_block"):
                 self.labels.setdefault(operands[0], expression)
@@ -239,6 +246,10 @@ class Translator:
             return builtins.negation(graph, operands[0])
         return graph.apply(kind, *operands)
 
+    def _operand(self, expression: Any) -> Translation:
+        node = self._leaf(expression)
+        return (yield expression) if node is None else node
+
     def _function(self, name: str, operand: Node) -> Node:
         graph = self.graph
         if name in builtins.STEPS:
@@ -252,7 +263,19 @@ class Translator:
         return graph.apply(name, operand)
 
 
+def _scaled(product: Any) -> tuple[Any, float] | None:
+    """The other operand and the factor, if one is a plain number."""
+    left, right = product.args
+    if type(left) in native_numeric_types:
+        return right, _number(left)
+    if type(right) in native_numeric_types:
+        return left, _number(right)
+    return None
+
+
 def _number(leaf: Any) -> float:
+    if isinstance(leaf, float) and leaf == leaf:
+        return float(leaf)
     try:
         value = leaf if type(leaf) in native_numeric_types else pyo.value(leaf, exception=False)
         number = math.nan if value is None else float(value)

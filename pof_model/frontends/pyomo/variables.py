@@ -14,7 +14,8 @@ _ROUND_OFF = 1e-8
 
 def read_variables(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Vector]:
     """Lower and upper bounds, which are integer, and initial values (NaN for none)."""
-    lower, upper = np.array([bounds_of(v) for v in variables], dtype=float).reshape(-1, 2).T
+    ends = [end for variable in variables for end in bounds_of(variable)]
+    lower, upper = np.array(ends, dtype=float).reshape(-1, 2).T
     lower = np.where(np.isnan(lower), -np.inf, lower)
     upper = np.where(np.isnan(upper), np.inf, upper)
     lower = np.where((lower > upper) & np.isclose(lower, upper, CROSSING, 0), upper, lower)
@@ -24,7 +25,7 @@ def read_variables(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Ve
             f"bound {upper[i]:g}. Correct its bounds."
         )
     integer = np.array([not variable.is_continuous() for variable in variables], dtype=bool)
-    lower, upper = (np.where(integer, whole_if_near(ends), ends) for ends in (lower, upper))
+    lower, upper = (np.where(integer, whole_if_near(side), side) for side in (lower, upper))
     for i in np.flatnonzero(integer & (np.ceil(lower) > np.floor(upper))).tolist():
         raise ModelError(
             f"Variable '{variables[i].name}' is an integer, and none lies between its bounds "
