@@ -1,6 +1,7 @@
 """Proofs of convexity by composition rules, with a matrix test for quadratic forms."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,6 @@ _FLIPPED = (_UNKNOWN, _CONCAVE, _CONVEX, _AFFINE)
 _SHAPES = {
     **dict.fromkeys(("abs", "max", "exp", "expm1", "cosh"), _CONVEX),
     **dict.fromkeys(("min", "log", "log1p", "sqrt", "acosh"), _CONCAVE),
-    "sum": _AFFINE,
     "select": _AFFINE,
 }
 _LARGEST_FORM = 5_000_000
@@ -35,13 +35,19 @@ def is_convex(program: Program, parameter_bounds: Mapping[Node, Interval]) -> bo
 
 class _Rules:
     def __init__(self, program: Program, parameter_bounds: Mapping[Node, Interval]) -> None:
-        self.graph = program.graph
-        self.varying = program.varying
-        self.ranges = intervals(self.graph, program.order, {**program.bounds, **parameter_bounds})
-        self.curvature: dict[Node, int] = {}
-        for node in program.order:
-            plain = node not in self.varying or not self.graph.operands[node]
-            self.curvature[node] = _AFFINE if plain else self._compose(node)
+        self.program, self.parameter_bounds = program, parameter_bounds
+        self.graph, self.varying = program.graph, program.varying
+        self.curvature = dict.fromkeys(program.order, _AFFINE)
+        # Sums of variables and parameters are affine.
+        bent = self.graph.depending(program.order, self.varying.intersection(program.nonlinear))
+        for node in sorted(bent):
+            self.curvature[node] = self._compose(node)
+
+    @cached_property
+    def ranges(self) -> dict[Node, Interval]:
+        """Sums of squares, the usual large case, need none."""
+        bounds = {**self.program.bounds, **self.parameter_bounds}
+        return intervals(self.graph, self.program.order, bounds)
 
     def holds(self, node: Node, wanted: int) -> bool:
         if self.curvature[node] & wanted == wanted:
@@ -53,7 +59,10 @@ class _Rules:
         return self._convex_sum({term: side * weight for term, weight in terms.items()})
 
     def _compose(self, node: Node) -> int:
-        if self._is_entropy(node):
+        name = self.graph.operators[node]
+        if name == "sum":
+            return self._weighted(node)
+        if name == "mul" and self._is_entropy(node):
             return _CONVEX
         result = self._shape(node)
         if result == _CONCAVE and self._is_norm(node):
@@ -63,6 +72,13 @@ class _Rules:
             if inner != _AFFINE and result:
                 slope = trend(self.graph, node, position, self.ranges)
                 result &= inner if slope > 0 else _FLIPPED[inner] if slope < 0 else _UNKNOWN
+        return result
+
+    def _weighted(self, node: Node) -> int:
+        result, (weights, _) = _AFFINE, self.graph.data[node]
+        for operand, weight in zip(self.graph.operands[node], weights, strict=True):
+            inner = self.curvature[operand]
+            result &= inner if weight > 0 else _FLIPPED[inner]
         return result
 
     def _shape(self, node: Node) -> int:
@@ -91,11 +107,10 @@ class _Rules:
         return _UNKNOWN
 
     def _is_entropy(self, node: Node) -> bool:
-        """a × log(a), with an affine a."""
+        """Whether a product is a × log(a), with an affine a."""
         graph, operands = self.graph, self.graph.operands[node]
         return (
-            graph.operators[node] == "mul"
-            and graph.operators[operands[1]] == "log"
+            graph.operators[operands[1]] == "log"
             and graph.operands[operands[1]] == operands[:1]
             and self.curvature[operands[0]] == _AFFINE
         )

@@ -2,8 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import chain
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from pof_solvers.core.operators import compute
@@ -62,23 +61,24 @@ class Graph:
 
     def sum(self, terms: Iterable[tuple[Node, float]], offset: float = 0.0) -> Node:
         merged: Terms = {}
+        operators = self.operators
         for node, weight in terms:
-            name = self.operators[node]
+            name = operators[node]
             if name == "constant":
                 offset += weight * self.data[node]
             elif name == "sum" and len(self.operands[node]) <= _INLINED_TERMS:
                 coefficients, inner_offset = self.data[node]
                 offset += weight * inner_offset
-                for inner, coefficient in zip(self.operands[node], coefficients, strict=True):
-                    merged[inner] = merged.get(inner, 0.0) + weight * coefficient
+                for i, inner in enumerate(self.operands[node]):
+                    merged[inner] = merged.get(inner, 0.0) + weight * coefficients[i]
             else:
                 merged[node] = merged.get(node, 0.0) + weight
-        nodes = tuple(sorted([node for node, weight in merged.items() if weight]))
+        nodes = tuple(sorted(filter(merged.__getitem__, merged)))
         if not nodes:
             return self.constant(offset)
         if len(nodes) == 1 and not offset and merged[nodes[0]] == 1:
             return nodes[0]
-        return self._intern("sum", nodes, (tuple([merged[node] for node in nodes]), offset))
+        return self._intern("sum", nodes, (tuple(map(merged.__getitem__, nodes)), offset))
 
     def difference(self, left: Node, right: Node) -> Node:
         return self.sum([(left, 1.0), (right, -1.0)])
@@ -86,7 +86,7 @@ class Graph:
     def apply(self, name: str, *operands: Node, data: Any = None) -> Node:
         if name in ("function", "blackbox", "output"):
             return self._intern(name, operands, data)
-        numbers = [self.number(node) for node in operands]
+        numbers = list(map(self.number, operands))
         if name == "step":
             folded = numbers[0] is not None and not data.learned
             return self.constant(data(numbers[0])) if folded else self._intern(name, operands, data)
@@ -139,16 +139,26 @@ class Graph:
             return self.sum(zip(operands, coefficients, strict=True), offset)
         return self.apply(self.operators[node], *operands, data=self.data[node])
 
-    def below(self, roots: Iterable[Node], leaf: str | None = None) -> list[Node]:
-        """The roots and all they depend on, operands first, not looking inside `leaf` nodes."""
-        seen = set(roots)
-        frontier = seen.copy()
+    def below(self, roots: Iterable[Node], leaf: str | None = None, first: Node = 0) -> list[Node]:
+        """The roots and all they depend on, operands first, not looking inside `leaf` nodes.
+
+        Nodes before `first` are left out. None of them can depend on it, or on a later one.
+        """
+        seen: set[Node] = set()
+        frontier = set(roots)
         operands, operators = self.operands, self.operators
         while frontier:
-            opened = [n for n in frontier if operators[n] != leaf] if leaf else frontier
-            frontier = set(chain.from_iterable(map(operands.__getitem__, opened))) - seen
+            frontier = {node for node in frontier if node >= first} if first else frontier
             seen |= frontier
+            opened = [n for n in frontier if operators[n] != leaf] if leaf else frontier
+            frontier = set().union(*filter(None, map(operands.__getitem__, opened)))
+            frontier -= seen
         return sorted(seen)
+
+    def between(self, roots: Iterable[Node], sources: Collection[Node]) -> list[Node]:
+        """The nodes below the roots that are or depend on a source, operands first."""
+        order = self.below(roots, first=min(sources)) if sources else []
+        return list(filter(self.depending(order, sources).__contains__, order))
 
     def depending(self, order: Sequence[Node], sources: Iterable[Node]) -> set[Node]:
         """The sources, and the nodes of `order` (operands first) that depend on one."""
@@ -160,24 +170,27 @@ class Graph:
         return found
 
     def transform(
-        self, roots: Sequence[Node], rule: Callable[[Node, Node], Node], order: Sequence[Node] = ()
+        self,
+        roots: Sequence[Node],
+        rule: Callable[[Node, Node], Node],
+        order: Sequence[Node] | None = None,
     ) -> list[Node]:
         """Rebuild bottom-up. `rule(node, node on its new operands)` gives each replacement.
 
-        `order` saves the walk to the nodes below the roots, where they are known.
+        `order` holds the nodes that may change, where they are known.
         """
         changed: dict[Node, Node] = {}
-        for node in order or self.below(roots):
+        for node in self.below(roots) if order is None else order:
             operands, rebuilt = self.operands[node], node
             if operands and not changed.keys().isdisjoint(operands):
-                rebuilt = self.rebuild(node, [changed.get(inner, inner) for inner in operands])
+                rebuilt = self.rebuild(node, tuple(map(changed.get, operands, operands)))
             replacement = rule(node, rebuilt)
             if replacement != node:
                 changed[node] = replacement
         return [changed.get(root, root) for root in roots]
 
     def substitute(self, roots: Sequence[Node], mapping: Mapping[Node, Node]) -> list[Node]:
-        return self.transform(roots, mapping.get) if mapping else list(roots)
+        return self.transform(roots, mapping.get, self.between(roots, mapping))
 
     def linear_form(self, node: Node, depth: float = math.inf) -> tuple[Terms, float]:
         """`node` as weighted terms and an offset, opening at most `depth` nested sums."""

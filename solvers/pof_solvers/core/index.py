@@ -24,14 +24,19 @@ class Coordinate:
     stated: Node
 
 
-def arguments_in_order(graph: Graph, roots: Sequence[Node]) -> Iterator[tuple[Node, Node]]:
-    """Each (blackbox node, argument) as a reader meets them, inner arguments before the outer."""
+def arguments_in_order(
+    graph: Graph, roots: Sequence[Node], first: Node
+) -> Iterator[tuple[Node, Node]]:
+    """Each (blackbox node, argument) as a reader meets them, inner arguments before the outer.
+
+    `first` is the earliest of those nodes.
+    """
     seen: set[Node] = set()
 
     def entries(nodes: Sequence[Node]) -> list[tuple[Node, Node, bool]]:
         calls = [
             node
-            for node in graph.below(nodes, leaf="blackbox")
+            for node in graph.below(nodes, leaf="blackbox", first=first)
             if graph.operators[node] == "blackbox" and node not in seen
         ]
         return [(call, inner, False) for call in calls for inner in graph.operands[call]][::-1]

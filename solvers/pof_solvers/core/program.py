@@ -1,8 +1,9 @@
 """A parametric nonlinear program on the graph."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, count
 
 import numpy as np
 from scipy import sparse
@@ -58,6 +59,10 @@ class Program:
         operators, plain = self.graph.operators, ("symbol", "constant", "sum")
         return [node for node in self.order if operators[node] not in plain]
 
+    @property
+    def holds_surrogates(self) -> bool:
+        return any(self.graph.data[node].learned for node in self.nodes("function"))
+
     def nodes(self, name: str) -> list[Node]:
         """Those with one nonlinear operator."""
         return [node for node in self.nonlinear if self.graph.operators[node] == name]
@@ -65,6 +70,12 @@ class Program:
     def rewritten(self, rule: Callable[[Node, Node], Node]) -> "Program":
         """The program after `Graph.transform`."""
         return self.with_roots(self.graph.transform([self.objective, *self.rows], rule, self.order))
+
+    def substituted(self, mapping: Mapping[Node, Node]) -> "Program":
+        """The program after `Graph.substitute`."""
+        roots = [self.objective, *self.rows]
+        changing = sorted(self.graph.depending(self.order, mapping))
+        return self.with_roots(self.graph.transform(roots, mapping.get, changing))
 
     def at(self, roots: Sequence[Node], point: Vector) -> list[float]:
         """The values of some nodes, in a program without parameters."""
@@ -75,7 +86,7 @@ class Program:
         if not len(parameters):
             return self
         numbers = dict(zip(self.parameters, map(self.graph.constant, parameters), strict=True))
-        return replace(self.rewritten(numbers.get), parameters=())
+        return replace(self.substituted(numbers), parameters=())
 
     def with_roots(self, roots: Sequence[Node]) -> "Program":
         """The program with its objective and rows replaced, in that order."""
@@ -113,14 +124,11 @@ def linear_rows(
     program: Program, depth: float = 4
 ) -> tuple[sparse.csc_matrix, list[float], list[Node]]:
     """The rows as matrix × (variables, then other terms) + offsets: matrix, offsets, terms."""
-    column: dict[Node, int] = {node: i for i, node in enumerate(program.variables)}
-    numbers, columns, offsets = [], [], []
-    weights: list[float] = []
-    for number, row in enumerate(program.rows):
-        form, offset = program.graph.linear_form(row, depth)
-        numbers += [number] * len(form)
-        columns += [column.setdefault(term, len(column)) for term in form]
-        weights += form.values()
-        offsets.append(offset)
-    matrix = sparse.csc_matrix((weights, (numbers, columns)), shape=(len(offsets), len(column)))
-    return matrix, offsets, list(column)[len(program.variables) :]
+    forms = [program.graph.linear_form(row, depth) for row in program.rows]
+    terms = list(chain.from_iterable(form for form, _ in forms))
+    column = dict(zip(dict.fromkeys([*program.variables, *terms]), count()))
+    weights = np.fromiter(chain.from_iterable(form.values() for form, _ in forms), float)
+    columns = np.fromiter(map(column.__getitem__, terms), int)
+    starts = np.cumsum([0, *(len(form) for form, _ in forms)])
+    matrix = sparse.csr_matrix((weights, columns, starts), shape=(len(forms), len(column)))
+    return matrix.tocsc(), [offset for _, offset in forms], list(column)[len(program.variables) :]

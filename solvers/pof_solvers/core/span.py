@@ -1,6 +1,7 @@
 """Which expressions the index fixes, by Gaussian elimination over the terms of sums."""
 
 import heapq
+import math
 from collections.abc import Sequence
 
 from pof_solvers.core.graph import Graph, Node, Terms
@@ -22,10 +23,12 @@ class Span:
         self._forms: dict[Node, Terms] = {}
         self._places: dict[Node, int] = {}
         self._exact: dict[Node, Node] = {}
+        # Those of all forms. No other can cancel.
+        self._terms: set[Node] = set()
 
     def add(self, expression: Node, symbol: Node) -> bool:
         """Record the equation, unless the earlier ones already fix `expression`."""
-        form = self._reduce(expression, float("inf"))
+        form = self._reduce(*self._graph.linear_form(expression))
         free = {term: abs(weight) for term, weight in form.items() if term in self.varying}
         if not free:
             return False
@@ -35,6 +38,7 @@ class Span:
         self._forms[pivot] = {**form, symbol: -1.0}
         self._places[pivot] = len(self._places)
         self._exact[expression] = symbol
+        self._terms.update(form)
         return True
 
     def express(self, roots: Sequence[Node]) -> list[Node]:
@@ -50,8 +54,8 @@ class Span:
             if node in self._exact:
                 rebuilt = self._exact[node]
             elif node in involved:
-                form = self._reduce(node, float("inf") if node in whole else _DEPTH)
-                if self.varying.isdisjoint(form):
+                form = self._fixed_form(node, math.inf if node in whole else _DEPTH)
+                if form is not None:
                     offset = form.pop(_ONE, 0.0)
                     terms = [(replaced.get(term, term), weight) for term, weight in form.items()]
                     rebuilt = graph.sum(terms, offset)
@@ -59,13 +63,20 @@ class Span:
                 replaced[node] = rebuilt
             return rebuilt
 
-        return graph.transform(roots, rule)
+        return graph.transform(roots, rule, graph.between(roots, [*self._forms, *self._exact]))
 
-    def _reduce(self, node: Node, depth: float) -> Terms:
+    def _fixed_form(self, node: Node, depth: float) -> Terms | None:
+        """`node` without varying terms, if the equations can cancel them all."""
         form, offset = self._graph.linear_form(node, depth)
+        if not self._terms.issuperset(filter(self.varying.__contains__, form)):
+            return None
+        form = self._reduce(form, offset)
+        return form if self.varying.isdisjoint(form) else None
+
+    def _reduce(self, form: Terms, offset: float) -> Terms:
         form[_ONE] = offset
         # In the order of the equations, each of which brings in only later pivots.
-        pending = sorted((self._places[term], term) for term in form if term in self._forms)
+        pending = sorted((self._places[term], term) for term in form.keys() & self._forms.keys())
         while pending:
             _, pivot = heapq.heappop(pending)
             if pivot not in form:

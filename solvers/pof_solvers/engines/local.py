@@ -55,8 +55,7 @@ class LocalSolver:
         settings, program = self.settings, self.chain.program
         with settings.clock.timing("set-up"):
             # The file that an executable reads has no place for the spline of a surrogate.
-            called = [program.graph.data[node] for node in program.nodes("function")]
-            if settings.executable is None or any(function.learned for function in called):
+            if settings.executable is None or program.holds_surrogates:
                 return BundledIpopt(program, settings.options, settings.clock)
             from pof_solvers.engines.executable import ExecutableIpopt
 

@@ -1,6 +1,7 @@
 """Splits a program into blocks that share no variable, so each keeps its own best start."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -40,10 +41,11 @@ def additive_terms(program: Program, root: Node) -> list[tuple[Node, float]]:
         for term, coefficient in graph.linear_form(node)[0].items():
             if term not in varying:
                 continue
-            name, operands = graph.operators[term], graph.operands[term]
+            name = graph.operators[term]
             if plain and name not in ("mul", "div"):
                 terms.append((term, weight * coefficient))
                 continue
+            operands = graph.operands[term]
             free = [inner for inner in operands if inner in varying]
             spreads = len(free) == 1 and (
                 name == "mul" or (name == "div" and free[0] == operands[0])
@@ -63,15 +65,18 @@ def split(program: Program) -> Blocks:
     """Every row must depend on a variable."""
     graph = program.graph
     terms = additive_terms(program, program.objective)
-    order = graph.below([*(term for term, _ in terms), *program.rows])
+    nodes = [term for term, _ in terms]
+    order = graph.below([*nodes, *program.rows])
     varying = graph.depending(order, program.variables)
-    edges = [(node, inner) for node in order for inner in graph.operands[node] if inner in varying]
-    ends = np.array(edges, dtype=int).reshape(-1, 2).T
-    links = sparse.coo_matrix((np.ones(len(edges)), ends), shape=(len(graph.data),) * 2)
+    operands = [graph.operands[node] for node in order]
+    users = np.repeat(np.array(order, dtype=int), list(map(len, operands)))
+    used = np.fromiter(chain.from_iterable(operands), int)
+    ends = np.array([users, used])[:, np.isin(used, list(varying))]
+    links = sparse.coo_matrix((np.ones(ends.shape[1]), ends), shape=(len(graph.data),) * 2)
     _, component = connected_components(links, directed=False)
     labels, of_variable = np.unique(component[program.variables], return_inverse=True)
     shares: list[list[tuple[Node, float]]] = [[] for _ in labels]
-    owners = np.searchsorted(labels, component[[term for term, _ in terms]])
+    owners = np.searchsorted(labels, component[nodes])
     for term, owner in zip(terms, owners.tolist(), strict=True):
         shares[owner].append(term)
     of_row = np.searchsorted(labels, component[program.rows])

@@ -321,8 +321,8 @@ def _candidates(
 ) -> list[tuple[Node, str]]:
     graph, integers = program.graph, program.integers
     found = []
-    roots = [program.objective, *program.rows, *extra] if calls else []
-    for call, argument in arguments_in_order(graph, roots):
+    roots = [program.objective, *program.rows, *extra]
+    for call, argument in arguments_in_order(graph, roots, min(calls)) if calls else ():
         site = graph.data[call]
         found.append((argument, site.name if site.blackbox.builtin else f"blackbox '{site.name}'"))
     found += [(node, "the index option") for node in extra]

@@ -39,7 +39,7 @@ def _raised(point: Vector, positions: Vector, powers: Vector) -> Vector:
 
 def remove_roots(program: Program) -> Roots:
     graph = program.graph
-    roots = {node: root for node in program.order if (root := _as_root(graph, node))}
+    roots = {node: root for node in program.nonlinear if (root := _as_root(graph, node))}
     powers: dict[Node, float] = {}
     for term, weight in additive_terms(program, program.objective) if roots else ():
         # A gain such as -√y keeps y away from zero, and is convex as it stands.

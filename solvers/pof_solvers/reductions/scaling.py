@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.program import Program
+from pof_solvers.core.program import Program, linear_rows
 
 # Sizes within this factor of 1 are left alone.
 _ORDINARY = 2.0**7
@@ -53,15 +53,14 @@ def _unusual(sizes: Vector) -> Vector:
 
 def row_sizes(program: Program, sizes: Vector) -> Vector:
     """The largest term of each linear row, or more if it has very many; 1 for other rows."""
-    size_of = dict(zip(program.variables, sizes.tolist(), strict=True))
-    largest = np.ones(len(program.rows))
-    for number, row in enumerate(program.rows):
-        terms, _ = program.graph.linear_form(row, depth=2)
-        free = [term for term in terms if term in program.varying]
-        if free and all(term in size_of for term in free):
-            shares = [abs(terms[term]) * size_of[term] for term in free]
-            largest[number] = max(max(shares), sum(shares) / _ORDINARY)
-    return _unusual(largest)
+    matrix, _, terms = linear_rows(program, depth=2)
+    count = len(program.variables)
+    curved = matrix[:, count:][:, np.array([term in program.varying for term in terms], dtype=bool)]
+    shares, largest = matrix[:, :count].tocoo(), np.zeros(len(program.rows))
+    amounts = np.abs(shares.data) * sizes[shares.col]
+    np.maximum.at(largest, shares.row, amounts)
+    largest = np.maximum(largest, np.bincount(shares.row, amounts, len(largest)) / _ORDINARY)
+    return _unusual(np.where(curved.getnnz(axis=1), 1.0, largest))
 
 
 def _far_limits(program: Program) -> Vector:
@@ -87,15 +86,14 @@ def rescale(program: Program, sizes: Vector | None) -> Scaling:
         for variable, size in zip(program.variables, sizes.tolist(), strict=True)
         if size != 1
     }
-    objective, *bodies = graph.substitute([program.objective, *program.rows], mapping)
+    program = program.substituted(mapping)
     scaled = replace(
         program,
         lower=program.lower / sizes,
         upper=program.upper / sizes,
-        objective=objective,
         rows=[
             body if size == 1 else graph.sum([(body, 1 / size)])
-            for body, size in zip(bodies, rows.tolist(), strict=True)
+            for body, size in zip(program.rows, rows.tolist(), strict=True)
         ],
         row_lower=program.row_lower / rows,
         row_upper=program.row_upper / rows,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -77,9 +78,9 @@ def _solve_singletons(program: Program) -> tuple[dict[Node, Node], Vector]:
         for i in np.flatnonzero(program.lower == program.upper)
     }
     kept = np.ones(len(program.rows), dtype=bool)
-    for number in np.flatnonzero(program.row_lower == program.row_upper):
+    for number in np.flatnonzero(program.row_lower == program.row_upper).tolist():
         terms, offset = graph.linear_form(program.rows[number], depth=2)
-        free = [term for term in terms if term in program.varying]
+        free = list(islice(filter(program.varying.__contains__, terms), 2))
         if len(free) != 1 or free[0] in found or graph.operators[free[0]] != "symbol":
             continue
         weight = terms.pop(free[0])
