@@ -6,10 +6,10 @@ over as a single vector operation, and sums as one sparse product.
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import chain
-from typing import Any
+from itertools import accumulate, chain, filterfalse, pairwise
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -21,6 +21,11 @@ from pof_solvers.core.operators import SYMBOLIC
 
 # Points that go to CasADi in one call.
 _BATCH = 32
+# MX pays from this size on, unless it has to copy its table of values for many groups.
+_MANY_NODES, _FEW_GROUPS = 2000, 40
+# These go over one by one, or as conditions that must keep out the NaN they guard.
+_SCALAR = frozenset(("function", "max", "min", "select", "step"))
+_POWERS = frozenset(("pow", "sqrt"))
 
 
 class SmoothFunction:
@@ -51,11 +56,11 @@ class SmoothFunction:
         scalar = {*sizes, function.nnz_in(), function.nnz_out()} == {1}
         return Compiled(function) if scalar and self.learned else None
 
-    def each(self, nodes: list[Node], graph: Graph, gather: Any) -> list[Any]:
+    def each(self, calls: "Group", table: Any) -> list[Any]:
         """The symbolic outputs of some of its calls."""
-        if self._compiled is None:
-            return [self(gather(graph.operands[node])) for node in nodes]
-        return ca.horzsplit(self.function(gather(graph.operands[node][0] for node in nodes).T))
+        if self._compiled is not None:
+            return ca.horzsplit(self.function(gather(table, calls.operands).T))
+        return [self(gather(table, calls.operands[a:b])) for a, b in pairwise(calls.starts)]
 
     def at(self, numbers: Sequence[float]) -> Sequence[float]:
         try:
@@ -66,59 +71,110 @@ class SmoothFunction:
             return [np.nan] * self.function.nnz_out()
 
 
-def lower(graph: Graph, roots: Sequence[Node], symbols: Sequence[Node], values: Any) -> Any:
-    """The roots as an SX column, given the SX column `values` of the symbols."""
-    slot = {symbol: position for position, symbol in enumerate(symbols)}
+class Group(NamedTuple):
+    """Nodes of one depth and operator."""
+
+    name: str
+    data: list[Any]
+    # The slots of their operands, node after node, and where those of each node start.
+    operands: list[int]
+    starts: list[int]
+
+    @property
+    def columns(self) -> list[list[int]]:
+        """The slots of all first operands, of all second ones, and so on. Not for sums."""
+        return [self.operands[i :: self.starts[1]] for i in range(self.starts[1])]
+
+
+class Levels:
+    """A table with a slot for each symbol, then group by group for the nodes below some roots."""
+
+    def __init__(self, graph: Graph, roots: Sequence[Node], symbols: Sequence[Node]) -> None:
+        self.symbols, self.size = symbols, len(symbols)
+        self.groups: list[Group] = []
+        self._slot = dict(zip(symbols, range(self.size), strict=True))
+        for name, nodes in _grouped(graph, roots, symbols):
+            operands = list(map(graph.operands.__getitem__, nodes))
+            slots, starts = self.slots(chain(*operands)), [0, *accumulate(map(len, operands))]
+            self.groups.append(Group(name, [graph.data[node] for node in nodes], slots, starts))
+            self._slot.update(zip(nodes, range(self.size, self.size + len(nodes)), strict=True))
+            self.size += len(nodes)
+
+    def slots(self, nodes: Iterable[Node]) -> list[int]:
+        return list(map(self._slot.__getitem__, nodes))
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a few long vector operations in MX can do what SX spells out entry by entry."""
+        if self.size < _MANY_NODES or len(self.groups) > _FEW_GROUPS:
+            return False
+        powers = [False] * len(self.symbols)
+        for name, data, operands, _ in self.groups:
+            # Only SX sees that sqrt(y**2) is abs(y), which has a slope at zero.
+            if name in _SCALAR or (name in _POWERS and any(map(powers.__getitem__, operands))):
+                return False
+            powers += [name in _POWERS] * len(data)
+        return True
+
+    def table(self, values: Any) -> Any:
+        """As a column in SX or MX, whichever the `values` of the symbols are."""
+        end = len(self.symbols)
+        table = ca.vertcat(values, type(values).zeros(self.size - end))
+        calls: dict[int, Any] = {}
+        for group in self.groups:
+            name, data, operands, _ = group
+            start, end = end, end + len(data)
+            if name == "function":
+                calls.update(enumerate(data[0].each(group, table), start))
+                continue
+            if name == "constant":
+                result = ca.DM(data)
+            elif name == "output":
+                result = ca.vertcat(*[calls[c][i] for c, i in zip(operands, data, strict=True)])
+            elif name == "sum":
+                result = _sums(group, gather(table, operands))
+            elif name == "step":
+                result = data[0].symbolic(gather(table, operands))
+            else:
+                result = SYMBOLIC[name](*(gather(table, slots) for slots in group.columns))
+            table.nz[start:end] = ca.densify(result)
+        return table
+
+
+def _grouped(
+    graph: Graph, roots: Sequence[Node], symbols: Sequence[Node]
+) -> list[tuple[str, list[Node]]]:
     depth = dict.fromkeys(symbols, 0)
     groups: dict[tuple[int, str, int], list[Node]] = defaultdict(list)
     steps: dict[Any, int] = {}
-    for node in graph.below(roots):
-        if node not in slot:
-            name, operands = graph.operators[node], graph.operands[node]
-            depth[node] = level = 1 + max(map(depth.__getitem__, operands)) if operands else 0
-            kind = 0 if name == "sum" else len(operands)
-            if name in ("step", "function"):
-                kind = steps.setdefault(graph.data[node], len(steps))
-            groups[level, name, kind].append(node)
-
-    table = ca.vertcat(values, ca.SX.zeros(len(depth) - len(symbols)))
-    filled = len(symbols)
-    calls: dict[Node, Any] = {}
-
-    def gather(nodes: Any) -> Any:
-        return ca.vec(table.nz[[slot[node] for node in nodes]])
-
-    for (_, name, _), nodes in sorted(groups.items()):
-        if name == "function":
-            calls.update(zip(nodes, graph.data[nodes[0]].each(nodes, graph, gather), strict=True))
-            continue
-        if name == "constant":
-            result = ca.SX(ca.DM([graph.data[node] for node in nodes]))
-        elif name == "output":
-            result = ca.vertcat(
-                *[calls[graph.operands[node][0]][graph.data[node]] for node in nodes]
-            )
-        elif name == "sum":
-            result = _sums(graph, nodes, gather)
-        elif name == "step":
-            result = graph.data[nodes[0]].symbolic(gather(graph.operands[n][0] for n in nodes))
-        else:
-            columns = zip(*[graph.operands[node] for node in nodes], strict=True)
-            result = SYMBOLIC[name](*map(gather, columns))
-        table.nz[filled : filled + len(nodes)] = ca.densify(result)
-        slot.update(zip(nodes, range(filled, filled + len(nodes)), strict=True))
-        filled += len(nodes)
-    return gather(roots) if roots else ca.SX(0, 1)
+    for node in filterfalse(depth.__contains__, graph.below(roots)):
+        name, operands, level = graph.operators[node], graph.operands[node], 0
+        for inner in operands:
+            if depth[inner] >= level:
+                level = depth[inner] + 1
+        depth[node] = level
+        kind = 0 if name == "sum" else len(operands)
+        if name in ("step", "function"):
+            kind = steps.setdefault(graph.data[node], len(steps))
+        groups[level, name, kind].append(node)
+    return [(name, nodes) for (_, name, _), nodes in sorted(groups.items())]
 
 
-def _sums(graph: Graph, nodes: list[Node], gather: Any) -> Any:
-    operands = [graph.operands[node] for node in nodes]
-    terms = gather(chain.from_iterable(operands))
-    owners = [row for row, inner in enumerate(operands) for _ in inner]
-    pattern = ca.Sparsity(len(nodes), len(owners), list(range(len(owners) + 1)), owners)
-    weights = list(chain.from_iterable(graph.data[node][0] for node in nodes))
-    offsets = ca.DM([graph.data[node][1] for node in nodes])
-    return ca.mtimes(ca.SX(ca.DM(pattern, weights)), terms) + offsets
+def gather(table: Any, slots: list[int]) -> Any:
+    return ca.vec(table.nz[slots]) if slots else type(table)(0, 1)
+
+
+def lower(graph: Graph, roots: Sequence[Node], symbols: Sequence[Node], values: Any) -> Any:
+    """The roots as an SX column, given the SX column `values` of the symbols."""
+    levels = Levels(graph, roots, symbols)
+    return gather(levels.table(values), levels.slots(roots))
+
+
+def _sums(group: Group, terms: Any) -> Any:
+    coefficients, offsets = zip(*group.data, strict=True)
+    count = len(group.operands)
+    pattern = ca.Sparsity(count, len(offsets), group.starts, list(range(count)))
+    return ca.mtimes(ca.DM(pattern, list(chain(*coefficients))).T, terms) + ca.DM(offsets)
 
 
 def sparse_constant(matrix: Any) -> Any:
@@ -127,7 +183,7 @@ def sparse_constant(matrix: Any) -> Any:
     pattern = ca.Sparsity(
         *compressed.shape, compressed.indptr.tolist(), compressed.indices.tolist()
     )
-    return ca.SX(ca.DM(pattern, compressed.data.tolist()))
+    return ca.DM(pattern, compressed.data.tolist())
 
 
 class Compiled:
@@ -163,20 +219,28 @@ class Expressions:
         variables: Sequence[Node],
         parameters: Sequence[Node],
     ) -> None:
-        self._inputs = [ca.SX.sym("y", len(variables)), ca.SX.sym("p", len(parameters))]
-        self._roots = lower(graph, roots, [*variables, *parameters], ca.vertcat(*self._inputs))
-        self._values = Compiled(ca.Function("values", self._inputs, [self._roots]))
+        levels, self._count = Levels(graph, roots, [*variables, *parameters]), len(roots)
+        symbol = ca.MX.sym if levels.is_wide else ca.SX.sym
+        inputs = [symbol("y", len(variables)), symbol("p", len(parameters))]
+        values = gather(levels.table(ca.vertcat(*inputs)), levels.slots(roots))
+        self._values = Compiled(ca.Function("values", inputs, [values]))
         self._jacobians: dict[int, Compiled] = {}
 
     def __call__(self, variables: Vector, parameters: Vector) -> Vector:
         try:
             return self._values(variables, parameters)[0]
         except RuntimeError:  # An integrator or root finder gave up here.
-            return np.full(self._roots.numel(), np.nan)
+            return np.full(self._count, np.nan)
+
+    @cached_property
+    def _scalar(self) -> Any:
+        """The function in SX."""
+        function = self._values.function
+        return function if function.is_a("SXFunction") else function.expand()
 
     @property
     def operations(self) -> int:
-        return self._values.function.n_instructions()
+        return self._scalar.n_instructions()
 
     @cached_property
     def _batched(self) -> Compiled:
@@ -188,7 +252,7 @@ class Expressions:
             padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH * points.shape[1]))
             with contextlib.suppress(RuntimeError):
                 values = np.array([self._batched(batch, parameters)[0] for batch in padded])
-                return values.reshape(-1, self._roots.numel())[: len(points)]
+                return values.reshape(-1, self._count)[: len(points)]
         return np.array([self(point, parameters) for point in points])
 
     def jacobian(
@@ -196,8 +260,9 @@ class Expressions:
     ) -> sparse.csc_matrix:
         """The sparse derivative in the variables (`of_input=0`) or the parameters (1)."""
         if of_input not in self._jacobians:
-            derivative = ca.jacobian(self._roots, self._inputs[of_input])
-            self._jacobians[of_input] = Compiled(ca.Function("slope", self._inputs, [derivative]))
+            inputs = self._scalar.sx_in()
+            derivative = ca.jacobian(self._scalar(*inputs), inputs[of_input])
+            self._jacobians[of_input] = Compiled(ca.Function("slope", inputs, [derivative]))
         compiled = self._jacobians[of_input]
         pattern = compiled.function.sparsity_out(0)
         entries = compiled(variables, parameters)[0]

@@ -8,9 +8,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from pof_solvers.core.chain_rule import ChainRule, suits_chain_rule
 from pof_solvers.core.clock import Clock
 from pof_solvers.core.errors import ModelError
-from pof_solvers.core.lowering import Compiled, lower, sparse_constant
+from pof_solvers.core.lowering import Compiled, Levels, gather, sparse_constant
 from pof_solvers.core.program import Program, linear_rows
 from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
@@ -65,8 +66,7 @@ class BundledIpopt:
         self._options = dict(options)
         self._file = named_file(options)
         self._limits = far_limit_options(program)
-        learned = any(program.graph.data[node].learned for node in program.nodes("function"))
-        self._impatient = learned and len(program.variables) <= _FEW_VARIABLES
+        self._impatient = len(program.variables) <= _FEW_VARIABLES and program.holds_surrogates
         self._clock = clock
         self._watch = _Watch(clock)
         self._nlp, self._derivatives = _differentiate(program)
@@ -134,21 +134,28 @@ def _differentiate(program: Program) -> tuple[Any, dict[str, Any]]:
     matrix, offsets, nonlinear = linear_rows(program)
     linear, mixing = sparse_constant(matrix[:, :count]), sparse_constant(matrix[:, count:])
 
-    y, p = ca.SX.sym("y", count), ca.SX.sym("p", len(program.parameters) + 1)
-    symbols = [*program.variables, *program.parameters, graph.symbol("weight")]
-    lowered = lower(graph, [program.objective, *nonlinear], symbols, ca.vertcat(y, p))
-    unweighted, terms = ca.vertsplit(lowered, [0, 1, lowered.numel()])
-    objective = p[-1] * unweighted
+    roots = [program.objective, *nonlinear]
+    levels = Levels(graph, roots, [*program.variables, *program.parameters, graph.symbol("weight")])
+    symbol = ca.MX.sym if suits_chain_rule(levels, count) else ca.SX.sym
+    y, p = symbol("y", count), symbol("p", len(program.parameters) + 1)
+    table = levels.table(ca.vertcat(y, p))
+    objective = p[-1] * gather(table, levels.slots(roots[:1]))
+    terms = gather(table, levels.slots(nonlinear))
     rows = ca.densify(ca.mtimes(linear, y) + ca.mtimes(mixing, terms) + ca.DM(offsets))
-    jacobian = linear + ca.mtimes(mixing, ca.jacobian(terms, y))
 
-    factor, duals = ca.SX.sym("factor"), ca.SX.sym("duals", len(offsets))
-    lagrangian = factor * objective + ca.dot(ca.mtimes(mixing.T, duals), terms)
-    hessian = ca.triu(ca.hessian(lagrangian, y)[0])
-    gradient = ca.densify(ca.gradient(objective, y))
+    factor, duals = symbol("factor"), symbol("duals", len(offsets))
+    prices = ca.mtimes(mixing.T, duals)
+    if isinstance(table, ca.MX):
+        rule = ChainRule(levels, table, count)
+        slopes, gradient = rule.jacobian(nonlinear), rule.gradient([program.objective], p[-1])
+        hessian = rule.hessian(roots, ca.vertcat(factor * p[-1], prices))
+    else:
+        slopes, gradient = ca.jacobian(terms, y), ca.gradient(objective, y)
+        hessian, _ = ca.hessian(factor * objective + ca.dot(prices, terms), y)
+    jacobian = linear + ca.mtimes(mixing, slopes)
     nlp = ca.Function("nlp", [y, p], [objective, rows], ["x", "p"], ["f", "g"])
     return nlp, {
-        "grad_f": ca.Function("gradient", [y, p], [objective, gradient]),
+        "grad_f": ca.Function("gradient", [y, p], [objective, ca.densify(gradient)]),
         "jac_g": ca.Function("jacobian", [y, p], [rows, jacobian]),
-        "hess_lag": ca.Function("hessian", [y, p, factor, duals], [hessian]),
+        "hess_lag": ca.Function("hessian", [y, p, factor, duals], [ca.triu(hessian)]),
     }
