@@ -4,7 +4,7 @@ CasADi's own take a sweep over every scalar operation for each colour of the Hes
 """
 
 from collections.abc import Sequence
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -60,9 +60,7 @@ class ChainRule:
             self._gradients = ca.horzcat(self._gradients, found.gradients)
 
     def _of_sums(self, group: Group) -> _Derivatives:
-        weights = np.fromiter(chain.from_iterable(own for own, _ in group.data), float)
-        entries, shape = (weights, group.operands, group.starts), (self._filled, len(group.data))
-        reader = sparse_constant(sparse.csc_matrix(entries, shape=shape))
+        reader = sparse_constant(group.weights(self._filled).T)
         return _Derivatives(self._gradients @ reader, [(reader, 1)], [])
 
     def _of_operations(self, group: Group) -> _Derivatives:
@@ -102,8 +100,8 @@ class ChainRule:
         """The slopes of the weighted roots in the symbols, and in the nodes of each group."""
         remaining, of_groups = ca.densify(self._reader(self._levels.slots(roots)) @ weights), []
         for group in reversed(self._groups):
-            end = remaining.size1()
-            remaining, own = ca.vertsplit(remaining, [0, end - group.gradients.size2(), end])
+            start = remaining.size1() - group.gradients.size2()
+            remaining, own = remaining[:start], remaining[start:]
             for reader, slopes in group.slopes:
                 remaining = ca.mac(reader, own * slopes, remaining)
             of_groups.append(own)

@@ -6,7 +6,7 @@ over as a single vector operation, and sums as one sparse product.
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import accumulate, chain, filterfalse, pairwise
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from pof_solvers.core.operators import SYMBOLIC
 
 # Points that go to CasADi in one call.
 _BATCH = 32
-# MX pays from this size on, unless it has to copy its table of values for many groups.
+# Vector operations pay from this size on, unless the nodes are spread over many groups.
 _MANY_NODES, _FEW_GROUPS = 2000, 40
 # These go over one by one, or as conditions that must keep out the NaN they guard.
 _SCALAR = frozenset(("function", "max", "min", "select", "step"))
@@ -85,6 +85,12 @@ class Group(NamedTuple):
         """The slots of all first operands, of all second ones, and so on. Not for sums."""
         return [self.operands[i :: self.starts[1]] for i in range(self.starts[1])]
 
+    def weights(self, slots: int) -> sparse.csr_matrix:
+        """Of sums, with a row for each and a column for each of so many slots."""
+        weights = np.fromiter(chain.from_iterable(own for own, _ in self.data), float)
+        entries = weights, np.fromiter(self.operands, np.int32), self.starts
+        return sparse.csr_matrix(entries, shape=(len(self.data), slots))
+
 
 class Levels:
     """A table with a slot for each symbol, then group by group for the nodes below some roots."""
@@ -105,7 +111,7 @@ class Levels:
 
     @property
     def is_wide(self) -> bool:
-        """Whether a few long vector operations in MX can do what SX spells out entry by entry."""
+        """Whether a few long vector operations can do what SX spells out entry by entry."""
         if self.size < _MANY_NODES or len(self.groups) > _FEW_GROUPS:
             return False
         powers = [False] * len(self.symbols)
@@ -209,6 +215,35 @@ class Compiled:
         return self._buffer.stats()
 
 
+class _Tabulated:
+    """Stands for the `Compiled` roots of wide levels, and fills their table group by group."""
+
+    def __init__(self, levels: Levels, sizes: Sequence[int], slots: list[int]) -> None:
+        self._table, self._slots = np.empty(levels.size), np.array(slots, dtype=int)
+        ends = np.cumsum([*sizes, *(len(group.data) for group in levels.groups)])
+        self._parts = np.split(self._table, ends[:-1])
+        self._steps = [self._step(group) for group in levels.groups]
+
+    def _step(self, group: Group) -> Callable[[], Any]:
+        table = self._table
+        if group.name == "constant":
+            return lambda: group.data
+        if group.name == "sum":
+            weights, offsets = group.weights(len(table)), np.array([end for _, end in group.data])
+            return lambda: weights @ table + offsets
+        columns = np.array(group.columns)
+        symbols = [ca.MX.sym("operand", len(group.data)) for _ in columns]
+        operation = Compiled(ca.Function("operation", symbols, [SYMBOLIC[group.name](*symbols)]))
+        return lambda: operation(*table[columns])[0]
+
+    def __call__(self, *inputs: Vector) -> list[Vector]:
+        found = chain(inputs, (step() for step in self._steps))
+        with np.errstate(all="ignore"):
+            for part, values in zip(self._parts, found, strict=True):
+                part[:] = values
+        return [self._table[self._slots]]
+
+
 class Expressions:
     """Numeric values of some nodes, as a function of variables and parameters."""
 
@@ -219,32 +254,39 @@ class Expressions:
         variables: Sequence[Node],
         parameters: Sequence[Node],
     ) -> None:
-        levels, self._count = Levels(graph, roots, [*variables, *parameters]), len(roots)
-        symbol = ca.MX.sym if levels.is_wide else ca.SX.sym
-        inputs = [symbol("y", len(variables)), symbol("p", len(parameters))]
-        values = gather(levels.table(ca.vertcat(*inputs)), levels.slots(roots))
-        self._values = Compiled(ca.Function("values", inputs, [values]))
+        self._levels = Levels(graph, roots, [*variables, *parameters])
+        self._slots, self._sizes = self._levels.slots(roots), (len(variables), len(parameters))
+        self._values = (
+            _Tabulated(self._levels, self._sizes, self._slots)
+            if self._levels.is_wide
+            else Compiled(self._function)
+        )
         self._jacobians: dict[int, Compiled] = {}
 
     def __call__(self, variables: Vector, parameters: Vector) -> Vector:
         try:
             return self._values(variables, parameters)[0]
         except RuntimeError:  # An integrator or root finder gave up here.
-            return np.full(self._count, np.nan)
+            return np.full(len(self._slots), np.nan)
 
     @cached_property
-    def _scalar(self) -> Any:
-        """The function in SX."""
-        function = self._values.function
-        return function if function.is_a("SXFunction") else function.expand()
+    def _scalar(self) -> tuple[list[Any], Any]:
+        """The variables and parameters in SX, and the roots on them."""
+        inputs = [ca.SX.sym(name, size) for name, size in zip("yp", self._sizes, strict=True)]
+        return inputs, gather(self._levels.table(ca.vertcat(*inputs)), self._slots)
+
+    @cached_property
+    def _function(self) -> Any:
+        inputs, roots = self._scalar
+        return ca.Function("values", inputs, [roots])
 
     @property
     def operations(self) -> int:
-        return self._scalar.n_instructions()
+        return self._function.n_instructions()
 
     @cached_property
     def _batched(self) -> Compiled:
-        return Compiled(self._values.function.map(_BATCH, [False, True], [False]))
+        return Compiled(self._function.map(_BATCH, [False, True], [False]))
 
     def at_each(self, points: Matrix, parameters: Vector) -> Matrix:
         """A row of values for each row of `points`."""
@@ -252,7 +294,7 @@ class Expressions:
             padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH * points.shape[1]))
             with contextlib.suppress(RuntimeError):
                 values = np.array([self._batched(batch, parameters)[0] for batch in padded])
-                return values.reshape(-1, self._count)[: len(points)]
+                return values.reshape(-1, len(self._slots))[: len(points)]
         return np.array([self(point, parameters) for point in points])
 
     def jacobian(
@@ -260,8 +302,8 @@ class Expressions:
     ) -> sparse.csc_matrix:
         """The sparse derivative in the variables (`of_input=0`) or the parameters (1)."""
         if of_input not in self._jacobians:
-            inputs = self._scalar.sx_in()
-            derivative = ca.jacobian(self._scalar(*inputs), inputs[of_input])
+            inputs, roots = self._scalar
+            derivative = ca.jacobian(roots, inputs[of_input])
             self._jacobians[of_input] = Compiled(ca.Function("slope", inputs, [derivative]))
         compiled = self._jacobians[of_input]
         pattern = compiled.function.sparsity_out(0)
