@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, count
+from itertools import count, filterfalse
 
 import numpy as np
 from scipy import sparse
@@ -124,11 +124,17 @@ def linear_rows(
     program: Program, depth: float = 4
 ) -> tuple[sparse.csc_matrix, list[float], list[Node]]:
     """The rows as matrix × (variables, then other terms) + offsets: matrix, offsets, terms."""
-    forms = [program.graph.linear_form(row, depth) for row in program.rows]
-    terms = list(chain.from_iterable(form for form, _ in forms))
-    column = dict(zip(dict.fromkeys([*program.variables, *terms]), count()))
-    weights = np.fromiter(chain.from_iterable(form.values() for form, _ in forms), float)
-    columns = np.fromiter(map(column.__getitem__, terms), int)
-    starts = np.cumsum([0, *(len(form) for form, _ in forms)])
-    matrix = sparse.csr_matrix((weights, columns, starts), shape=(len(forms), len(column)))
-    return matrix.tocsc(), [offset for _, offset in forms], list(column)[len(program.variables) :]
+    terms: list[Node] = []
+    weights: list[float] = []
+    starts, offsets = [0], []
+    for row in program.rows:
+        form, offset = program.graph.linear_form(row, depth)
+        terms += form
+        weights += form.values()
+        starts.append(len(terms))
+        offsets.append(offset)
+    column = dict(zip(program.variables, count()))
+    others = list(dict.fromkeys(filterfalse(column.__contains__, terms)))
+    column.update(zip(others, count(len(column))))
+    entries = np.fromiter(weights, float), np.fromiter(map(column.get, terms), int), starts
+    return sparse.csr_matrix(entries, shape=(len(offsets), len(column))).tocsc(), offsets, others

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.graph import Node
+from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.program import Program
 
 
@@ -66,18 +66,22 @@ def split(program: Program) -> Blocks:
     graph = program.graph
     terms = additive_terms(program, program.objective)
     nodes = [term for term, _ in terms]
-    order = graph.below([*nodes, *program.rows])
-    varying = graph.depending(order, program.variables)
-    operands = [graph.operands[node] for node in order]
-    users = np.repeat(np.array(order, dtype=int), list(map(len, operands)))
-    used = np.fromiter(chain.from_iterable(operands), int)
-    ends = np.array([users, used])[:, np.isin(used, list(varying))]
-    links = sparse.coo_matrix((np.ones(ends.shape[1]), ends), shape=(len(graph.data),) * 2)
-    _, component = connected_components(links, directed=False)
+    component = _components(graph, graph.below([*nodes, *program.rows]), program.variables)
     labels, of_variable = np.unique(component[program.variables], return_inverse=True)
     shares: list[list[tuple[Node, float]]] = [[] for _ in labels]
-    owners = np.searchsorted(labels, component[nodes])
-    for term, owner in zip(terms, owners.tolist(), strict=True):
+    for term, owner in zip(terms, np.searchsorted(labels, component[nodes]).tolist(), strict=True):
         shares[owner].append(term)
     of_row = np.searchsorted(labels, component[program.rows])
     return Blocks(of_variable, of_row, [graph.sum(share) for share in shares])
+
+
+def _components(graph: Graph, order: list[Node], variables: list[Node]) -> Vector:
+    """A label for each node of the graph, which it shares with its varying operands."""
+    varying = np.zeros(len(graph.data), dtype=bool)
+    varying[np.fromiter(graph.depending(order, variables), int)] = True
+    operands = list(map(graph.operands.__getitem__, order))
+    users = np.repeat(np.fromiter(order, int), np.fromiter(map(len, operands), int))
+    used = np.fromiter(chain.from_iterable(operands), int)
+    ends = users[varying[used]], used[varying[used]]
+    links = sparse.coo_matrix((np.ones(len(ends[0])), ends), shape=(len(varying),) * 2)
+    return connected_components(links, directed=False)[1]

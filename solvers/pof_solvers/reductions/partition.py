@@ -243,7 +243,7 @@ def _fix_blackboxes(
     """The partition, and unless it is `exact`, the kinks that IPOPT would stumble on."""
     graph, roots = program.graph, [program.objective, *program.rows]
     order = graph.below([*roots, *extra]) if extra else program.order
-    values = _Values(graph, order)
+    fresh, values = len(graph.data), _Values(graph, order)
     index, span = _choose(program, extra, values, exact=exact)
     kinks = [] if exact else [node for node in order if graph.operators[node] in KINKS]
     arguments = [argument for node in values.calls for argument in graph.operands[node]]
@@ -252,7 +252,8 @@ def _fix_blackboxes(
     whole, open_kinks = replace(program.with_roots(roots), parameters=values.symbols), plain_kinks
     stated = arguments
     if index:
-        span.varying |= graph.depending(whole.order, program.variables)
+        written = range(fresh, len(graph.data))
+        span.varying |= graph.depending([*order, *written], program.variables)
         parts = [roots, arguments, plain_kinks]
         roots, arguments, open_kinks = _each(parts, span.express([n for p in parts for n in p]))
 

@@ -16,11 +16,9 @@ def add_subtotals(original: Program, longest: int = _LONG_ROW) -> Extension:
     for number, row in enumerate(rows if len(original.variables) > longest else ()):
         form, offset = graph.linear_form(row, depth=4)
         if len(form) > longest:
-            terms, size = sorted(form.items()), min(_TERMS, longest)
-            parts = {
-                graph.symbol("subtotal"): graph.sum(terms[first : first + size])
-                for first in range(0, len(terms), size)
-            }
+            terms, size = sorted(form), min(_TERMS, longest)
+            cuts = (terms[first : first + size] for first in range(0, len(terms), size))
+            parts = {graph.symbol("subtotal"): graph.sum((t, form[t]) for t in cut) for cut in cuts}
             rows[number] = graph.sum([(symbol, 1.0) for symbol in parts], offset)
             sums.update(parts)
     program = original.with_roots([original.objective, *rows]).adding(
