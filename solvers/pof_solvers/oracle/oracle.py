@@ -80,7 +80,7 @@ class Oracle:
         """Which parameters can move the solution, as opposed to only its value."""
         terms = additive_terms(self.program, self.program.objective)
         roots = [*(term for term, _ in terms), *self.program.rows]
-        used = set(self.partition.graph.below(roots))
+        used = set(self.partition.graph.below(roots, first=min(self.program.parameters, default=0)))
         return np.array([symbol in used for symbol in self.program.parameters], dtype=bool)
 
     @cached_property
