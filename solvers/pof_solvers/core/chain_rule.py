@@ -13,7 +13,6 @@ from scipy import sparse
 
 from pof_solvers.core.graph import Node
 from pof_solvers.core.lowering import Group, Levels, gather, sparse_constant
-from pof_solvers.core.operators import SYMBOLIC
 
 # Multiplications for each node, beyond which CasADi's derivatives are quicker to evaluate.
 _MOST_WORK = 50
@@ -35,15 +34,20 @@ def suits_chain_rule(levels: Levels, count: int) -> bool:
     return work <= _MOST_WORK * levels.size
 
 
-class _Derivatives(NamedTuple):
-    """Those of a group's nodes."""
+# A matrix that reads from the table, cut into a block for each varying part that it reads.
+_Reader = dict[int, Any]
 
-    # In the variables, with a column for each node.
+
+class _Part(NamedTuple):
+    """The derivatives of a group, or of the variables."""
+
+    slots: slice
+    # A column for each node. A constant's is empty, so no NaN in its slopes can spread.
     gradients: Any
-    # For each operand that varies: a matrix that reads it from the table, and the slopes in it.
-    slopes: list[tuple[Any, Any]]
+    # For each operand that varies, its reader and the slopes in it.
+    slopes: Sequence[tuple[_Reader, Any]] = ()
     # For each pair of them: the gradients of one, the second derivatives, those of the other.
-    bends: list[tuple[Any, Any, Any]]
+    bends: Sequence[tuple[Any, Any, Any]] = ()
 
 
 class ChainRule:
@@ -51,25 +55,24 @@ class ChainRule:
 
     def __init__(self, levels: Levels, table: Any, count: int) -> None:
         self._levels, self._table, self._count = levels, table, count
-        # A column for each slot so far. A constant's is empty, so no NaN in its slopes can spread.
-        self._gradients = sparse_constant(sparse.eye(count, len(levels.symbols)))
-        self._groups: list[_Derivatives] = []
+        self._parts = [_Part(slice(0, count), ca.DM.eye(count))]
+        slots = slice(0, len(levels.symbols))
         for group in levels.groups:
-            found = self._of_sums(group) if group.name == "sum" else self._of_operations(group)
-            self._groups.append(found)
-            self._gradients = ca.horzcat(self._gradients, found.gradients)
+            slots = slice(slots.stop, slots.stop + len(group.data))
+            if group.name == "sum":
+                reader = self._cut(group.weights(levels.size))
+                part = _Part(slots, self._gradients(reader, len(group.data)), [(reader, 1)])
+            else:
+                part = self._of_operations(group, slots)
+            if part.gradients.nnz():
+                self._parts.append(part)
 
-    def _of_sums(self, group: Group) -> _Derivatives:
-        reader = sparse_constant(group.weights(self._filled).T)
-        return _Derivatives(self._gradients @ reader, [(reader, 1)], [])
-
-    def _of_operations(self, group: Group) -> _Derivatives:
+    def _of_operations(self, group: Group, slots: slice) -> _Part:
         columns, size = group.columns, len(group.data)
-        values = [gather(self._table, slots) for slots in columns]
+        values = [gather(self._table, column) for column in columns]
         symbols = [ca.MX.sym("operand", size) for _ in columns]
-        readers = [self._reader(slots) for slots in columns]
-        inner = [self._gradients @ reader for reader in readers]
-        varying = [i for i, gradients in enumerate(inner) if gradients.nnz()]
+        readers = [self._reader(column) for column in columns]
+        inner = {i: self._gradients(reader, size) for i, reader in enumerate(readers) if reader}
 
         def slope(entries: Any, i: int) -> Any:
             return ca.gradient(ca.sum1(entries), symbols[i])
@@ -77,47 +80,53 @@ class ChainRule:
         def at_values(entries: Any) -> Any:
             return ca.substitute([entries], symbols, values)[0]
 
-        formulas = {i: slope(SYMBOLIC[group.name](*symbols), i) for i in varying}
-        slopes = {i: at_values(formulas[i]) for i in varying}
-        return _Derivatives(
-            sum((inner[i] @ ca.diag(slopes[i]) for i in varying), ca.DM(self._count, size)),
-            [(readers[i], slopes[i]) for i in varying],
+        formulas = {i: slope(group.apply(*symbols), i) for i in inner}
+        slopes = {i: at_values(formulas[i]) for i in inner}
+        return _Part(
+            slots,
+            sum((inner[i] @ ca.diag(slopes[i]) for i in inner), ca.DM(self._count, size)),
+            [(readers[i], slopes[i]) for i in inner],
             [
                 (inner[i], at_values(slope(formulas[i], j)), inner[j])
-                for i, j in product(varying, varying)
+                for i, j in product(inner, inner)
                 if ca.depends_on(formulas[i], symbols[j])
             ],
         )
 
-    @property
-    def _filled(self) -> int:
-        return self._gradients.size2()
+    def _reader(self, slots: list[int]) -> _Reader:
+        entries = np.ones(len(slots)), np.fromiter(slots, int), np.arange(len(slots) + 1)
+        return self._cut(sparse.csr_matrix(entries, shape=(len(slots), self._levels.size)))
 
-    def _reader(self, slots: list[int]) -> Any:
-        return ca.DM(ca.Sparsity(self._filled, len(slots), list(range(len(slots) + 1)), slots), 1)
+    def _cut(self, matrix: sparse.csr_matrix) -> _Reader:
+        blocks = (matrix[:, part.slots].T for part in self._parts)
+        return {k: sparse_constant(block) for k, block in enumerate(blocks) if block.nnz}
 
-    def _backwards(self, roots: Sequence[Node], weights: Any) -> tuple[Any, list[Any]]:
-        """The slopes of the weighted roots in the symbols, and in the nodes of each group."""
-        remaining, of_groups = ca.densify(self._reader(self._levels.slots(roots)) @ weights), []
-        for group in reversed(self._groups):
-            start = remaining.size1() - group.gradients.size2()
-            remaining, own = remaining[:start], remaining[start:]
-            for reader, slopes in group.slopes:
-                remaining = ca.mac(reader, own * slopes, remaining)
-            of_groups.append(own)
-        return remaining, of_groups[::-1]
+    def _gradients(self, reader: _Reader, size: int) -> Any:
+        terms = (self._parts[k].gradients @ block if k else block for k, block in reader.items())
+        return sum(terms, ca.DM(self._count, size))
+
+    def _backwards(self, roots: Sequence[Node], weights: Any) -> list[Any]:
+        """The slopes of the weighted roots in the nodes of each part."""
+        found = [ca.MX(part.gradients.size2(), 1) for part in self._parts]
+        for k, block in self._reader(self._levels.slots(roots)).items():
+            found[k] = block @ weights
+        for own, part in reversed(list(enumerate(self._parts))):
+            for reader, slopes in part.slopes if found[own].nnz() else ():
+                for k, block in reader.items():
+                    found[k] += block @ (found[own] * slopes)
+        return found
 
     def jacobian(self, roots: Sequence[Node]) -> Any:
-        return (self._gradients @ self._reader(self._levels.slots(roots))).T
+        return self._gradients(self._reader(self._levels.slots(roots)), len(roots)).T
 
     def gradient(self, roots: Sequence[Node], weights: Any) -> Any:
         """Of the weighted sum of the roots."""
-        return self._backwards(roots, weights)[0][: self._count]
+        return self._backwards(roots, weights)[0]
 
     def hessian(self, roots: Sequence[Node], weights: Any) -> Any:
         """Of the weighted sum of the roots."""
         hessian = ca.MX(self._count, self._count)
-        for group, own in zip(self._groups, self._backwards(roots, weights)[1], strict=True):
-            for left, bends, right in group.bends:
+        for part, own in zip(self._parts, self._backwards(roots, weights), strict=True):
+            for left, bends, right in part.bends:
                 hessian += left @ ca.diag(own * bends) @ right.T
         return hessian

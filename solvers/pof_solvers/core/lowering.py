@@ -1,7 +1,8 @@
 """From the graph to CasADi.
 
 One Python call per node is too slow for large models, so all nodes of one depth and operator go
-over as a single vector operation, and sums as one sparse product.
+over as a single vector operation, and sums as one sparse product. SX then spells out each entry,
+which a wide graph is spared: it stays in vectors.
 """
 
 import contextlib
@@ -25,7 +26,7 @@ _BATCH = 32
 _MANY_NODES, _FEW_GROUPS = 2000, 40
 # These go over one by one, or as conditions that must keep out the NaN they guard.
 _SCALAR = frozenset(("function", "max", "min", "select", "step"))
-_POWERS = frozenset(("pow", "sqrt"))
+_POWERS = frozenset(("pow", "sqrt", "square"))
 
 
 class SmoothFunction:
@@ -72,7 +73,7 @@ class SmoothFunction:
 
 
 class Group(NamedTuple):
-    """Nodes of one depth and operator."""
+    """Nodes of one depth and operator. Second powers go by the name `square`."""
 
     name: str
     data: list[Any]
@@ -84,6 +85,9 @@ class Group(NamedTuple):
     def columns(self) -> list[list[int]]:
         """The slots of all first operands, of all second ones, and so on. Not for sums."""
         return [self.operands[i :: self.starts[1]] for i in range(self.starts[1])]
+
+    def apply(self, *columns: Any) -> Any:
+        return columns[0] ** 2 if self.name == "square" else SYMBOLIC[self.name](*columns)
 
     def weights(self, slots: int) -> sparse.csr_matrix:
         """Of sums, with a row for each and a column for each of so many slots."""
@@ -102,6 +106,8 @@ class Levels:
         for name, nodes in _grouped(graph, roots, symbols):
             operands = list(map(graph.operands.__getitem__, nodes))
             slots, starts = self.slots(chain(*operands)), [0, *accumulate(map(len, operands))]
+            if name == "square":
+                slots, starts = slots[::2], list(range(len(nodes) + 1))
             self.groups.append(Group(name, [graph.data[node] for node in nodes], slots, starts))
             self._slot.update(zip(nodes, range(self.size, self.size + len(nodes)), strict=True))
             self.size += len(nodes)
@@ -142,7 +148,7 @@ class Levels:
             elif name == "step":
                 result = data[0].symbolic(gather(table, operands))
             else:
-                result = SYMBOLIC[name](*(gather(table, slots) for slots in group.columns))
+                result = group.apply(*(gather(table, slots) for slots in group.columns))
             table.nz[start:end] = ca.densify(result)
         return table
 
@@ -160,7 +166,9 @@ def _grouped(
                 level = depth[inner] + 1
         depth[node] = level
         kind = 0 if name == "sum" else len(operands)
-        if name in ("step", "function"):
+        if name == "pow" and graph.number(operands[1]) == 2:
+            name = "square"  # Far quicker than a power with a vector of exponents.
+        elif name in ("step", "function"):
             kind = steps.setdefault(graph.data[node], len(steps))
         groups[level, name, kind].append(node)
     return [(name, nodes) for (_, name, _), nodes in sorted(groups.items())]
@@ -233,7 +241,7 @@ class _Tabulated:
             return lambda: weights @ table + offsets
         columns = np.array(group.columns)
         symbols = [ca.MX.sym("operand", len(group.data)) for _ in columns]
-        operation = Compiled(ca.Function("operation", symbols, [SYMBOLIC[group.name](*symbols)]))
+        operation = Compiled(ca.Function("operation", symbols, [group.apply(*symbols)]))
         return lambda: operation(*table[columns])[0]
 
     def __call__(self, *inputs: Vector) -> list[Vector]:
