@@ -70,6 +70,8 @@ class Translator:
         self._alive: list[Any] = []
 
     def translate(self, expression: Any) -> Node:
+        if type(expression) in _PLAIN and expression == expression:
+            return self.graph.constant(expression)
         self._alive.append(expression)
         node = self._leaf(expression)
         if node is not None:
@@ -214,7 +216,8 @@ class Translator:
             )
         operands: list[Node] = []
         for argument in arguments:
-            operands.append((yield from self._operand(argument)))
+            node = self._leaf(argument)
+            operands.append((yield argument) if node is None else node)
             if kind == "select" and len(operands) == 1 and graph.number(operands[0]) is not None:
                 return (yield from self._operand(arguments[1 if graph.number(operands[0]) else 2]))
         if kind == "named":
