@@ -1,15 +1,16 @@
 """From the graph to CasADi.
 
 One Python call per node is too slow for large models, so all nodes of one depth and operator go
-over as a single vector operation, and sums as one sparse product.
+over as a single vector operation, and sums as one sparse product. SX then spells out each entry,
+which a wide graph is spared: it stays in vectors.
 """
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import chain
-from typing import Any
+from itertools import accumulate, chain, filterfalse, pairwise
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -21,6 +22,11 @@ from pof_solvers.core.operators import SYMBOLIC
 
 # Points that go to CasADi in one call.
 _BATCH = 32
+# Vector operations pay from this size on, unless the nodes are spread over many groups.
+_MANY_NODES, _FEW_GROUPS = 2000, 40
+# These go over one by one, or as conditions that must keep out the NaN they guard.
+_SCALAR = frozenset(("function", "max", "min", "select", "step"))
+_POWERS = frozenset(("pow", "sqrt", "square"))
 
 
 class SmoothFunction:
@@ -51,11 +57,11 @@ class SmoothFunction:
         scalar = {*sizes, function.nnz_in(), function.nnz_out()} == {1}
         return Compiled(function) if scalar and self.learned else None
 
-    def each(self, nodes: list[Node], graph: Graph, gather: Any) -> list[Any]:
+    def each(self, calls: "Group", table: Any) -> list[Any]:
         """The symbolic outputs of some of its calls."""
-        if self._compiled is None:
-            return [self(gather(graph.operands[node])) for node in nodes]
-        return ca.horzsplit(self.function(gather(graph.operands[node][0] for node in nodes).T))
+        if self._compiled is not None:
+            return ca.horzsplit(self.function(gather(table, calls.operands).T))
+        return [self(gather(table, calls.operands[a:b])) for a, b in pairwise(calls.starts)]
 
     def at(self, numbers: Sequence[float]) -> Sequence[float]:
         try:
@@ -66,59 +72,123 @@ class SmoothFunction:
             return [np.nan] * self.function.nnz_out()
 
 
-def lower(graph: Graph, roots: Sequence[Node], symbols: Sequence[Node], values: Any) -> Any:
-    """The roots as an SX column, given the SX column `values` of the symbols."""
-    slot = {symbol: position for position, symbol in enumerate(symbols)}
+class Group(NamedTuple):
+    """Nodes of one depth and operator. Second powers go by the name `square`."""
+
+    name: str
+    data: list[Any]
+    # The slots of their operands, node after node, and where those of each node start.
+    operands: list[int]
+    starts: list[int]
+
+    @property
+    def columns(self) -> list[list[int]]:
+        """The slots of all first operands, of all second ones, and so on. Not for sums."""
+        return [self.operands[i :: self.starts[1]] for i in range(self.starts[1])]
+
+    def apply(self, *columns: Any) -> Any:
+        return columns[0] ** 2 if self.name == "square" else SYMBOLIC[self.name](*columns)
+
+    def weights(self, slots: int) -> sparse.csr_matrix:
+        """Of sums, with a row for each and a column for each of so many slots."""
+        weights = np.fromiter(chain.from_iterable(own for own, _ in self.data), float)
+        entries = weights, np.fromiter(self.operands, np.int32), self.starts
+        return sparse.csr_matrix(entries, shape=(len(self.data), slots))
+
+
+class Levels:
+    """A table with a slot for each symbol, then group by group for the nodes below some roots."""
+
+    def __init__(self, graph: Graph, roots: Sequence[Node], symbols: Sequence[Node]) -> None:
+        self.symbols, self.size = symbols, len(symbols)
+        self.groups: list[Group] = []
+        self._slot = dict(zip(symbols, range(self.size), strict=True))
+        for name, nodes in _grouped(graph, roots, symbols):
+            operands = list(map(graph.operands.__getitem__, nodes))
+            slots, starts = self.slots(chain(*operands)), [0, *accumulate(map(len, operands))]
+            if name == "square":
+                slots, starts = slots[::2], list(range(len(nodes) + 1))
+            self.groups.append(Group(name, [graph.data[node] for node in nodes], slots, starts))
+            self._slot.update(zip(nodes, range(self.size, self.size + len(nodes)), strict=True))
+            self.size += len(nodes)
+
+    def slots(self, nodes: Iterable[Node]) -> list[int]:
+        return list(map(self._slot.__getitem__, nodes))
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a few long vector operations can do what SX spells out entry by entry."""
+        if self.size < _MANY_NODES or len(self.groups) > _FEW_GROUPS:
+            return False
+        powers = [False] * len(self.symbols)
+        for name, data, operands, _ in self.groups:
+            # Only SX sees that sqrt(y**2) is abs(y), which has a slope at zero.
+            if name in _SCALAR or (name in _POWERS and any(map(powers.__getitem__, operands))):
+                return False
+            powers += [name in _POWERS] * len(data)
+        return True
+
+    def table(self, values: Any) -> Any:
+        """As a column in SX or MX, whichever the `values` of the symbols are."""
+        end = len(self.symbols)
+        table = ca.vertcat(values, type(values).zeros(self.size - end))
+        calls: dict[int, Any] = {}
+        for group in self.groups:
+            name, data, operands, _ = group
+            start, end = end, end + len(data)
+            if name == "function":
+                calls.update(enumerate(data[0].each(group, table), start))
+                continue
+            if name == "constant":
+                result = ca.DM(data)
+            elif name == "output":
+                result = ca.vertcat(*[calls[c][i] for c, i in zip(operands, data, strict=True)])
+            elif name == "sum":
+                result = _sums(group, gather(table, operands))
+            elif name == "step":
+                result = data[0].symbolic(gather(table, operands))
+            else:
+                result = group.apply(*(gather(table, slots) for slots in group.columns))
+            table.nz[start:end] = ca.densify(result)
+        return table
+
+
+def _grouped(
+    graph: Graph, roots: Sequence[Node], symbols: Sequence[Node]
+) -> list[tuple[str, list[Node]]]:
     depth = dict.fromkeys(symbols, 0)
     groups: dict[tuple[int, str, int], list[Node]] = defaultdict(list)
     steps: dict[Any, int] = {}
-    for node in graph.below(roots):
-        if node not in slot:
-            name, operands = graph.operators[node], graph.operands[node]
-            depth[node] = level = 1 + max(map(depth.__getitem__, operands)) if operands else 0
-            kind = 0 if name == "sum" else len(operands)
-            if name in ("step", "function"):
-                kind = steps.setdefault(graph.data[node], len(steps))
-            groups[level, name, kind].append(node)
-
-    table = ca.vertcat(values, ca.SX.zeros(len(depth) - len(symbols)))
-    filled = len(symbols)
-    calls: dict[Node, Any] = {}
-
-    def gather(nodes: Any) -> Any:
-        return ca.vec(table.nz[[slot[node] for node in nodes]])
-
-    for (_, name, _), nodes in sorted(groups.items()):
-        if name == "function":
-            calls.update(zip(nodes, graph.data[nodes[0]].each(nodes, graph, gather), strict=True))
-            continue
-        if name == "constant":
-            result = ca.SX(ca.DM([graph.data[node] for node in nodes]))
-        elif name == "output":
-            result = ca.vertcat(
-                *[calls[graph.operands[node][0]][graph.data[node]] for node in nodes]
-            )
-        elif name == "sum":
-            result = _sums(graph, nodes, gather)
-        elif name == "step":
-            result = graph.data[nodes[0]].symbolic(gather(graph.operands[n][0] for n in nodes))
-        else:
-            columns = zip(*[graph.operands[node] for node in nodes], strict=True)
-            result = SYMBOLIC[name](*map(gather, columns))
-        table.nz[filled : filled + len(nodes)] = ca.densify(result)
-        slot.update(zip(nodes, range(filled, filled + len(nodes)), strict=True))
-        filled += len(nodes)
-    return gather(roots) if roots else ca.SX(0, 1)
+    for node in filterfalse(depth.__contains__, graph.below(roots)):
+        name, operands, level = graph.operators[node], graph.operands[node], 0
+        for inner in operands:
+            if depth[inner] >= level:
+                level = depth[inner] + 1
+        depth[node] = level
+        kind = 0 if name == "sum" else len(operands)
+        if name == "pow" and graph.number(operands[1]) == 2:
+            name = "square"  # Far quicker than a power with a vector of exponents.
+        elif name in ("step", "function"):
+            kind = steps.setdefault(graph.data[node], len(steps))
+        groups[level, name, kind].append(node)
+    return [(name, nodes) for (_, name, _), nodes in sorted(groups.items())]
 
 
-def _sums(graph: Graph, nodes: list[Node], gather: Any) -> Any:
-    operands = [graph.operands[node] for node in nodes]
-    terms = gather(chain.from_iterable(operands))
-    owners = [row for row, inner in enumerate(operands) for _ in inner]
-    pattern = ca.Sparsity(len(nodes), len(owners), list(range(len(owners) + 1)), owners)
-    weights = list(chain.from_iterable(graph.data[node][0] for node in nodes))
-    offsets = ca.DM([graph.data[node][1] for node in nodes])
-    return ca.mtimes(ca.SX(ca.DM(pattern, weights)), terms) + offsets
+def gather(table: Any, slots: list[int]) -> Any:
+    return ca.vec(table.nz[slots]) if slots else type(table)(0, 1)
+
+
+def lower(graph: Graph, roots: Sequence[Node], symbols: Sequence[Node], values: Any) -> Any:
+    """The roots as an SX column, given the SX column `values` of the symbols."""
+    levels = Levels(graph, roots, symbols)
+    return gather(levels.table(values), levels.slots(roots))
+
+
+def _sums(group: Group, terms: Any) -> Any:
+    coefficients, offsets = zip(*group.data, strict=True)
+    count = len(group.operands)
+    pattern = ca.Sparsity(count, len(offsets), group.starts, list(range(count)))
+    return ca.mtimes(ca.DM(pattern, list(chain(*coefficients))).T, terms) + ca.DM(offsets)
 
 
 def sparse_constant(matrix: Any) -> Any:
@@ -127,7 +197,7 @@ def sparse_constant(matrix: Any) -> Any:
     pattern = ca.Sparsity(
         *compressed.shape, compressed.indptr.tolist(), compressed.indices.tolist()
     )
-    return ca.SX(ca.DM(pattern, compressed.data.tolist()))
+    return ca.DM(pattern, compressed.data.tolist())
 
 
 class Compiled:
@@ -153,6 +223,35 @@ class Compiled:
         return self._buffer.stats()
 
 
+class _Tabulated:
+    """Stands for the `Compiled` roots of wide levels, and fills their table group by group."""
+
+    def __init__(self, levels: Levels, sizes: Sequence[int], slots: list[int]) -> None:
+        self._table, self._slots = np.empty(levels.size), np.array(slots, dtype=int)
+        ends = np.cumsum([*sizes, *(len(group.data) for group in levels.groups)])
+        self._parts = np.split(self._table, ends[:-1])
+        self._steps = [self._step(group) for group in levels.groups]
+
+    def _step(self, group: Group) -> Callable[[], Any]:
+        table = self._table
+        if group.name == "constant":
+            return lambda: group.data
+        if group.name == "sum":
+            weights, offsets = group.weights(len(table)), np.array([end for _, end in group.data])
+            return lambda: weights @ table + offsets
+        columns = np.array(group.columns)
+        symbols = [ca.MX.sym("operand", len(group.data)) for _ in columns]
+        operation = Compiled(ca.Function("operation", symbols, [group.apply(*symbols)]))
+        return lambda: operation(*table[columns])[0]
+
+    def __call__(self, *inputs: Vector) -> list[Vector]:
+        found = chain(inputs, (step() for step in self._steps))
+        with np.errstate(all="ignore"):
+            for part, values in zip(self._parts, found, strict=True):
+                part[:] = values
+        return [self._table[self._slots]]
+
+
 class Expressions:
     """Numeric values of some nodes, as a function of variables and parameters."""
 
@@ -163,24 +262,39 @@ class Expressions:
         variables: Sequence[Node],
         parameters: Sequence[Node],
     ) -> None:
-        self._inputs = [ca.SX.sym("y", len(variables)), ca.SX.sym("p", len(parameters))]
-        self._roots = lower(graph, roots, [*variables, *parameters], ca.vertcat(*self._inputs))
-        self._values = Compiled(ca.Function("values", self._inputs, [self._roots]))
+        self._levels = Levels(graph, roots, [*variables, *parameters])
+        self._slots, self._sizes = self._levels.slots(roots), (len(variables), len(parameters))
+        self._values = (
+            _Tabulated(self._levels, self._sizes, self._slots)
+            if self._levels.is_wide
+            else Compiled(self._function)
+        )
         self._jacobians: dict[int, Compiled] = {}
 
     def __call__(self, variables: Vector, parameters: Vector) -> Vector:
         try:
             return self._values(variables, parameters)[0]
         except RuntimeError:  # An integrator or root finder gave up here.
-            return np.full(self._roots.numel(), np.nan)
+            return np.full(len(self._slots), np.nan)
+
+    @cached_property
+    def _scalar(self) -> tuple[list[Any], Any]:
+        """The variables and parameters in SX, and the roots on them."""
+        inputs = [ca.SX.sym(name, size) for name, size in zip("yp", self._sizes, strict=True)]
+        return inputs, gather(self._levels.table(ca.vertcat(*inputs)), self._slots)
+
+    @cached_property
+    def _function(self) -> Any:
+        inputs, roots = self._scalar
+        return ca.Function("values", inputs, [roots])
 
     @property
     def operations(self) -> int:
-        return self._values.function.n_instructions()
+        return self._function.n_instructions()
 
     @cached_property
     def _batched(self) -> Compiled:
-        return Compiled(self._values.function.map(_BATCH, [False, True], [False]))
+        return Compiled(self._function.map(_BATCH, [False, True], [False]))
 
     def at_each(self, points: Matrix, parameters: Vector) -> Matrix:
         """A row of values for each row of `points`."""
@@ -188,7 +302,7 @@ class Expressions:
             padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH * points.shape[1]))
             with contextlib.suppress(RuntimeError):
                 values = np.array([self._batched(batch, parameters)[0] for batch in padded])
-                return values.reshape(-1, self._roots.numel())[: len(points)]
+                return values.reshape(-1, len(self._slots))[: len(points)]
         return np.array([self(point, parameters) for point in points])
 
     def jacobian(
@@ -196,8 +310,9 @@ class Expressions:
     ) -> sparse.csc_matrix:
         """The sparse derivative in the variables (`of_input=0`) or the parameters (1)."""
         if of_input not in self._jacobians:
-            derivative = ca.jacobian(self._roots, self._inputs[of_input])
-            self._jacobians[of_input] = Compiled(ca.Function("slope", self._inputs, [derivative]))
+            inputs, roots = self._scalar
+            derivative = ca.jacobian(roots, inputs[of_input])
+            self._jacobians[of_input] = Compiled(ca.Function("slope", inputs, [derivative]))
         compiled = self._jacobians[of_input]
         pattern = compiled.function.sparsity_out(0)
         entries = compiled(variables, parameters)[0]

@@ -1,8 +1,9 @@
 """A parametric nonlinear program on the graph."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count, filterfalse
 
 import numpy as np
 from scipy import sparse
@@ -58,6 +59,10 @@ class Program:
         operators, plain = self.graph.operators, ("symbol", "constant", "sum")
         return [node for node in self.order if operators[node] not in plain]
 
+    @property
+    def holds_surrogates(self) -> bool:
+        return any(self.graph.data[node].learned for node in self.nodes("function"))
+
     def nodes(self, name: str) -> list[Node]:
         """Those with one nonlinear operator."""
         return [node for node in self.nonlinear if self.graph.operators[node] == name]
@@ -65,6 +70,12 @@ class Program:
     def rewritten(self, rule: Callable[[Node, Node], Node]) -> "Program":
         """The program after `Graph.transform`."""
         return self.with_roots(self.graph.transform([self.objective, *self.rows], rule, self.order))
+
+    def substituted(self, mapping: Mapping[Node, Node]) -> "Program":
+        """The program after `Graph.substitute`."""
+        roots = [self.objective, *self.rows]
+        changing = sorted(self.graph.depending(self.order, mapping))
+        return self.with_roots(self.graph.transform(roots, mapping.get, changing))
 
     def at(self, roots: Sequence[Node], point: Vector) -> list[float]:
         """The values of some nodes, in a program without parameters."""
@@ -75,7 +86,7 @@ class Program:
         if not len(parameters):
             return self
         numbers = dict(zip(self.parameters, map(self.graph.constant, parameters), strict=True))
-        return replace(self.rewritten(numbers.get), parameters=())
+        return replace(self.substituted(numbers), parameters=())
 
     def with_roots(self, roots: Sequence[Node]) -> "Program":
         """The program with its objective and rows replaced, in that order."""
@@ -113,14 +124,17 @@ def linear_rows(
     program: Program, depth: float = 4
 ) -> tuple[sparse.csc_matrix, list[float], list[Node]]:
     """The rows as matrix × (variables, then other terms) + offsets: matrix, offsets, terms."""
-    column: dict[Node, int] = {node: i for i, node in enumerate(program.variables)}
-    numbers, columns, offsets = [], [], []
+    terms: list[Node] = []
     weights: list[float] = []
-    for number, row in enumerate(program.rows):
+    starts, offsets = [0], []
+    for row in program.rows:
         form, offset = program.graph.linear_form(row, depth)
-        numbers += [number] * len(form)
-        columns += [column.setdefault(term, len(column)) for term in form]
+        terms += form
         weights += form.values()
+        starts.append(len(terms))
         offsets.append(offset)
-    matrix = sparse.csc_matrix((weights, (numbers, columns)), shape=(len(offsets), len(column)))
-    return matrix, offsets, list(column)[len(program.variables) :]
+    column = dict(zip(program.variables, count()))
+    others = list(dict.fromkeys(filterfalse(column.__contains__, terms)))
+    column.update(zip(others, count(len(column))))
+    entries = np.fromiter(weights, float), np.fromiter(map(column.get, terms), int), starts
+    return sparse.csr_matrix(entries, shape=(len(offsets), len(column))).tocsc(), offsets, others

@@ -1,13 +1,14 @@
 """Splits a program into blocks that share no variable, so each keeps its own best start."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.graph import Node
+from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.program import Program
 
 
@@ -40,10 +41,11 @@ def additive_terms(program: Program, root: Node) -> list[tuple[Node, float]]:
         for term, coefficient in graph.linear_form(node)[0].items():
             if term not in varying:
                 continue
-            name, operands = graph.operators[term], graph.operands[term]
+            name = graph.operators[term]
             if plain and name not in ("mul", "div"):
                 terms.append((term, weight * coefficient))
                 continue
+            operands = graph.operands[term]
             free = [inner for inner in operands if inner in varying]
             spreads = len(free) == 1 and (
                 name == "mul" or (name == "div" and free[0] == operands[0])
@@ -63,16 +65,23 @@ def split(program: Program) -> Blocks:
     """Every row must depend on a variable."""
     graph = program.graph
     terms = additive_terms(program, program.objective)
-    order = graph.below([*(term for term, _ in terms), *program.rows])
-    varying = graph.depending(order, program.variables)
-    edges = [(node, inner) for node in order for inner in graph.operands[node] if inner in varying]
-    ends = np.array(edges, dtype=int).reshape(-1, 2).T
-    links = sparse.coo_matrix((np.ones(len(edges)), ends), shape=(len(graph.data),) * 2)
-    _, component = connected_components(links, directed=False)
+    nodes = [term for term, _ in terms]
+    component = _components(graph, graph.below([*nodes, *program.rows]), program.variables)
     labels, of_variable = np.unique(component[program.variables], return_inverse=True)
     shares: list[list[tuple[Node, float]]] = [[] for _ in labels]
-    owners = np.searchsorted(labels, component[[term for term, _ in terms]])
-    for term, owner in zip(terms, owners.tolist(), strict=True):
+    for term, owner in zip(terms, np.searchsorted(labels, component[nodes]).tolist(), strict=True):
         shares[owner].append(term)
     of_row = np.searchsorted(labels, component[program.rows])
     return Blocks(of_variable, of_row, [graph.sum(share) for share in shares])
+
+
+def _components(graph: Graph, order: list[Node], variables: list[Node]) -> Vector:
+    """A label for each node of the graph, which it shares with its varying operands."""
+    varying = np.zeros(len(graph.data), dtype=bool)
+    varying[np.fromiter(graph.depending(order, variables), int)] = True
+    operands = list(map(graph.operands.__getitem__, order))
+    users = np.repeat(np.fromiter(order, int), np.fromiter(map(len, operands), int))
+    used = np.fromiter(chain.from_iterable(operands), int)
+    ends = users[varying[used]], used[varying[used]]
+    links = sparse.coo_matrix((np.ones(len(ends[0])), ends), shape=(len(varying),) * 2)
+    return connected_components(links, directed=False)[1]
