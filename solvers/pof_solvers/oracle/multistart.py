@@ -25,8 +25,6 @@ from pof_solvers.reductions.blocks import Blocks, split
 _FRUITLESS = 8
 # Rounds of joint moves: at most, and in a row without a gain.
 _ROUNDS, _IDLE_ROUNDS = 12, 2
-# A step across a flat spot, in units of the variables' sizes.
-_STRIDE = 0.02
 # In iterations times variables, what drawn starts may cost before one of them has converged.
 _WASTE = 10_000
 
@@ -131,23 +129,6 @@ class _Search(Record):
             self._attempt(next(starts), "local")
         if schedule and np.isfinite(self.best).all():
             self._move_jointly(schedule)
-        if task.most_starts > 2 and not task.convex:
-            self._cross_flats()
-
-    def _cross_flats(self) -> None:
-        """IPOPT halts before an inflection, such as that of y**3, each time at a slightly other
-        point. The gap between two such points is the direction in which to step across."""
-        scale = np.maximum(self.owner.sizes, np.abs(self.point))
-        direction, blocks = np.zeros(len(scale)), self.blocks
-        for attempt in self.attempts:
-            gaps, widths = attempt.point - self.point, np.zeros(blocks.count)
-            np.maximum.at(widths, blocks.of_variable, np.nan_to_num(np.abs(gaps) / scale, nan=1))
-            flat = (widths > 1e-6) & (widths < 1e-3) & self._open
-            if attempt.ending is Ending.SOLVED:
-                unit = gaps / np.where(flat, widths, 1)[blocks.of_variable]
-                direction = blocks.merge(direction, unit, flat)
-        self._follow(self.point + _STRIDE * direction)
-        self._follow(self.point - _STRIDE * direction)
 
     def _standing(self) -> Standing:
         self.owner.local.settings.clock.check()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.oracle.moves.landscape import FORBIDDEN, View
+from pof_solvers.oracle.moves.landscape import DIFFERENCE, FORBIDDEN, View
 from pof_solvers.oracle.moves.lines import FINEST, profile, wells
 
 MOST_ROWS = 3
@@ -76,7 +76,7 @@ def _options(view: View, variables: Vector, rows: list[Vector], coarse: bool) ->
     bottoms = wells(view, variables, view.grid(FINEST // 2)[:, variables], _WELLS)[0]
     grid = [view.grid(_GRID)[:, variables]] if coarse else []
     positions = np.vstack([view.point[variables], bottoms, *grid])
-    step = 1e-4 * (high - low)
+    step = DIFFERENCE * (high - low)
     around = np.clip([positions, positions - step, positions + step], low, high)
     flat = around.reshape(-1, len(variables))
     merits = profile(view, variables, flat).reshape(around.shape)

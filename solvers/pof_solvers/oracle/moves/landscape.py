@@ -19,6 +19,8 @@ _MOST_VARIABLES, _MOST_NODES = 6000, 100_000
 _BUDGET, _BUDGET_PER_VARIABLE = 2e7, 5e4
 # How far a variable without bounds is followed, in units of its size.
 _NEAR, _FAR = 6.0, 1000.0
+# As a share of the box, the step of a difference quotient.
+DIFFERENCE = 1e-4
 # Stands for infinity where values are added and subtracted.
 FORBIDDEN = 1e100
 

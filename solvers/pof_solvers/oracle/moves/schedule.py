@@ -7,14 +7,14 @@ import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.program import Program
-from pof_solvers.oracle.moves.annealing import annealed
+from pof_solvers.oracle.moves.evolution import evolved
 from pof_solvers.oracle.moves.exchange import MOST_ROWS, exchanges
 from pof_solvers.oracle.moves.landscape import Landscape, View
 from pof_solvers.oracle.moves.lines import FINEST, resolution, sweep
 from pof_solvers.oracle.moves.recast import Recast
 from pof_solvers.reductions.blocks import Blocks
 
-_LARGEST_ANNEALED, _MOST_ANNEALED = 100, 4
+_LARGEST_EVOLVED, _MOST_EVOLVED = 100, 4
 _FEWEST_POINTS = 1000
 
 
@@ -43,7 +43,7 @@ class Moves:
         joint = np.bincount(landscape.block_of_factor, shared, blocks.count) > 0
         self._tied = (priced > 0) & (priced <= MOST_ROWS)
         self._coupled = (
-            joint & (members > 3) & (members <= _LARGEST_ANNEALED) & (priced <= MOST_ROWS)
+            joint & (members > 3) & (members <= _LARGEST_EVOLVED) & (priced <= MOST_ROWS)
         )
         alone = (members == 1) & (np.bincount(of_row, minlength=blocks.count) == 0)
         # Where a sweep sees all there is, and spread starts add nothing.
@@ -63,9 +63,9 @@ class Moves:
             view, margins = self._view(standing()), standing().margins
             yield from self._starts(view, exchanges(view, tied, self._slack(view), margins, coarse))
         coupled = standing().random.permutation(np.flatnonzero(doubted & self._coupled))
-        for block in coupled[:_MOST_ANNEALED]:
+        for block in coupled[:_MOST_EVOLVED]:
             view, minima = self._view(standing()), self._minima(standing())
-            yield from self._starts(view, annealed(view, block, minima, self._slack(view)))
+            yield from self._starts(view, evolved(view, block, minima, self._slack(view)))
 
     def _minima(self, standing: Standing) -> Matrix:
         points = [*standing.minima, standing.point]

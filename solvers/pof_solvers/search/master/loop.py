@@ -75,7 +75,7 @@ class MasterSearch:
         self._saved, self._frugal = False, spare() <= _SMALL_BUDGET
 
     def steps(self, start: Vector, *, given: bool) -> Steps[Verdict | None]:
-        """None if the surrogates do not explain the blackboxes. `given` if the user chose `start`."""
+        """None if the surrogates do not explain the blackboxes. `given`: the user chose `start`."""
         yield from self._begin(start, given)
         return (yield from self.finish(self.best))
 
