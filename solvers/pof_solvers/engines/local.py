@@ -22,6 +22,10 @@ from pof_solvers.reductions.tables import open_tables
 
 # Equalities get this much room when they are, or seem, linearly dependent.
 _ROOM = 1e-9
+# What a row may miss by: as a share of its size, at most, and as a share that is round-off.
+_MISS, _LARGEST_MISS, _ROUND_OFF = 1e-8, 5e-7, 1e-13
+# A larger row gets no more room in the user's units.
+_LARGE_ROW = 100
 
 
 class LocalSolver:
@@ -74,8 +78,8 @@ class LocalSolver:
         program = self.program
         ends = np.nan_to_num([program.row_lower, program.row_upper], posinf=0, neginf=0)
         sizes = self.scaling.row_sizes[: len(program.rows)]
-        rounding = 1e-13 * np.maximum(np.abs(ends).max(axis=0), sizes)
-        return np.minimum(1e-8 * sizes, 5e-7) + rounding
+        rounding = _ROUND_OFF * np.maximum(np.abs(ends).max(axis=0), sizes)
+        return np.minimum(_MISS * sizes, _LARGEST_MISS) + rounding
 
     def row_duals(self, attempt: Attempt) -> Vector:
         """The multipliers of the program's own rows."""
@@ -108,7 +112,7 @@ class LocalSolver:
         # IPOPT refuses more equalities than variables. The first are f(y) = x, whose room, unlike
         # that of a long chain of equations, cannot add up to a gain.
         loosen = (np.cumsum(equal) <= equal.sum() - (lower < upper).sum()) | (mode == "careful")
-        room = _ROOM * np.minimum(1, 100 / self.scaling.row_sizes)
+        room = _ROOM * np.minimum(1, _LARGE_ROW / self.scaling.row_sizes)
         room = np.pad(room, (0, len(equal) - len(room))) * (equal & loosen)
         instance = Instance(
             parameters,

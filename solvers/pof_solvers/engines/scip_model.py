@@ -19,6 +19,8 @@ _EXPANDED_TERMS = 3
 # In units of its coefficients, how far an objective with no known bound may fall. A deeper floor
 # drowns the objective in round-off.
 _DEPTH = 1e8
+# The depths at which a shared part, and any part, becomes a variable.
+_DEEPEST_SHARED, _DEEPEST = 2, 50
 
 
 @cache
@@ -65,7 +67,7 @@ class ScipModel:
                 nested = max((depth[inner] for inner in graph.operands[node]), default=0)
                 depth[node] = nested + (graph.operators[node] not in ("sum", "constant"))
                 # SCIP is handed trees, in which a deep shared part would be written out again.
-                if depth[node] > (2 if uses[node] > 1 else 50):
+                if depth[node] > (_DEEPEST_SHARED if uses[node] > 1 else _DEEPEST):
                     built[node], depth[node] = self._variable_for(node), 0
         for row, low, high in zip(program.rows, program.row_lower, program.row_upper, strict=True):
             body = self._api.Expr() + built[row] if graph.number(row) is not None else built[row]

@@ -25,6 +25,8 @@ _WORTH_A_TRIP = 0.01
 _START_UP = 1.0
 # CasADi's symbols are not thread-safe, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
+# Solves that take less than this share of the blackboxes' time are not worth sending away.
+_NOTICEABLE = 0.1
 
 
 class Dispatcher:
@@ -50,7 +52,7 @@ class Dispatcher:
             self._usable
             and self._seconds > _START_UP
             and self._seconds > _WORTH_A_TRIP * self._solved
-            and self._seconds > spent["blackboxes"] / 10
+            and self._seconds > _NOTICEABLE * spent["blackboxes"]
         )
 
     def _solve_here(self, task: Task) -> Solution:

@@ -24,6 +24,7 @@ from pof_solvers.oracle.smooth import (
     NO_PARAMETERS,
     Effort,
     is_closed,
+    is_false,
     solve_smooth,
     tolerance,
 )
@@ -85,9 +86,8 @@ def solve_exactly(
         found = settle(chosen, sizes, settings, effort)
         best = found if found.objective <= best.objective or chosen.choices.unsure else best
         best = replace(best, bound=chosen.bound, hope=chosen.hope)
-        # An engine's tolerances can cut off a point that is feasible, and then its bound is false.
         known = min(known, best.objective)
-        if chosen.bound > known + 10 * tolerance(known, settings):
+        if is_false(chosen.bound, known, settings):
             best = replace(best, bound=-math.inf)
             continue
         unprovable = best.ending is Ending.SOLVED and not chosen.is_global

@@ -14,10 +14,14 @@ _STARTED_NUMBERS = 60_000
 _VICINITY = 1e-4
 # After so many starts without a second minimum, the same holds much further.
 _UNANIMOUS, _WIDE_VICINITY = 100, 2e-2
+# The limits on the solutions that are kept, and on the starts for one subproblem.
+_KEPT, _STARTS = (8, 200), (6, 32)
+# The fewest starts, once so many in a row have agreed. After a disagreement each counts less.
+_FEWEST_AFTER, _DISTRUST = {0: 8, 16: 5, 60: 3}, 3
 
 
 def affordable_starts(variables: int) -> int:
-    return int(np.clip(_STARTED_NUMBERS / max(variables, 1), 6, 32))
+    return int(np.clip(_STARTED_NUMBERS / max(variables, 1), *_STARTS))
 
 
 class Recollection(NamedTuple):
@@ -32,7 +36,7 @@ class Memory:
     """Solutions by key: the parameters on which the solution depends."""
 
     def __init__(self, variables: int, most_starts: int | None) -> None:
-        capacity = int(np.clip(_STORED_NUMBERS / max(variables, 1), 8, 200))
+        capacity = int(np.clip(_STORED_NUMBERS / max(variables, 1), *_KEPT))
         self._entries: deque[tuple[Vector, Solution, bool]] = deque(maxlen=capacity)
         self._span: tuple[Vector, Vector] | None = None
         self._agreeing = 0
@@ -64,8 +68,9 @@ class Memory:
         """The fewest and the most to spend on the next subproblem."""
         if vouched:
             return 1 if self.unanimous else 2, 2
-        agreeing = self._agreeing / (3 if self._disagreed else 1)
-        return 8 if agreeing < 16 else 5 if agreeing < 60 else 3, self.most_starts
+        agreeing = self._agreeing / (_DISTRUST if self._disagreed else 1)
+        fewest = min(starts for count, starts in _FEWEST_AFTER.items() if agreeing >= count)
+        return fewest, self.most_starts
 
     def store(self, key: Vector, solution: Solution, thorough: bool) -> None:
         self._entries.append((key, solution, thorough))

@@ -14,7 +14,7 @@ from pof_solvers.core.program import Program
 from pof_solvers.engines.interface import Settings
 from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Attempt, Ending
-from pof_solvers.oracle.moves.landscape import can_survey
+from pof_solvers.oracle.moves.landscape import NARROW, can_survey
 from pof_solvers.oracle.moves.schedule import Moves, Standing
 from pof_solvers.oracle.record import Record
 from pof_solvers.oracle.starts import Starts
@@ -27,6 +27,10 @@ _FRUITLESS = 8
 _ROUNDS, _IDLE_ROUNDS = 12, 2
 # In iterations times variables, what drawn starts may cost before one of them has converged.
 _WASTE = 10_000
+# So many starts that reach the best value, to this share, leave no doubt of it.
+_OFTEN, _REACHED = 6, 1e-7
+# A convex program that so many starts cannot solve is not solved by more.
+_CONVEX_STARTS = 4
 
 
 class Multistart:
@@ -151,7 +155,7 @@ class _Search(Record):
     def _move_jointly(self, schedule: Moves) -> None:
         """Where starts disagree, the best of them is seldom the best there is."""
         # In a few variables, two minima that all starts share out are likely all there are.
-        expected = np.where(np.bincount(self.blocks.of_variable) > 3, 1, 2)
+        expected = np.where(np.bincount(self.blocks.of_variable) > NARROW, 1, 2)
         doubted = (self._distinct_minima() > expected) | ~self.converged | self._is_hopeless
         idle = _IDLE_ROUNDS - 1 if self._often_found else 0
         for _ in range(_ROUNDS):
@@ -178,8 +182,8 @@ class _Search(Record):
     def _often_found(self) -> bool:
         """Whether most starts reached the best minimum, in every block."""
         minima = np.reshape(self.minima, (-1, self.blocks.count))
-        hits = (minima <= self.best + 1e-7 * (1 + np.abs(self.best))).sum(axis=0)
-        return bool(hits.min() >= max(6, self.task.fewest_starts, len(minima) / 2))
+        hits = (minima <= self.best + _REACHED * (1 + np.abs(self.best))).sum(axis=0)
+        return bool(hits.min() >= max(_OFTEN, self.task.fewest_starts, len(minima) / 2))
 
     @property
     def _is_hopeless(self) -> bool:
@@ -192,7 +196,8 @@ class _Search(Record):
         task = self.task
         if not self.settled:
             found, fruitless = np.isfinite(self.best).any(), min(_FRUITLESS, 2 * task.most_starts)
-            return 4 if task.convex else max(task.most_starts, fruitless) if found else fruitless
+            most = max(task.most_starts, fruitless) if found else fruitless
+            return _CONVEX_STARTS if task.convex else most
         if task.convex or not self._open.any() or self._is_hopeless:
             return 0
         distinct = int(self._distinct_minima().max())

@@ -28,6 +28,10 @@ _TOLERANCE = 1e-8
 _DISTANT = 3e-3
 # A solution on predicted values stands if they were this near, and its rows miss by no more.
 _PREDICTED, _MISS, _RELAXED_MISS = 1e-7, 5e-8, 9e-7
+# In tolerances, a least violation that shows the subproblem to be infeasible.
+_VIOLATED = 100
+# The least size that a row of blackbox values is taken to have.
+_SMALLEST_UNIT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -184,7 +188,7 @@ class Oracle:
         return excess(rows, self.program.row_lower, self.program.row_upper)
 
     def _is_violated(self, point: Vector, parameters: Vector) -> bool:
-        allowed = 100 * self._least_violation.tolerances
+        allowed = _VIOLATED * self._least_violation.tolerances
         return bool((self._violations(point, parameters) > allowed).any())
 
     def attack(self, response: Response) -> Response:
@@ -300,7 +304,7 @@ class Oracle:
         sizes = np.abs(np.nan_to_num(rows, posinf=0, neginf=0))
         self._fixed_seen = np.maximum(self._fixed_seen, sizes)
         # A blackbox whose values are all tiny must not pass for satisfied everywhere.
-        units = np.where(self._fixed_opaque, np.clip(self._fixed_seen, 1e-4, 1), 1)
+        units = np.where(self._fixed_opaque, np.clip(self._fixed_seen, _SMALLEST_UNIT, 1), 1)
         violations = excess(rows, fixed.row_lower, fixed.row_upper)
         return float(violations.sum()), bool(
             (violations <= _TOLERANCE * units + 1e-13 * sizes).all()

@@ -10,6 +10,8 @@ from pof_solvers.core.lowering import Expressions
 from pof_solvers.oracle.oracle import Oracle, Response
 
 _ACTIVE = 1e-7
+# Newton's method needs no more to reach round-off.
+_STEPS = 8
 
 
 class Polisher:
@@ -28,7 +30,7 @@ class Polisher:
         near = _ACTIVE * np.maximum(self._oracle.sizes, np.abs(point))
         point = np.where(point - program.lower < near, program.lower, point)
         point = np.where(program.upper - point < near, program.upper, point)
-        for _ in range(8):
+        for _ in range(_STEPS):
             values, slopes = rows(point, parameters), rows.jacobian(point, parameters)
             fixed = abs(rows.jacobian(point, parameters, of_input=1)) @ np.abs(parameters)
             sizes = np.nan_to_num(abs(slopes) @ np.abs(point) + fixed) + np.abs(values)

@@ -18,6 +18,10 @@ from pof_solvers.reductions.elastic import damping
 from pof_solvers.reductions.scaling import typical_sizes
 
 _ARRIVED = 1e-7
+# The solutions that are kept as starts, and the coordinates whose range is worth two solves each.
+_KEPT, _MOST_RANGED = 24, 20
+# In sizes of a coordinate, an end that IPOPT only reaches where there is none.
+_ENDLESS = 1e8
 
 
 class Projection:
@@ -27,7 +31,7 @@ class Projection:
         full, self._dimension = partition.subproblem, partition.dimension
         self._explicit = ~full.rows_among(partition.opaque)
         # Recent solutions: a non-convex problem is best started from the one nearest its target.
-        self._reached: deque[Vector] = deque(maxlen=24)
+        self._reached: deque[Vector] = deque(maxlen=_KEPT)
         stated = partition.substitution.sources >= self._dimension
         # The bounds of a substituted variable limit the index too, unless it is a coordinate.
         stated |= (partition.substitution.sources < 0) & ~full.rows_among(set(partition.symbols))
@@ -107,14 +111,18 @@ class Projection:
         """The range of the index, tightened by the explicit constraints if they are convex."""
         partition = self._oracle.partition
         lower, upper = (bound.copy() for bound in partition.bounds)
-        if not self.limited or not 0 < self._dimension <= 20 or not is_convex(self._program[0], {}):
+        if (
+            not self.limited
+            or not 0 < self._dimension <= _MOST_RANGED
+            or not is_convex(self._program[0], {})
+        ):
             return lower, upper
         sizes = self._program[1][: self._dimension]
         self._exact = self._dimension == 1 and not partition.discrete
         for i, unit in enumerate(np.eye(self._dimension)):
             for side, bound in ((1, lower), (-1, upper)):
                 end = self._solve(start, 0 * unit, side * unit / sizes, partition.bounds)
-                if end is None or abs(end[i]) > 1e8 * sizes[i]:
+                if end is None or abs(end[i]) > _ENDLESS * sizes[i]:
                     self._exact &= not np.isfinite(bound[i])
                 elif abs(end[i] - bound[i]) > _ARRIVED * max(sizes[i], abs(end[i])):
                     bound[i] = tidy(end[i], 1e-8 * max(sizes[i], abs(end[i])))

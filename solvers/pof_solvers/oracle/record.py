@@ -18,6 +18,11 @@ _ROUNDING = 1e-13
 _AT_FLOOR = 1e-7
 # What a row may miss by where IPOPT relaxes the bounds.
 _RELAXED = 9e-7
+# As a share of the variables, the step that measures the objective's slope; and a flat one.
+_WOBBLE, _FLAT = 0.1, 0.1
+# A descent is endless if a variable is so many sizes out, and the objective is that low or still
+# falls by that share so many times farther out.
+_FAR_OUT, _VERY_LOW, _STILL_FALLING, _FARTHER = 1e6, -1e8, 1e-3, 1e3
 
 
 class Record:
@@ -61,7 +66,7 @@ class Record:
     def _weight(self) -> float:
         """Lifts a nearly flat objective, which IPOPT would take for solved anywhere."""
         program, scale = self.owner.program, np.maximum(self.owner.sizes, np.abs(self.point))
-        wobble = 0.1 * scale * np.random.default_rng(0).choice([-1, 1], len(scale))
+        wobble = _WOBBLE * scale * np.random.default_rng(0).choice([-1, 1], len(scale))
         points = np.clip(
             [self.point, self.point + wobble, self.point - wobble], program.lower, program.upper
         )
@@ -69,8 +74,8 @@ class Record:
         with np.errstate(invalid="ignore"):
             changes = np.abs(np.array(around) - here)
         members = np.sqrt(np.bincount(self.blocks.of_variable))
-        slope = 10 * np.max(changes / members, initial=0.0, where=np.isfinite(changes))
-        return 10.0 ** np.floor(-np.log10(slope)) if 1e-14 < slope < 0.1 else 1.0
+        slope = np.max(changes / members, initial=0.0, where=np.isfinite(changes)) / _WOBBLE
+        return 10.0 ** np.floor(-np.log10(slope)) if 1e-14 < slope < _FLAT else 1.0
 
     def _attempt(
         self, start: Vector, mode: str, duals: tuple[Vector, Vector] | None = None
@@ -126,18 +131,18 @@ class Record:
 
     def _runs_away(self, attempt: Attempt, objective: float, violations: Vector) -> bool:
         owner, point = self.owner, attempt.point
-        huge = np.abs(point) > 1e6 * owner.sizes
+        huge = np.abs(point) > _FAR_OUT * owner.sizes
         if not huge.any() or not objective < np.inf or np.isfinite(owner.floors).all():
             return False
         if attempt.ending is Ending.UNBOUNDED:
-            return objective < -1e8 and self._holds_far_out(point, violations)
+            return objective < _VERY_LOW and self._holds_far_out(point, violations)
         # IPOPT also stops where an endless descent, such as -log(y), has become flat enough.
         farther = np.clip(
-            np.where(huge, 1e3 * point, point), owner.program.lower, owner.program.upper
+            np.where(huge, _FARTHER * point, point), owner.program.lower, owner.program.upper
         )
         objectives, violations = owner.measure(farther, self.task.parameters)
-        falls = objectives.sum() < objective - 1e-3 * (1 + abs(objective))
-        free = np.abs(farther).max() > 999 * np.abs(point).max()
+        falls = objectives.sum() < objective - _STILL_FALLING * (1 + abs(objective))
+        free = np.abs(farther).max() > (_FARTHER - 1) * np.abs(point).max()
         return bool(free and falls) and self._holds_far_out(farther, violations)
 
     def _term_sizes(self, point: Vector) -> Vector:

@@ -30,6 +30,8 @@ _TOLERANCE = 1e-8
 # This near a bound, as a share of its size, a variable is taken to be on it.
 _AT_BOUND = 1e-8
 _PRESOLVE_ROUNDS = 2
+# In allowed gaps, how far above a known point a bound is false.
+_FALSE_BOUND = 10
 
 
 @dataclass(frozen=True)
@@ -151,8 +153,7 @@ def improve_globally(multistart: Multistart, parameters: Vector, solution: Solut
                 polished = multistart.solve(task)
                 solution = polished if objective_of(program, polished) < before else solution
         after, bound = objective_of(program, solution), attempt.bound / chain.weight
-        # SCIP's tolerances can cut off a point that is feasible, and then its bound is false.
-        if bound > after + 10 * tolerance(after, settings):
+        if is_false(bound, after, settings):
             return solution
         solution = replace(solution, objective=after, bound=bound, engine=told)
         gained = after < before - tolerance(after, settings)
@@ -171,6 +172,11 @@ def objective_of(program: Program, solution: Solution) -> float:
 def tolerance(objective: float, settings: Settings) -> float:
     """The gap that is allowed at this objective."""
     return settings.gap * max(abs(objective), 1.0) if math.isfinite(objective) else 0.0
+
+
+def is_false(bound: float, known: float, settings: Settings) -> bool:
+    """An engine's tolerances can cut off a point that is feasible, and then its bound is false."""
+    return bound > known + _FALSE_BOUND * tolerance(known, settings)
 
 
 def is_closed(solution: Solution, settings: Settings) -> bool:

@@ -15,6 +15,8 @@ _REACHES = (1.5, 5.0, 0.5, 2.5, 15.0)
 _WIDE = 200
 _STRATA = 4
 _SCREENED_VALUES = 50_000
+# The limits on the samples that are screened, and the least share of variables to draw again.
+_SCREENED, _REDRAWN = (4, 96), 0.05
 
 
 class Starts:
@@ -50,12 +52,14 @@ class Starts:
 
     def _screened(self, centre: Vector, reach: float, merit: Callable[[Matrix], Matrix]) -> Vector:
         """The best of many cheap samples, block by block."""
-        samples = self.sample(centre, reach, int(np.clip(_SCREENED_VALUES / len(centre), 4, 96)))
+        samples = self.sample(
+            centre, reach, int(np.clip(_SCREENED_VALUES / len(centre), *_SCREENED))
+        )
         winners = np.argmin(merit(samples), axis=0)
         return samples[winners[self._blocks.of_variable], np.arange(len(centre))]
 
     def _shaken(self, best: Vector, reach: float) -> Vector:
         """`best` with about two variables of each block drawn again."""
         members = np.bincount(self._blocks.of_variable)[self._blocks.of_variable]
-        redrawn = self._random.random(len(best)) < np.maximum(2 / members, 0.05)
+        redrawn = self._random.random(len(best)) < np.maximum(2 / members, _REDRAWN)
         return np.where(redrawn, self.sample(best, reach, 1)[0], best)

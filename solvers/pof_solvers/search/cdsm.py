@@ -10,6 +10,8 @@ from pof_solvers.search.covering import Covering
 from pof_solvers.search.trials import Probe, Steps, Trial
 
 _LARGEST_RADIUS = 1e18
+# Without a feasible point, each poll reaches so many times farther, up to a limit.
+_WIDENING, _LONGEST_REACH = 1.5, 1e9
 
 
 def orthogonal_basis(dimension: int, random: np.random.Generator) -> Matrix:
@@ -58,8 +60,8 @@ def cdsm(
             improved = yield from improve(
                 poll_points(space, incumbent.index, length, random), "poll"
             )
-        if not incumbent.feasible and reach < 1e9:
+        if not incumbent.feasible and reach < _LONGEST_REACH:
             # The paper assumes a feasible start. Until there is one, look ever farther afield.
-            reach *= 1.5
+            reach *= _WIDENING
         else:
             radius = min(radius * (grow if improved else shrink), _LARGEST_RADIUS)

@@ -9,6 +9,8 @@ from pof_solvers.core.space import Space
 
 _CANDIDATES = 48
 _UNINDEXED = 128
+# Of those candidates, so many lie on the sphere. With more across the range, all would be corners.
+_ON_SPHERE, _ACROSS = 6, 12
 
 
 class Covering:
@@ -51,7 +53,7 @@ class Covering:
             np.maximum(space.lower, incumbent - space.scale),
             np.minimum(space.upper, incumbent + space.scale),
         )
-        candidates = space.clip(self._random.uniform(low, high, (_CANDIDATES // 4, len(low))))
+        candidates = space.clip(self._random.uniform(low, high, (_ACROSS, len(low))))
         return candidates[np.argmax(self._distances(candidates))]
 
     def points(self, incumbent: Vector) -> Matrix:
@@ -62,7 +64,7 @@ class Covering:
         directions[1] = -directions[0]
         lengths = self._random.random((_CANDIDATES, 1)) ** (1 / dimension)
         # The farthest point is most often on the sphere.
-        lengths[: _CANDIDATES // 8] = 1
+        lengths[:_ON_SPHERE] = 1
         moves = self._radius * self._space.scale * lengths * directions
         candidates = self._space.clip(incumbent + moves)
         distances = self._distances(candidates)

@@ -5,6 +5,11 @@ from collections.abc import Container
 
 from pof_solvers.core.arrays import roundest
 
+# In resolutions, a gap that holds no further call, with room for round-off.
+ADJACENT = 1.5
+# An end that is the roundest number within so many widths is no accident.
+_ROUNDEST_WITHIN = 8
+
 
 def split(
     inside: float, outside: float, resolution: float, landmarks: Container[float] = ()
@@ -12,7 +17,7 @@ def split(
     """Tariffs and tables jump at round numbers, so those come first. `inside` if it is located."""
     low, high = sorted((inside, outside))
     width, middle = high - low, (low + high) / 2
-    if width <= 1.5 * resolution:
+    if width <= ADJACENT * resolution:
         return inside
     beside = beside_landmark(low, high, resolution, landmarks)
     if beside is not None:
@@ -25,7 +30,7 @@ def beside_landmark(
     low: float, high: float, resolution: float, landmarks: Container[float] = ()
 ) -> float | None:
     """Just inside an end that is far rounder than chance, and so may be the edge itself."""
-    reach = 8 * (high - low)
+    reach = _ROUNDEST_WITHIN * (high - low)
     for end, inward in ((low, 1), (high, -1)):
         if end in landmarks or (is_short(end) and end == roundest(end - reach, end + reach)):
             return end + inward * resolution

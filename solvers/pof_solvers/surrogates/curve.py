@@ -10,6 +10,7 @@ import numpy as np
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import edge_size
+from pof_solvers.surrogates.bisection import ADJACENT
 from pof_solvers.surrogates.jumps import is_jump
 from pof_solvers.surrogates.runs import (
     Segment,
@@ -80,7 +81,7 @@ class Curve:
         return 1.0 if self.whole else RESOLUTION * edge_size(x, (0.0, self.width))
 
     def is_located(self, gap: Gap) -> bool:
-        return gap.high - gap.low <= 1.5 * self.resolution(gap.low)
+        return gap.high - gap.low <= ADJACENT * self.resolution(gap.low)
 
     @cached_property
     def _straight(self) -> list[Stretch]:

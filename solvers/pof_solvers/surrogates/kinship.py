@@ -21,6 +21,10 @@ from pof_solvers.surrogates.spline import Spline
 # A use's own calls may differ from what it borrows by this share of the variation.
 _AGREEMENT = 2e-3
 _GRID = 25
+# The followers that judge how to interpolate.
+_JUDGES = 30
+# The calls that correct a borrowed curve, and as a share of the range how far apart they lie.
+_CORRECTING, _APART = 3, 1e-5
 
 
 class Kin:
@@ -55,7 +59,9 @@ class Kin:
             with suppress(np.linalg.LinAlgError, ValueError):
                 shapes = RBFInterpolator(places[self._leading], known, kernel="quintic")(places)
                 pairs = dict(zip(self._sections, shapes, strict=True))
-                misses = [self._residuals(s.curves[0], pairs[s][0]) for s in self.followers[:30]]
+                misses = [
+                    self._residuals(s.curves[0], pairs[s][0]) for s in self.followers[:_JUDGES]
+                ]
                 miss = np.median(np.abs(np.concatenate([[0.0], *misses])))
                 if miss < least:
                     best, least = {section: pairs[section] for section in self.followers}, miss
@@ -72,7 +78,9 @@ class Kin:
         # The latest calls are nearest the answer. Close ones would only add round-off.
         latest: dict[float, float] = {}
         for x in reversed(section.called):
-            if len(latest) < 3 and all(abs(x - other) > 1e-5 * own.width for other in latest):
+            if len(latest) < _CORRECTING and all(
+                abs(x - other) > _APART * own.width for other in latest
+            ):
                 latest[x] = residuals[min(int(np.searchsorted(own.x, x)), len(own.x) - 1)]
         if len(latest) > 1:
             shape = shape + BarycentricInterpolator(list(latest), list(latest.values()))(self._grid)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pof_solvers.core.intervals import Interval
-from pof_solvers.surrogates.bisection import beside_landmark, is_short, split, split_whole
+from pof_solvers.surrogates.bisection import ADJACENT, beside_landmark, is_short, split, split_whole
 from pof_solvers.surrogates.curve import PAIR, Curve, Gap
 
 # A third call this share of the range away tells a line from a curve.
@@ -86,7 +86,7 @@ def smoothing(curve: Curve) -> list[float]:
         return []
     doubted = ~(curve.hidden_jumps <= _ACCURACY * curve.variation)
     doubted &= np.isfinite(curve.y[:-1] + curve.y[1:])
-    doubted &= np.diff(curve.x) > max(_NARROW * curve.width, 1.5 * curve.whole)
+    doubted &= np.diff(curve.x) > max(_NARROW * curve.width, ADJACENT * curve.whole)
     return [middle(curve, *curve.points[i : i + 2]) for i in np.flatnonzero(doubted)]
 
 
@@ -109,7 +109,11 @@ def locating(
     run = gap.left if side > 0 else gap.right
     assert run is not None
     if curve.whole:
-        return float(round(wish)) if low + 1.5 < wish < high - 1.5 else split_whole(low, high)
+        return (
+            float(round(wish))
+            if low + ADJACENT < wish < high - ADJACENT
+            else split_whole(low, high)
+        )
     end = low if side > 0 else high
     # A value may hold at one point only.
     if run.kind == "point" and run.first == run.last and (end == 0 or end in landmarks):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.surrogates.bisection import is_short
+from pof_solvers.surrogates.bisection import ADJACENT, is_short
 from pof_solvers.surrogates.spline import Spline
 
 # As a share of the values, what the function's own arithmetic may lose.
@@ -60,7 +60,7 @@ def flats(x: list[float], y: list[float], shortest: float) -> list[Stretch]:
 
 
 def straight_stretches(x: list[float], y: list[float], width: float, whole: bool) -> list[Stretch]:
-    level = flats(x, y, 1.5 if whole else _SHORTEST_FLAT * width)
+    level = flats(x, y, ADJACENT if whole else _SHORTEST_FLAT * width)
     # Two round arguments of equal value may face each other across a valley.
     telling = whole or any(b > a + 1 or not _are_round(x[a : b + 1]) for _, a, b in level)
     found = level if telling else []

@@ -43,6 +43,12 @@ _REACH, _CURVED_REACH = 10, 1.01
 _FARTHEST = 1e6
 # The first poll step as a share of the range, the factor on each later one, and the uses polled.
 _POLL, _SHRINK, _POLLED = 1e-3, 0.1, 4
+# In a loose range, the first calls lie so many sizes of the start from zero. None is round.
+_NEAR_START = 4.3 ** np.arange(1, 4)
+# The ranges that are covered one by one, and the growth of a covering down an endless one.
+_COVERED, _OUTWARD = 4, 3.1
+# Near zero a poll step shrinks with the position, to this share.
+_NEAR_ZERO = 0.1
 
 
 @dataclass(eq=False)
@@ -254,7 +260,7 @@ class Section:
         (low, high), size = self.span, max(map(abs, self.landmarks), default=0.0)
         if self.whole or not _LOOSE * size < high - low < math.inf or size < 1e-12 * (high - low):
             return []
-        return [side * size * 4.3**k for k in range(1, 4) for side in (-1, 1)]
+        return [side * size * k for k in _NEAR_START for side in (-1, 1)]
 
     def _smoothing(self) -> list[float]:
         if self.is_ruled:
@@ -274,13 +280,13 @@ class Section:
         """Calls in the widest gaps of every range, and far down an endless one."""
         if self.borrowed:
             return []
-        spans = self._spans[:: -(-len(self._spans) // 4)] + self._spans[-1:]
+        spans = self._spans[:: -(-len(self._spans) // _COVERED)] + self._spans[-1:]
         found = self._filling([self.window(span) for span in spans], parts)
         rounds = range(1, round(2 * math.log2(2 * parts / COVERING_PARTS)) + 1)
         (low, high), ends = self.window(self.span), self.span
         for end, side in ((low, -1), (high, 1)):
             if math.isinf(ends[side > 0]) and (self.is_ruled or parts > COVERING_PARTS):
-                found += self.fresh(end + side * (high - low) * (3.1**k - 1) for k in rounds)
+                found += self.fresh(end + side * (high - low) * (_OUTWARD**k - 1) for k in rounds)
         return found
 
     def polling(self, positions: Sequence[float]) -> list[float]:
@@ -295,7 +301,7 @@ class Section:
             elif "curved" in kinds:
                 step = max(
                     _POLL
-                    * min(curve.width, 10 * abs(x) + 0.1 * curve.width)
+                    * min(curve.width, abs(x) / _NEAR_ZERO + _NEAR_ZERO * curve.width)
                     * _SHRINK**self._polls,
                     PAIR * curve.width,
                 )

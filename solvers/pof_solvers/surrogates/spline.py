@@ -20,6 +20,8 @@ _MOST_KNOTS = 120
 # IPOPT may step this far beyond a bound, as a share of the length.
 _OVERHANG = 1e-3
 _QUINTIC_KNOTS = 8
+# The points at which a bend is tested, and the share of the values that is none.
+_BEND_TESTS, _STRAIGHT = 65, 1e-6
 
 
 class Spline:
@@ -55,9 +57,9 @@ class Spline:
 
     def bend(self, low: float, high: float) -> int:
         """+1 if it is convex on the range, -1 if concave, else 0."""
-        x = np.linspace(low, high, 65)
+        x = np.linspace(low, high, _BEND_TESTS)
         curvature = self(x, 2)
-        noise = 1e-6 * np.ptp(self(x)) / max(high - low, 1e-150) ** 2
+        noise = _STRAIGHT * np.ptp(self(x)) / max(high - low, 1e-150) ** 2
         return 1 if (curvature >= -noise).all() else -1 if (curvature <= noise).all() else 0
 
     def of(self, graph: Graph, argument: Node) -> Node:

@@ -9,7 +9,7 @@ import numpy as np
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import Piece, edge_size
 from pof_solvers.core.preference import BOTH, DOWN
-from pof_solvers.surrogates.bisection import is_short
+from pof_solvers.surrogates.bisection import ADJACENT, is_short
 from pof_solvers.surrogates.curve import Curve, Gap
 from pof_solvers.surrogates.runs import Segment, flats, straight_runs
 from pof_solvers.surrogates.staircase import Staircase
@@ -25,6 +25,10 @@ _NEAR_STEPS = 4
 _PER_SEGMENT, _FEWEST = 3, 8
 # No engine can weigh such a value, as of an exponential, against the others.
 _VAST = 1e14
+# Each segment towards a point of interest is this share of the last. So many such points count.
+_FINER, _IN_FOCUS = 0.25, 3
+# As a share of its height, how far a band is narrowed.
+_HAIR = 1e-3
 
 
 def hopeful(
@@ -74,13 +78,13 @@ def _between(curve: Curve, gap: Gap, preference: int) -> list[Piece]:
     """What a gap may hold that is better than the run on either side."""
     sides = [run for run in (gap.left, gap.right) if run is not None]
     bending = curve.has_slopes and any(run.kind in ("point", "curved") for run in sides)
-    narrow = gap.high - gap.low < max(_NARROW * curve.width, 1.5 * curve.whole)
+    narrow = gap.high - gap.low < max(_NARROW * curve.width, ADJACENT * curve.whole)
     if not sides or narrow or not (bending or preference == BOTH):
         return []
     lines = np.array(curve.guesses(gap))
     lowest, highest = lines.min(axis=0), lines.max(axis=0)
     # A hair inside, so that a run wins a tie. One vast value must not widen it.
-    hair = 1e-3 * np.minimum(highest - lowest, curve.usual_deviation or np.inf)
+    hair = _HAIR * np.minimum(highest - lowest, curve.usual_deviation or np.inf)
     lowest, highest = lowest + hair, highest - hair
     return [_band(gap, lowest.tolist(), highest.tolist(), (sides[0](gap.low), sides[-1](gap.high)))]
 
@@ -125,7 +129,7 @@ def _outline(
     first, last = max(piece.first, span[0]), min(piece.last, span[1])
     inner = max(first, run.first), min(last, run.last)
     # Ever finer towards the latest point of interest, where near ties are decided.
-    finer = (last - first) / segments * 0.25 ** np.arange(1, segments // 4 + 1)
+    finer = (last - first) / segments * _FINER ** np.arange(1, segments // 4 + 1)
     around = [x + side * finer for x in focus[-1:] for side in (-1, 1)]
     grid = np.unique(
         np.concatenate([[first, last], np.linspace(*inner, segments + 1), focus, *around])
@@ -165,7 +169,7 @@ def _steps(
     """All steps up to `most`. Else those near the points of interest, and bands between them."""
     ends = max(stairs.level_at(span[0]) - 1, 0), stairs.level_at(span[1]) + 1
     near = range(-_NEAR_STEPS, _NEAR_STEPS + 1)
-    listed = {stairs.level_at(x) + k for x in focus[-3:] for k in near}
+    listed = {stairs.level_at(x) + k for x in focus[-_IN_FOCUS:] for k in near}
     listed |= set(range(*ends)) if ends[1] - ends[0] <= most else set()
     levels = sorted({*ends, *(k for k in listed if ends[0] < k < ends[1])})
     seen = {stairs.level(run.offset): run for run in curve.runs if run.first >= stairs.first}

@@ -1,4 +1,4 @@
-"""All that is learned of a model's blackboxes of one argument: a section for each function."""
+"""The surrogates of a model's blackboxes: a section for each function, or a grid of them."""
 
 import math
 from collections import defaultdict
@@ -19,9 +19,13 @@ from pof_solvers.reductions.partition import Call, Partition
 from pof_solvers.surrogates.curve import is_smooth
 from pof_solvers.surrogates.grid import Grid
 from pof_solvers.surrogates.kinship import Kin, kin_among
+from pof_solvers.surrogates.lines import Arguments
 from pof_solvers.surrogates.section import Section, Use, Wishes
 
-Arguments = tuple[float, ...]
+# About so many first calls become landmarks.
+_LANDMARKS = 8
+# A bound beyond this stands in for none.
+_ENDLESS = 1e15
 
 
 class SurrogateSet:
@@ -149,7 +153,7 @@ class SurrogateSet:
         """The calls so far are where the user began, or where the algebra wants to be."""
         for section in self.sections:
             called = sorted(section.called)
-            section.landmarks.update(called[:: len(called) // 8 + 1], called[-1:])
+            section.landmarks.update(called[:: len(called) // _LANDMARKS + 1], called[-1:])
             for x in section.landmarks:
                 section.move_to(x)
 
@@ -254,8 +258,10 @@ class SurrogateSet:
                 low, high = max(low, least), min(high, most)
             if whole:
                 low, high = float(np.ceil(low - 1e-9)), float(np.floor(high + 1e-9))
-            # Such a bound stands in for none.
-            known[spans] = (low if low > -1e15 else -math.inf), (high if high < 1e15 else math.inf)
+            known[spans] = (
+                low if low > -_ENDLESS else -math.inf,
+                high if high < _ENDLESS else math.inf,
+            )
         return known[spans]
 
     def narrow(self, ranges: dict[Node, Interval]) -> None:

@@ -16,6 +16,8 @@ _CLOSELY, _EXACT = 0.01, 1e-9
 _MOST_SAMPLES = 40
 # So many ordered pairs in agreement are no chance.
 _TELLING_PAIRS = 12
+# Beyond one per argument, the samples that it takes to judge.
+_FEWEST = 4
 
 
 class Look(Enum):
@@ -30,7 +32,7 @@ class Look(Enum):
 def look_of(points: Matrix, values: Matrix) -> Look:
     """`points` are in units of the range, the most wanted first."""
     kept, look = spread_out(points, _MOST_SAMPLES), Look.SMOOTH
-    if np.isnan(values).any() or len(kept) < points.shape[1] + 4:
+    if np.isnan(values).any() or len(kept) < points.shape[1] + _FEWEST:
         return Look.ROUGH
     for column in (column for column in values.T if not _is_quadratic(points, column)):
         miss, spread = _miss(points[kept], column[kept]), np.std(column[kept])

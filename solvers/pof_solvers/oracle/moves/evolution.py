@@ -15,6 +15,8 @@ _MUTATION = 0.9, 1.1
 _CHANGED = 2
 # The starts that it proposes, and as a share of the box how far apart they lie.
 _PROPOSALS, _DISTINCT = 3, 0.02
+# In difference steps, the miss of a row that is forgiven.
+_FORGIVEN = 100
 
 
 class _Energy:
@@ -35,7 +37,7 @@ class _Energy:
         smooth = (bend > 0) & (here - steps > low) & (here + steps < high)
         self._compliance = (slopes[smooth] ** 2 / bend[smooth, None]).sum(axis=0)
         # Variables on bounds do not give way, but a small miss must still be affordable.
-        self._forgiven = (100 * np.abs(slopes).max(axis=0)) ** 2 + 1e-100
+        self._forgiven = (_FORGIVEN * np.abs(slopes).max(axis=0)) ** 2 + 1e-100
 
     def parts(self, positions: Matrix) -> tuple[Vector, Matrix]:
         values = self._view.values(self._view.moved(self._variables, positions))

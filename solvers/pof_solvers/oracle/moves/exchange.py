@@ -19,6 +19,10 @@ _WELLS = 12
 _GRID = 48
 _MOST_MOVED = 150
 _PROPOSALS = 3
+# The cells span so many of the largest single moves. A coarse grid is forgiven so many times more.
+_SPAN, _COARSE = 5, 20
+# A combination is proposed unless it loses this share of what there is to gain.
+_NEARLY = 0.25
 
 
 @dataclass(frozen=True)
@@ -110,12 +114,12 @@ def _combine(
         return options.positions[:0]
     useful = options.costs - least <= gap * (1 + 1e-9)
     reach = np.abs(options.shifts[useful]).max(axis=0) + 1e-100
-    cell = 5 * reach / _CELLS[len(prices)]
+    cell = _SPAN * reach / _CELLS[len(prices)]
     picks, shifts, costs = _cheapest_by_cell(options, useful, cell)
     columns = np.arange(picks.shape[1])
     give = options.give[picks, columns]
     # A grid cannot meet the rows exactly, so a miss of about its step is forgiven.
-    forgiven = (reach / _GRID) ** 2 * (20 if coarse else 1) / gap
+    forgiven = (reach / _GRID) ** 2 * (_COARSE if coarse else 1) / gap
     compliance = give.transpose(0, 2, 1) @ give
     own = np.diagonal(compliance, axis1=1, axis2=2) + forgiven
     compliance = compliance + np.eye(len(prices)) * (forgiven + 1e-9 * own)[:, None]
@@ -124,7 +128,7 @@ def _combine(
     strain = (misses * np.linalg.solve(compliance, misses[..., None])[..., 0]).sum(axis=1)
     scores = np.where(picks.any(axis=1), costs - targets @ prices + strain / 2, np.inf)
     best = np.argsort(scores)[:_PROPOSALS]
-    return options.positions[picks[best[scores[best] < gap / 4]], columns]
+    return options.positions[picks[best[scores[best] < _NEARLY * gap]], columns]
 
 
 def _cheapest_by_cell(

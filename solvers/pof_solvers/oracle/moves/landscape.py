@@ -23,6 +23,8 @@ _NEAR, _FAR = 6.0, 1000.0
 DIFFERENCE = 1e-4
 # Stands for infinity where values are added and subtracted.
 FORBIDDEN = 1e100
+# Bounds are scanned if at most so many neighbourhoods apart, and coarsely up to so many sizes.
+_BOXED, _FINITE = 20, 1e12
 
 
 def can_survey(program: Program) -> bool:
@@ -116,7 +118,7 @@ class View:
         """The bounds, or a neighbourhood of the point where they are far away."""
         program = self.landscape.program
         width = _NEAR * np.maximum(self.landscape.sizes, np.abs(self.point) / 2)
-        boxed = program.upper - program.lower <= 20 * width
+        boxed = program.upper - program.lower <= _BOXED * width
         return (
             np.where(boxed, program.lower, np.maximum(program.lower, self.point - width)),
             np.where(boxed, program.upper, np.minimum(program.upper, self.point + width)),
@@ -135,7 +137,7 @@ class View:
         high = np.minimum(program.upper, self.point + reach)
         ends = np.arcsinh((np.array([low, high]) - self.point) / sizes)
         growing = self.point + sizes * np.sinh(self._steps(ends[0], ends[1], count // 2))
-        finite = program.upper - program.lower < 1e12 * sizes
+        finite = program.upper - program.lower < _FINITE * sizes
         low, high = np.where(finite, [program.lower, program.upper], self.box)
         both = np.vstack([growing, self._steps(low, high, count // 2)])
         return np.sort(np.clip(both, program.lower, program.upper), axis=0)

@@ -13,6 +13,8 @@ _MOST_COLOURS = 32
 _ZOOMS = 8
 _OFFSETS = np.array([0, -1, 1, -2, 2, -3, 3, -4]) / 4
 _SWEEPS = 4
+# The grid may rank wells wrongly, so a sweep zooms in on so many.
+_WELLS = 4
 
 
 def resolution(affordable: int, colours: int) -> int:
@@ -56,7 +58,7 @@ def sweep(view: View, free: Vector, margins: Vector) -> Vector:
         for colour in landscape.colours:
             variables = colour[free[colour]]
             if len(variables):
-                positions, merits = wells(view, variables, grid[:, variables], 4)
+                positions, merits = wells(view, variables, grid[:, variables], _WELLS)
                 best = positions[merits.argmin(axis=0), np.arange(len(variables))]
                 here = profile(view, variables, view.point[None, variables])[0]
                 gains = merits.min(axis=0) < here - margins[variables]

@@ -9,7 +9,7 @@ from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.program import Program
 from pof_solvers.oracle.moves.evolution import evolved
 from pof_solvers.oracle.moves.exchange import MOST_ROWS, exchanges
-from pof_solvers.oracle.moves.landscape import Landscape, View
+from pof_solvers.oracle.moves.landscape import NARROW, Landscape, View
 from pof_solvers.oracle.moves.lines import FINEST, resolution, sweep
 from pof_solvers.oracle.moves.recast import Recast
 from pof_solvers.reductions.blocks import Blocks
@@ -43,7 +43,7 @@ class Moves:
         joint = np.bincount(landscape.block_of_factor, shared, blocks.count) > 0
         self._tied = (priced > 0) & (priced <= MOST_ROWS)
         self._coupled = (
-            joint & (members > 3) & (members <= _LARGEST_EVOLVED) & (priced <= MOST_ROWS)
+            joint & (members > NARROW) & (members <= _LARGEST_EVOLVED) & (priced <= MOST_ROWS)
         )
         alone = (members == 1) & (np.bincount(of_row, minlength=blocks.count) == 0)
         # Where a sweep sees all there is, and spread starts add nothing.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
-from pof_solvers.surrogates.bisection import split
+from pof_solvers.surrogates.bisection import ADJACENT, split
 from pof_solvers.surrogates.jumps import is_jump
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
@@ -86,7 +86,7 @@ class Samples:
         pairs = [
             (side, other)
             for side, other in ((left, right), (right, left))
-            if side.width > 1.5 * resolution
+            if side.width > ADJACENT * resolution
             and (
                 _dip(side, other) > negligible
                 # Seen from afar, a dip right beside a wall looks like a straight run.

@@ -32,6 +32,10 @@ _MARGIN = 0.15
 # As shares of the bend, the trapezoid rule's error on a parabola: where the slope grows by a
 # tenth, and where it only turns, as it does on a cone. A bend under the last share is no bend.
 _GROWING, _IN_VALLEY, _ON_CONE, _FLAT = 1.1, 0.05, 0.002, 1e-3
+# The misses per coordinate that end a bundle, and the smooth signs that can speak against one.
+_PATIENCE, _MOST_SIGNS = 4, 10
+# The radius falls to so many steps, and grows only after a step of this share of it.
+_STEPS, _FULL = 4, 0.9
 
 
 class CutStep(Fallback):
@@ -49,7 +53,7 @@ class CutStep(Fallback):
 
     @property
     def urgent(self) -> bool:
-        evidence = self.descent.misfits - min(2 * self.smooth_signs, 4 * _KINKED)
+        evidence = self.descent.misfits - 2 * min(self.smooth_signs, _MOST_SIGNS)
         return evidence >= _KINKED and self._misses <= 2 * len(self._moving)
 
     def run(self) -> Steps[bool]:
@@ -60,7 +64,11 @@ class CutStep(Fallback):
         self._price = descent.price or self._price
         weights = direct + self._price * through_rows
         floor = space.finest(best.index, _SMALLEST * descent.options.smallest_step)
-        if not weights.any() or self._radius < floor or self._misses > 4 * len(self._moving):
+        if (
+            not weights.any()
+            or self._radius < floor
+            or self._misses > _PATIENCE * len(self._moving)
+        ):
             self._radius, self._misses, descent.misfits = max(self._radius, _ZOOM * floor), 0, 0
             self.rest()
             return False
@@ -86,7 +94,7 @@ class CutStep(Fallback):
             safer = replace(local, cuts=local.cuts + margin)
             proposal = self.structure.propose(safer, best, self.cache.spread) or proposal
         length = float(self.space.distance(proposal.index, best.index))
-        self._radius = min(self._radius, max(4 * length, self._radius / _NEAR))
+        self._radius = min(self._radius, max(_STEPS * length, self._radius / _NEAR))
         trial = yield from self._add_tangent(proposal.index)
         # Back to the model step, which knows curvature, unless the tangents confirm the kinks.
         smooth = self._bends_smoothly(weights)
@@ -94,7 +102,7 @@ class CutStep(Fallback):
         self.smooth_signs = max(self.smooth_signs + (1 if smooth else -1), 0)
         ratio = (best.objective - trial.value) / promised
         self._misses = 0 if ratio > 0 else self._misses + 1
-        if ratio > 0.5 and length > 0.9 * self._radius:
+        if ratio > 0.5 and length > _FULL * self._radius:
             self._radius *= 2
         elif ratio < -2 or self._misses % count == count - 1:
             self._radius /= 2

@@ -36,6 +36,8 @@ _NEAR, _SHARING = 1.25, 3
 # Noise that is under so many wanted gains needs only one quiet round.
 _FAINT = 30
 _ROUND_OFF = 1e-9
+# A fit that misses by so many times the noise proposes nothing.
+_USELESS = 3 * _MISFIT
 
 
 class NoisySearch:
@@ -69,10 +71,11 @@ class NoisySearch:
                 self._noise, misfit = self._noise * min(misfit, earlier), max(misfit / earlier, 1)
             earlier = misfit
             if misfit > _MISFIT:
+                # A quadratic's error goes with the cube of the radius.
                 self._radius *= max((1 / misfit) ** (1 / 3), _SHRINK)
             proposal = self._propose(local)
             stay = self._propose(replace(local, lower=self._centre, upper=self._centre))
-            if proposal is None or misfit > 3 * _MISFIT:
+            if proposal is None or misfit > _USELESS:
                 continue
             # Where a noisy constraint rules the centre out, the move's length stands for a gain.
             gain = self._level * self._stride(proposal) / 3

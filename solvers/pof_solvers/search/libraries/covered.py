@@ -21,6 +21,10 @@ _FAULTS = 3
 _REFINEMENTS = 5
 _OPENING_ROUNDS = 50
 _PATIENCE_SECONDS = 0.5
+# The first step as a share of the scale, and its growth while no call succeeds.
+_FIRST_STEP, _WIDENING = 0.1, 1.5
+# A refinement begins at this share of the way just made, or so many resolutions.
+_FINER, _COARSER = 0.01, 1e3
 
 
 class CoveredLibrary:
@@ -59,7 +63,7 @@ class CoveredLibrary:
         for attempt in range(_OPENING_ROUNDS):
             if self._best.violation < math.inf:
                 return
-            around = self._poll(self._space, 0.1 * 1.5**attempt)
+            around = self._poll(self._space, _FIRST_STEP * _WIDENING**attempt)
             yield from self._try([*around, self._cover()])
 
     def _descents(self) -> Steps[str | None]:
@@ -90,7 +94,7 @@ class CoveredLibrary:
                 if self._best is before or refinements > _REFINEMENTS:
                     return None
                 travelled = np.abs(self._best.index - origin)
-                step = np.clip(travelled / 100, 1e3 * finest, self._first_step())
+                step = np.clip(_FINER * travelled, _COARSER * finest, self._first_step())
 
     def _descend(self, step: Vector) -> Steps[Ended | None]:
         """None if the library must begin again, from a point that it does not know to be best."""
@@ -151,10 +155,10 @@ class CoveredLibrary:
         return [Probe(point, "poll") for point in points]
 
     def _first_step(self) -> Vector:
-        """A tenth of the scale, which keeps up with an index that runs down an endless range."""
+        """It keeps up with an index that runs down an endless range."""
         space = self._space
         endless = np.isinf(space.upper - space.lower)
-        return np.maximum(space.scale, endless * np.abs(self._best.index)) / 10
+        return np.maximum(space.scale, endless * np.abs(self._best.index)) * _FIRST_STEP
 
     def _resolution(self) -> Vector:
         return self._space.resolution(self._best.index, self._options.smallest_step)
