@@ -237,3 +237,25 @@ def test_a_value_at_its_lower_bound_needs_no_further_start():
     point = pof.reformulate(model).oracle([0])
     assert point.objective == pytest.approx(0, abs=1e-9)
     assert point._response.solution.starts == 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_densely_coupled_double_wells(seed):
+    """The expected value is the best descent from the lowest of all 16,384 patterns of signs."""
+    random, count = np.random.default_rng(seed), 14
+    couplings, pull = (
+        np.triu(random.normal(0, 0.25, (count, count)), 1),
+        random.normal(0, 0.1, count),
+    )
+
+    def cost(y, t):
+        return 3 * np.ones((1, count)) @ (y * y - 1) ** 2 + y.T @ couplings @ y + t * pull[None] @ y
+
+    model = ca.Opti()
+    y, t = model.variable(count), model.variable()
+    model.subject_to(model.bounded(-2, y, 2))
+    model.minimize(cost(y, t) + pof.blackbox(lambda t: 0.0)(t))
+    signs = np.array(list(itertools.product((-1.0, 1.0), repeat=count)))
+    lowest = signs[np.argsort(((signs @ couplings + pull) * signs).sum(axis=1))[:20]]
+    best = min(minimize(lambda z: cost(z, 1.0)[0], start, tol=1e-10).fun for start in lowest)
+    assert pof.reformulate(model)([1.0]) == pytest.approx(best, abs=1e-6)

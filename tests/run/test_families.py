@@ -109,4 +109,7 @@ def test_the_index_of_a_model_with_binaries_still_lists_them():
 @pytest.mark.parametrize("name", ["benzene_alone", "benzene_plant"])
 def test_a_flowsheet_that_exact_bounds_make_infeasible(name):
     pytest.importorskip("idaes_examples", reason="pip install --no-deps idaes-examples")
-    assert solved(named(real.cases(), name)).evaluations <= 40
+    result = solved(named(real.cases(), name))
+    assert result.evaluations <= 40
+    # The initial values give an infeasible index, and no solve is spent on it.
+    assert all(entry.status != "infeasible" for entry in result.history)

@@ -161,3 +161,23 @@ def test_jumps_along_one_argument_of_a_blackbox_that_is_smooth_in_the_other(slop
     hidden = pof.blackbox(lambda a, b: cost(units[max(bisect_left(edges, a) - 1, 0)], a, b))
     model.minimize(hidden(y[0], y[1]) + pull(y[0], y[1]))
     check(model, min(map(least, units, itertools.pairwise(edges))), most, 1e-5)
+
+
+@pytest.mark.parametrize("centre", [-1.37, 0.71, 2.06])
+@pytest.mark.parametrize(
+    "rough",
+    [lambda t: abs(t) + 0.5 * (1 - math.cos(23 * t)), lambda t: t * t / 9 + (3.7 * abs(t)) % 1],
+    ids=["ripples", "teeth"],
+)
+def test_the_lowest_of_many_basins_on_a_line(rough, centre):
+    """No term is negative, and all are zero at the centre."""
+    model, y = within(1, -5, 5, 4)
+    model.minimize(pof.blackbox(lambda x: rough(x - centre))(y))
+    check(model, 0, 300)
+
+
+def test_values_that_drown_a_spline_in_round_off():
+    """The slope, 4 (y - 0.5)³ + 0.02 (y - 0.8), is zero at 0.6."""
+    model, y = within(1, -1e6, 1e6, 1)
+    model.minimize(pof.blackbox(lambda x: (x - 0.5) ** 4)(y) + 0.01 * (y - 0.8) ** 2)
+    check(model, 0.1**4 + 0.01 * 0.2**2, 200)

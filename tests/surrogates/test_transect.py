@@ -30,3 +30,8 @@ def test_two_jumps_are_not_hidden_by_the_stretch_between_them():
 @given(st.floats(-3, 3), st.floats(0.1, 4))
 def test_a_smooth_curve_has_no_jump(slope, rate):
     assert not finds_jump(lambda x: slope * x + np.exp(rate * x) + 1 / (1 + x))
+
+
+@given(st.floats(0.05, 0.95), st.floats(-3, 3))
+def test_a_kink_is_no_jump(corner, slope):
+    assert not finds_jump(lambda x: slope * x + np.exp(x) + 2 * np.abs(x - corner))

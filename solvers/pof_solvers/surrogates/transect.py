@@ -12,6 +12,8 @@ from pof_solvers.surrogates.runs import curved_stretches
 _SHARES = np.linspace(0.02, 0.98, 9) + 0.015 * np.sin(np.arange(9) ** 2)
 # A kink or a sharp bend would be bisected for ever.
 _BISECTIONS = 10
+# As a share of the line, how closely its ends are looked at.
+_AT_ENDS = 0.08
 
 
 def find_jump() -> Generator[Vector, Matrix, bool]:
@@ -29,6 +31,8 @@ def find_jump() -> Generator[Vector, Matrix, bool]:
         before, after = padded[:-2], padded[2:]
         # At a kink, the slope lies between those on either side.
         excess = np.nan_to_num(broken * np.abs(slopes - np.median([before, slopes, after], axis=0)))
+        # An end has a neighbour on one side only, so any bend there looks like a jump.
+        excess[[0, -1]] *= widths[[0, -1]] > _AT_ENDS
         if not excess.any():
             return False
         shares = excess * widths / (np.ptp(np.nan_to_num(values), axis=0) + 1e-300)

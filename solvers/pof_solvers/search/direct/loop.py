@@ -59,9 +59,9 @@ class DirectSearch:
         yield from self._long.opening(self._start, known)
         if (yield from self._settles_smoothly()):
             return Verdict.SURROGATE
-        if not self._is_stationary and self._cache.best.has_values:
-            if verdict := (yield from self._diagnose()):
-                return verdict
+        if verdict := (yield from self._diagnose()):
+            return verdict
+        if not self._is_stationary:
             # Neither noise nor steps, so the models may only have been too coarse.
             self._descent.misfits = self._descent.failures = 0
             if (yield from self._settles_smoothly()):
@@ -181,9 +181,9 @@ class DirectSearch:
         return self._is_stationary
 
     def _diagnose(self) -> Steps[Verdict | None]:
-        """Smooth models have failed. Noise and steps each have a search of their own."""
+        """Smooth models have not settled it. Noise and steps each have a search of their own."""
         structure, sampler = self._structure, self._sampler
-        if not structure.groups or not len(self._space.continuous):
+        if not (structure.groups and len(self._space.continuous) and self._cache.best.has_values):
             return None
         diagnosis = Diagnosis(structure, self._cache.best.index, sampler.random)
         noise = yield from sampler.relay(diagnosis.noise())

@@ -38,8 +38,6 @@ _LOOSE, _TIGHT = 30.0, 3.0
 _EDGE_PATIENCE, _EDGE_SILENCE, _EDGE_GAINS = 25, 5, 8
 # A restart wants gains of at least this share of its distance from the best objective.
 _CATCHING_UP = 0.002
-# A low price must not lure the centre beyond so many times a violation that was this large.
-_FUNNEL, _FAR_FROM_FEASIBLE = 3, 1e-2
 # As a share of the objective's spread, the least that feasibility is taken to cost.
 _LEAST_SACRIFICE = 1e-6
 _KEPT_GRADIENTS = 6
@@ -53,8 +51,7 @@ class ModelStep(Step):
         # A restart only has to tell whether a basin is any good.
         self._coarse = descent.own is not None
         self.centre = self._followed = descent.best
-        self._radius, self._price, violation = FIRST_RADIUS, 0.0, descent.best.violation
-        self._funnel = _FUNNEL * violation if violation > _FAR_FROM_FEASIBLE else math.inf
+        self._radius, self._price = FIRST_RADIUS, 0.0
         self._selections = [ModelSelection(group) for group in structure.groups]
         self._surveyed = math.inf
         self._misses = self._edge_gains = 0
@@ -92,7 +89,7 @@ class ModelStep(Step):
 
     def _merit(self, trial: Trial) -> float:
         # Without a price, the models did not foresee any violation.
-        if trial.violation >= self._funnel or (trial.violation and not self._price):
+        if trial.violation == math.inf or (trial.violation and not self._price):
             return math.inf
         return trial.objective + self._price * (trial.violation + trial.residual)
 
