@@ -181,3 +181,28 @@ def test_values_that_drown_a_spline_in_round_off():
     model, y = within(1, -1e6, 1e6, 1)
     model.minimize(pof.blackbox(lambda x: (x - 0.5) ** 4)(y) + 0.01 * (y - 0.8) ** 2)
     check(model, 0.1**4 + 0.01 * 0.2**2, 200)
+
+
+@pytest.mark.parametrize("seed", [25, 42, 45])
+def test_a_better_piece_beyond_a_smooth_minimum(seed):
+    """The expected value is SciPy's on each piece."""
+    random = np.random.default_rng(seed)
+    count = random.integers(2, 5)
+    edges = [0, *sorted(random.uniform(1, 9, count - 1)), 10]
+    units = np.cumsum(random.uniform(0.3, 1.2, count))
+    slope, ideal = random.uniform(1, 4), random.uniform(0, 4)
+    wanted, weights = random.uniform(3, 9, 2), random.uniform(0.1, 0.6, 2)
+
+    def cost(unit, a, b):
+        return unit * (1 + 0.05 * (b - ideal) ** 2) + math.exp(b / 7) + slope * a / (b + 4)
+
+    def least(unit, ends):
+        def total(z):
+            return cost(unit, *z) + weights @ (z - wanted) ** 2
+
+        return minimize(total, [ends[0], 4], bounds=[ends, (0, 10)], tol=1e-13).fun
+
+    model, y = within(2, 0, 10, random.uniform(0, 10, 2))
+    hidden = pof.blackbox(lambda a, b: cost(units[max(bisect_left(edges, a) - 1, 0)], a, b))
+    model.minimize(hidden(y[0], y[1]) + ca.dot(weights, (y - wanted) ** 2))
+    check(model, min(map(least, units, itertools.pairwise(edges))), 450, 1e-5)

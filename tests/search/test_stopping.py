@@ -20,7 +20,8 @@ def cosh(x):
     return np.cosh(np.ravel(x)).sum()
 
 
-@pytest.mark.parametrize(("size", "most"), [(1, 25), (2, 45)])
+# With two arguments, 15 of the calls look for noise, flats and jumps.
+@pytest.mark.parametrize(("size", "most"), [(1, 25), (2, 45 + 15)])
 def test_a_smooth_single_valley_ends_early(size, most):
     result = pof.solve(bowl(pof.blackbox(cosh), size))
     assert result.objective == pytest.approx(size) and result.evaluations <= most
