@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from pof_model.control.transcription import holds_blackbox
 from pof_solvers.core.arrays import Vector, excess
-from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.problem import Problem
 from pof_solvers.reductions.bounds import rows_to_bounds
 

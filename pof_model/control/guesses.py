@@ -11,7 +11,7 @@ from pof_model.control.simulation import GRID, Simulator
 from pof_model.control.transcription import Transcription, Unmeasurable
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.blackbox import Site
-from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.problem import Problem
 from pof_solvers.reductions.bounds import rows_to_bounds
 

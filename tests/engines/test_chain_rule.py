@@ -8,8 +8,9 @@ import pytest
 import pof_model as pof
 from pof_model.frontends.frontend import translate
 from pof_solvers.core.chain_rule import ChainRule, suits_chain_rule
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Graph
-from pof_solvers.core.lowering import Expressions, Levels, gather, lower
+from pof_solvers.core.lowering import Levels, gather, lower
 from pof_solvers.core.operators import SYMBOLIC
 
 BINARY = ("mul", "div", "pow", "atan2")

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from pof_solvers.core.convexity import is_convex
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Graph
 from pof_solvers.core.intervals import intervals
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
 from pof_solvers.reductions.blocks import split
 from pof_solvers.reductions.bounds import rows_to_bounds

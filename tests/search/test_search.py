@@ -206,3 +206,11 @@ def test_a_better_piece_beyond_a_smooth_minimum(seed):
     hidden = pof.blackbox(lambda a, b: cost(units[max(bisect_left(edges, a) - 1, 0)], a, b))
     model.minimize(hidden(y[0], y[1]) + ca.dot(weights, (y - wanted) ** 2))
     check(model, min(map(least, units, itertools.pairwise(edges))), 450, 1e-5)
+
+
+def test_arguments_that_the_constraints_leave_no_room():
+    """The two rows give (2, 1), and the third variable is free to reach 5."""
+    model, y = within(3, 0, 10, 4)
+    model.subject_to([y[0] + y[1] == 3, y[0] - y[1] == 1])
+    model.minimize(pof.blackbox(math.hypot)(y[0], y[1]) + (y[2] - 5) ** 2)
+    check(model, math.sqrt(5), 20)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pof_solvers.blackboxes.gateway import Failure, Gateway, Request
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.reductions.partition import Partition
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pof_solvers.core.graph import Node
-from pof_solvers.core.lowering import Group, Levels, gather, sparse_constant
+from pof_solvers.core.lowering import Levels, NodeGroup, gather, sparse_constant
 
 # Multiplications for each node, beyond which CasADi's derivatives are quicker to evaluate.
 _MOST_WORK = 50
@@ -38,7 +38,7 @@ def suits_chain_rule(levels: Levels, count: int) -> bool:
 _Reader = dict[int, Any]
 
 
-class _Part(NamedTuple):
+class _Derivatives(NamedTuple):
     """The derivatives of a group, or of the variables."""
 
     slots: slice
@@ -55,19 +55,19 @@ class ChainRule:
 
     def __init__(self, levels: Levels, table: Any, count: int) -> None:
         self._levels, self._table, self._count = levels, table, count
-        self._parts = [_Part(slice(0, count), ca.DM.eye(count))]
+        self._parts = [_Derivatives(slice(0, count), ca.DM.eye(count))]
         slots = slice(0, len(levels.symbols))
         for group in levels.groups:
             slots = slice(slots.stop, slots.stop + len(group.data))
             if group.name == "sum":
                 reader = self._cut(group.weights(levels.size))
-                part = _Part(slots, self._gradients(reader, len(group.data)), [(reader, 1)])
+                part = _Derivatives(slots, self._gradients(reader, len(group.data)), [(reader, 1)])
             else:
                 part = self._of_operations(group, slots)
             if part.gradients.nnz():
                 self._parts.append(part)
 
-    def _of_operations(self, group: Group, slots: slice) -> _Part:
+    def _of_operations(self, group: NodeGroup, slots: slice) -> _Derivatives:
         columns, size = group.columns, len(group.data)
         values = [gather(self._table, column) for column in columns]
         symbols = [ca.MX.sym("operand", size) for _ in columns]
@@ -82,7 +82,7 @@ class ChainRule:
 
         formulas = {i: slope(group.apply(*symbols), i) for i in inner}
         slopes = {i: at_values(formulas[i]) for i in inner}
-        return _Part(
+        return _Derivatives(
             slots,
             sum((inner[i] @ ca.diag(slopes[i]) for i in inner), ca.DM(self._count, size)),
             [(readers[i], slopes[i]) for i in inner],

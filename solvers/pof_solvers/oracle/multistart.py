@@ -7,9 +7,9 @@ import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector, excess
 from pof_solvers.core.errors import Stopped
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval, intervals
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
 from pof_solvers.engines.interface import Settings
 from pof_solvers.engines.local import LocalSolver

@@ -9,7 +9,7 @@ import numpy as np
 
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.convexity import is_convex
-from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.engines.interface import Settings
 from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Ending

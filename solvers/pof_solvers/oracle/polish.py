@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from pof_solvers.core.arrays import excess
-from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.oracle.oracle import Oracle, Response
 
 _ACTIVE = 1e-7

@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
 from pof_solvers.core.index import Coordinate, span_of
 from pof_solvers.core.intervals import intervals
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.problem import Problem
 from pof_solvers.core.program import Program
 from pof_solvers.core.text import describe

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
 
 

@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
 from pof_solvers.core.wholeness import is_whole
 

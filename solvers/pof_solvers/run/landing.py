@@ -15,7 +15,7 @@ from scipy.sparse.linalg import lsqr
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.errors import Stopped
-from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.oracle.oracle import Response
 from pof_solvers.run.recorded import Recorded
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.operators import KINKS
 from pof_solvers.sensitivity.edges import JumpEdge, is_continuous, pieces_beside
 from pof_solvers.sensitivity.operating_point import OperatingPoint

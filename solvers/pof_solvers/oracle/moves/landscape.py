@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
 from pof_solvers.reductions.blocks import Blocks
 

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.program import Program
 from pof_solvers.oracle.moves.landscape import NARROW, scope_bits
 from pof_solvers.reductions.blocks import Blocks, additive_terms

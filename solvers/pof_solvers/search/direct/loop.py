@@ -98,8 +98,10 @@ class DirectSearch:
 
     def _search_steps(self) -> list[Step]:
         space, groups, parts = self._space, self._structure.groups, self._parts
-        steps: list[Step] = [IntervalStep(*parts)]
-        if self._several:
+        steps: list[Step] = []
+        if len(space.free) == 1:
+            steps = [IntervalStep(*parts)]
+        elif self._several:
             steps = [self._model] * bool(len(space.continuous)) + [self._master, AxisStep(*parts)]
         if any(np.isin(group.coordinates, space.continuous).sum() > 1 for group in groups):
             steps = [PlateauStep(*parts), *steps, CutStep(*parts)]

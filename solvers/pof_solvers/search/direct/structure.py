@@ -8,7 +8,7 @@ import numpy as np
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.blackbox import Site
-from pof_solvers.core.lowering import Expressions
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.program import Program
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.oracle import Oracle

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pof_solvers.core.arrays import Vector, excess
+from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Graph, Node
-from pof_solvers.core.lowering import Expressions
 from pof_solvers.core.space import Space
 from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.oracle import Oracle
