@@ -206,11 +206,16 @@ class ModelStep(Step):
         changed = any(piece.excludes(trial) for piece in pieces)
         return bool(at_jump.any() or changed or not trial.has_values)
 
+    @property
+    def _fits(self) -> bool:
+        """Whether recent steps kept their promises. At a kink, models fall silent too soon."""
+        return self.descent.misfits < 2
+
     def _can_settle(self, pieces: list[Neighbourhood], length: float) -> bool:
         """Whether the models' silence means a smooth minimum, and not a region that has shrunk."""
         smooth = not self._on_edge and not any(p.flat and not p.learned for p in pieces)
         roomy = length < self._radius / 2 or self._radius >= self._floor(_POLL)
-        return smooth and roomy and self.descent.misfits < 2 and not self._coarse
+        return smooth and roomy and self._fits and not self._coarse
 
     def _poll(self, pieces: list[Neighbourhood]) -> Steps[bool]:
         """A short step along each argument. If the models still promise nothing, they are right."""
@@ -235,7 +240,7 @@ class ModelStep(Step):
         if (yield from self._survey(pieces, _TIGHT)):
             return
         small = self._radius < max(self._floor(_BELIEVED), _COARSE_RADIUS * self._coarse)
-        smooth = all(piece.inside.all() or piece.learned for piece in pieces)
+        smooth = all(piece.inside.all() or piece.learned for piece in pieces) and self._fits
         trusted = self._on_edge and self._edge_gains > _EDGE_GAINS
         if trusted or (small and solved and smooth and self.centre.feasible):
             self.descent.stationary = self.centre

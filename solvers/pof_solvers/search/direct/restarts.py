@@ -17,7 +17,7 @@ _SAME_BASIN = 0.03
 _MOST_ROUNDS = 40
 # Fruitless rounds that are allowed: for each basin found and at most, and more where there is no
 # feasible point yet, or where integers make basins that no descent connects.
-_PER_BASIN, _MOST_PATIENCE, _WHILE_INFEASIBLE, _WITH_INTEGERS = 2, 8, 3, 4
+_PER_BASIN, _MOST_PATIENCE, _WHILE_INFEASIBLE, _WITH_INTEGERS = 2, 16, 3, 4
 # In negligible gains, one that shows a new basin and not only more digits.
 _NEW_BASIN = 1e4
 # The reach of each round's sample in turn, in units of the range.
