@@ -17,7 +17,9 @@ _SAME_BASIN = 0.03
 _MOST_ROUNDS = 40
 # Fruitless rounds that are allowed: for each basin found and at most, and more where there is no
 # feasible point yet, or where integers make basins that no descent connects.
-_PER_BASIN, _MOST_PATIENCE, _WHILE_INFEASIBLE, _WITH_INTEGERS = 2, 16, 3, 4
+_PER_BASIN, _MOST_PATIENCE, _WHILE_INFEASIBLE, _WITH_INTEGERS = 2, 8, 3, 4
+# With few coordinates a round is cheap, so there the most is this many, shared among them.
+_SHARED_PATIENCE = 32
 # In negligible gains, one that shows a new basin and not only more digits.
 _NEW_BASIN = 1e4
 # The reach of each round's sample in turn, in units of the range.
@@ -50,7 +52,8 @@ class Restarts:
             return 0
         extra = _WHILE_INFEASIBLE * (not self._cache.best.feasible)
         extra += _WITH_INTEGERS * bool(self._space.integer.any())
-        return min(_PER_BASIN * len(self._bottoms), _MOST_PATIENCE) + extra
+        most = max(_MOST_PATIENCE, _SHARED_PATIENCE // max(self._structure.coupled, 2))
+        return min(_PER_BASIN * len(self._bottoms), most) + extra
 
     def _has_left(self, before: Trial | None) -> bool:
         descent = self._descent
