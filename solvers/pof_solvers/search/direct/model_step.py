@@ -22,8 +22,8 @@ from pof_solvers.surrogates.taylor import Gradients
 # that has nothing more to gain.
 FIRST_RADIUS, _AFTER_POLL, _COARSE_RADIUS = 0.2, 0.01, 0.02
 # As tolerances: a poll step and a restart's least radius, a region in which silent models are
-# believed, and the least radius to resume with.
-_POLL, _BELIEVED, _RESUMED = 1e-3, 1e-4, 2e-7
+# believed, the same after misfits, and the least radius to resume with.
+_POLL, _BELIEVED, _DOUBTED, _RESUMED = 1e-3, 1e-4, 1e-7, 2e-7
 # The shares of the promised gain that make a step a success, and a great one.
 _SUCCESS, _GREAT_SUCCESS = 0.1, 0.6
 # A step under this share of the range is a misfit if it misses its promise by this factor.
@@ -239,8 +239,9 @@ class ModelStep(Step):
         """The models promise nothing. Believe them only if they hold in a small region."""
         if (yield from self._survey(pieces, _TIGHT)):
             return
-        small = self._radius < max(self._floor(_BELIEVED), _COARSE_RADIUS * self._coarse)
-        smooth = all(piece.inside.all() or piece.learned for piece in pieces) and self._fits
+        believed = self._floor(_BELIEVED if self._fits else _DOUBTED)
+        small = self._radius < max(believed, _COARSE_RADIUS * self._coarse)
+        smooth = all(piece.inside.all() or piece.learned for piece in pieces)
         trusted = self._on_edge and self._edge_gains > _EDGE_GAINS
         if trusted or (small and solved and smooth and self.centre.feasible):
             self.descent.stationary = self.centre
