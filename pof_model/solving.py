@@ -3,11 +3,16 @@
 import warnings
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pof_model.control.kinds import as_control
 from pof_model.frontends.frontend import Frontend, translate
+from pof_model.frontends.unread import UnreadModel
 from pof_model.results.duals import load_duals, wants_duals
 from pof_model.results.progress import showing_progress
 from pof_model.results.result import Result
+from pof_solvers.blackboxes.caller import Caller
+from pof_solvers.core.errors import Stopped
 from pof_solvers.core.garbage import collecting_only_new_objects
 from pof_solvers.core.options import Options
 from pof_solvers.reductions.partition import Partition, partition
@@ -33,10 +38,19 @@ def solve(model: Any, **options: Any) -> Result:
         control = as_control(model, settings.index)
         if control is not None:
             return _solve_control(control, session)
-        with session.clock.timing("set-up"):
-            frontend, partitioned = _partitioned(model, settings, settings.exact)
-            run = Run(partitioned, session)
+        try:
+            with session.clock.timing("set-up"), session.clock.watching():
+                frontend, partitioned = _partitioned(model, settings, settings.exact)
+                run = Run(partitioned, session)
+        except Stopped as stop:
+            return _unread(stop, session)
         return _deliver(run.execute(), frontend)
+
+
+def _unread(stop: Stopped, session: Session) -> Result:
+    frontend = UnreadModel()
+    caller = Caller(partition(frontend.problem), session.gateway)
+    return _deliver(Answer(stop.status, stop.reason, caller, session, np.empty(0)), frontend)
 
 
 def _solve_control(control: "Control", session: Session) -> Result:

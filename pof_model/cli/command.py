@@ -9,7 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from pof_model.cli.flags import parse
+from pof_model.cli.flags import ENGINES, parse
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.options import Options
 from pof_solvers.run.signals import abort, handling
@@ -41,8 +41,10 @@ def _show(text: object) -> None:
 
 def _run(flags: argparse.Namespace) -> int:
     given = {entry.name: getattr(flags, entry.name, None) for entry in fields(Options)}
-    given["ipopt_options"] = dict(flags.ipopt_option or ())
-    given["progress"] = sys.stderr.isatty() if flags.progress is None else flags.progress
+    for engine in ENGINES:
+        given[f"{engine}_options"] = dict(getattr(flags, f"{engine}_option") or ())
+    if flags.progress is None:
+        given["progress"] = sys.stderr is not None and sys.stderr.isatty() and not flags.tee
     # The model file may change the working folder.
     given["journal"] = flags.journal and Path(flags.journal).absolute()
     Options.parse(given)

@@ -10,8 +10,8 @@ from pof_solvers.core.options import Options
 from pof_solvers.core.program import Program
 from pof_solvers.core.text import counted
 from pof_solvers.engines.interface import Settings
-from pof_solvers.engines.selection import SMALL, choose_engines
-from pof_solvers.oracle.exact import lifted, prepared
+from pof_solvers.engines.selection import SMALL, choose_engines, scaling_for
+from pof_solvers.oracle.choosing import lifted, prepared
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.reductions.disjunctions import Care
 from pof_solvers.reductions.partition import Partition
@@ -72,9 +72,11 @@ def _subproblem(oracle: Oracle) -> tuple[list[str], list[str], str]:
         # The structure is the same for any index and values, bar a few.
         numbers = np.linspace(1.1, 1.2, len(program.parameters))
         first = prepared(program.given(numbers))
-        chain = lifted(first.program, oracle.sizes, Care())
+        chain = lifted(first, Care())
+        engines = choose_engines(chain.program)
+        chain = chain.then(scaling_for(engines.engines[0], oracle.sizes, oracle.settings))
         size = f"{_size(chain.program)}, {counted(int(chain.program.whole.sum()), 'integer')}"
-        return first.summaries + chain.summaries, [size], str(choose_engines(chain.program))
+        return chain.summaries, [size], str(engines)
     local, blocks = oracle.multistart.local, oracle.multistart.blocks.count
     reductions = [f"blocks: {blocks} independent blocks"] * (blocks > 1) + local.chain.summaries
     if oracle.convex:

@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 from pof_model import __version__
 from pof_solvers.core.options import METHODS, suggestion
 
+ENGINES = ("ipopt", "highs", "scip")
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -74,7 +76,15 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("subproblem").add_argument
     add("--ipopt", metavar="PATH", help="an IPOPT executable, or 'idaes' (default: CasADi's)")
-    add("--ipopt-option", type=_setting, action="append", metavar="NAME=VALUE", help="repeatable")
+    for engine in ENGINES:
+        add(
+            f"--{engine}-option",
+            type=_setting,
+            action="append",
+            metavar="NAME=VALUE",
+            help="repeatable",
+        )
+    add("--tee", action="store_true", help="print the engines' logs")
     add("--mesh-tolerance", type=float, metavar="ERROR", help="of a trajectory (default: 1e-6)")
 
     add = parser.add_argument_group("slow blackboxes").add_argument

@@ -1,14 +1,17 @@
 """pof in the factory of `pyomo.contrib.solver`, Pyomo's newer interface."""
 
 import datetime
+import io
 import math
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common import solution_loader
 from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import (
     NoFeasibleSolutionError,
@@ -81,6 +84,7 @@ class ContribSolver(SolverBase):
     """`solver_options` are those of `pof.solve`, and `result` is the last solve's `pof.Result`."""
 
     name = "pof"
+    CONFIG = BranchAndBoundConfig()
     result: Any = None
 
     def available(self) -> Any:
@@ -93,16 +97,16 @@ class ContribSolver(SolverBase):
         import pof_model
 
         config = self.config(value=keywords, preserve_implicit=True)
-        settings = {"max_seconds": config.time_limit, "progress": bool(config.tee)}
-        settings.update(config.solver_options.value())
+        settings = _settings(config)
         results, started = Results(), time.perf_counter()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
-        if config.load_solutions:
-            self.result = result = pof_model.solve(model, **settings)
-            values = [(variable, variable.value) for variable, _ in replaced(result)]
-        else:
-            result, values = solve_without_loading(model, settings)
-            self.result = result
+        with redirect_stdout(_Streams(config.tee)) if config.tee else nullcontext():
+            if config.load_solutions:
+                self.result = result = pof_model.solve(model, **settings)
+                values = [(variable, variable.value) for variable, _ in replaced(result)]
+            else:
+                result, values = solve_without_loading(model, settings)
+                self.result = result
         results.timing_info.wall_time = time.perf_counter() - started
         results.solver_name, results.solver_version = self.name, self.version()
         results.solver_config, results.solver_log = config, str(result)
@@ -118,9 +122,38 @@ class ContribSolver(SolverBase):
         return results
 
 
+class _Streams(io.TextIOBase):
+    """Writes to all the streams of the option `tee`."""
+
+    def __init__(self, streams: Sequence[Any]) -> None:
+        self._streams = streams
+
+    def write(self, text: str) -> int:
+        for stream in self._streams:
+            stream.write(text)
+        return len(text)
+
+
+def _settings(config: Any) -> dict[str, Any]:
+    """The options of `pof.solve`. Those among `solver_options` prevail."""
+    own = {"max_seconds": config.time_limit, "gap": config.rel_gap}
+    settings = {**own, "progress": bool(config.tee), "tee": bool(config.tee)}
+    settings.update(config.solver_options.value())
+    engines = {
+        "highs_options": {"threads": config.threads, "mip_abs_gap": config.abs_gap},
+        "scip_options": {"limits/absgap": config.abs_gap},
+    }
+    for name, options in engines.items():
+        if given := {key: value for key, value in options.items() if value is not None}:
+            settings[name] = {**given, **(settings.get(name) or {})}
+    return settings
+
+
 def _describe(results: Any, result: Any) -> None:
     condition = str(termination(result))
     results.termination_condition = _CONDITIONS[condition]
+    if result._answer.bound == math.inf:
+        results.termination_condition = TerminationCondition.provenInfeasible
     if result.feasible:
         optimal = condition == "optimal"
         results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible

@@ -63,7 +63,12 @@ class PofSolver:
         from pof_model.factory.results import solver_results
         from pof_model.factory.withholding import solve_without_loading
 
-        settings = {"max_seconds": timelimit, "progress": bool(tee), **self.options}
+        settings = {
+            "max_seconds": timelimit,
+            "progress": bool(tee),
+            "tee": bool(tee),
+            **self.options,
+        }
         settings.update({**_parsed(options or ""), **_parsed(options_string)})
         settings.update({key: value for key, value in keywords.items() if key not in _IRRELEVANT})
         started = time.perf_counter()

@@ -21,7 +21,8 @@ def showing_progress(
 
     Both rewrite one line on a terminal, and elsewhere log a line now and then.
     """
-    if not options.progress:
+    # A program without a console has no standard error.
+    if not options.progress or sys.stderr is None:
         yield options, None
         return
     live, began, shown, latest = sys.stderr.isatty(), time.monotonic(), -math.inf, ""

@@ -10,7 +10,8 @@ from pof_model.results.blackbox_names import blackbox_name
 from pof_solvers.core.text import counted
 from pof_solvers.engines.option_file import skipped_file_notes
 from pof_solvers.oracle.smooth import is_closed
-from pof_solvers.run.answer import FEASIBLE, Answer
+from pof_solvers.run.answer import Answer
+from pof_solvers.run.feasibility import FEASIBLE
 from pof_solvers.run.history import ONLY_LEARNING, Evaluation
 from pof_solvers.surrogates.description import described
 
@@ -39,8 +40,10 @@ def _trust(answer: Answer) -> list[str]:
     elif not math.isnan(answer.gap):
         percent = float(f"{100 * answer.gap:.2g}")
         told.append(f"A better point may exist, by at most {percent:g}%.")
-    elif searched or solution.choices:
+    elif searched or solution.choices or answer.doubt:
         told.append("This is the best point found; a better one may exist elsewhere.")
+    if answer.doubt and not answer.proved:
+        told.append(f"There is no proof, because {answer.doubt}.")
     told += _learned(answer) + _noise(answer)
     if answer.against_jump:
         told.append(
@@ -137,6 +140,8 @@ def _without_solution(answer: Answer) -> list[str]:
         ]
     plain = answer.reason.startswith(("The search", "The model was solved"))
     told = ["No feasible point was found.", *([] if plain else [f"{answer.reason}."])]
+    if answer.doubt:
+        told.append(f"One may still exist, because {answer.doubt}.")
     advice = " Relax them, widen the bounds, or start nearer a feasible point."
     violated = _most_violated(answer, advice * (answer.status != "interrupted"))
     if not violated and answer.response is not None and answer.response.solution.report:

@@ -8,7 +8,7 @@ from pof_model.results.report.findings import Findings
 from pof_model.results.report.names import plain, units_of
 from pof_model.results.report.text import MOST_ROWS, Table, number, span, with_unit
 from pof_solvers.core.arrays import Vector
-from pof_solvers.run.answer import FEASIBLE
+from pof_solvers.run.feasibility import FEASIBLE
 
 _MOST_VARIABLES = 2000
 # A narrow range must not count as both of its ends: a value is at one within this share of it.

@@ -5,11 +5,22 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from pof_solvers.core.errors import Stopped
 
 T = TypeVar("T")
+# Work that is about to end by itself may finish, and so keep what it has found.
+_GRACE_SECONDS = 0.5
+_WATCHING: ContextVar["Clock | None"] = ContextVar("watching", default=None)
+
+
+def checkpoint() -> None:
+    """For long work that holds no clock: raises `Stopped` if a watching one is well over."""
+    clock = _WATCHING.get()
+    if clock is not None and clock.overdue > _GRACE_SECONDS:
+        clock.check()
 
 
 class Interruption(KeyboardInterrupt):
@@ -21,6 +32,7 @@ class Clock:
         self._started = time.monotonic()
         self._limit = math.inf if max_seconds is None else max_seconds
         self._interruption: str | None = None
+        self._interrupted_at = math.inf
         self._inner: list[float] = []
         self.spent: dict[str, float] = defaultdict(float)
         # Whether the user's code is running, which looks at no clock.
@@ -37,6 +49,21 @@ class Clock:
     @property
     def over(self) -> bool:
         return self._interruption is not None or self.remaining <= 0
+
+    @property
+    def overdue(self) -> float:
+        """For how long it has been over; negative until then."""
+        interrupted = math.inf if self._interruption is None else self._interrupted_at
+        return self.elapsed - min(self._limit, interrupted)
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Let `checkpoint` end the enclosed work."""
+        token = _WATCHING.set(self)
+        try:
+            yield
+        finally:
+            _WATCHING.reset(token)
 
     def allow(self, seconds: float) -> None:
         """Move the deadline to so many seconds from now."""
@@ -55,7 +82,7 @@ class Clock:
 
     def interrupt(self, reason: str) -> None:
         """Ask the run to stop. Safe in a signal handler."""
-        self._interruption = reason
+        self._interruption, self._interrupted_at = reason, self.elapsed
 
     def check(self) -> None:
         if self._interruption is not None:

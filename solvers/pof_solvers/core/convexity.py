@@ -20,6 +20,9 @@ _SHAPES = {
     "select": _AFFINE,
 }
 _LARGEST_FORM = 5_000_000
+# As a share of its rows, what the entries and factors of a quadratic form lose.
+_ROUND_OFF = 1e-14
+_Entry = tuple[int, int, float]
 
 
 def is_convex(program: Program, parameter_bounds: Mapping[Node, Interval]) -> bool:
@@ -151,7 +154,9 @@ class _Rules:
 
     def _semidefinite(self, products: list[tuple[float, Node, Node]]) -> bool:
         columns: dict[Node, int] = {}
-        entries: list[tuple[int, int, float]] = []
+        # Positive squares, which are convex by themselves, and the other products.
+        squares: list[_Entry] = []
+        others: list[_Entry] = []
         for weight, *factors in products:
             left, right = (
                 [
@@ -161,20 +166,30 @@ class _Rules:
                 ]
                 for factor in factors
             )
-            if len(entries) + len(left) * len(right) > _LARGEST_FORM:
+            if len(squares) + len(others) + len(left) * len(right) > _LARGEST_FORM:
                 return False
+            entries = squares if weight > 0 and len(left) > 1 and left == right else others
             entries += [(i, j, weight * a * b) for i, a in left for j, b in right]
-        if not entries:
-            return True
-        rows, cols, values = zip(*entries, strict=True)
-        form = sparse.csc_matrix((values, (rows, cols)), shape=(len(columns),) * 2)
-        form = form + form.T
-        form += sparse.diags(1e-11 * np.abs(form.diagonal()) + 1e-300)
-        try:
-            factored = splu(
-                form.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-            )
-        except RuntimeError:
-            return False
-        symmetric = np.array_equal(factored.perm_r, factored.perm_c)
-        return symmetric and bool((factored.U.diagonal() > 0).all())
+        # A singular form needs room for its own round-off. A large square must lend it none, or a
+        # small concave term could hide there.
+        rest, safe = _form(others, len(columns)), _form(squares, len(columns))
+        rest += sparse.diags(_ROUND_OFF * np.ravel(abs(rest).sum(axis=1)) + 1e-300)
+        safe -= sparse.diags(_ROUND_OFF * safe.diagonal())
+        return not others or _is_definite(rest) or (bool(squares) and _is_definite(rest + safe))
+
+
+def _form(entries: list[_Entry], size: int) -> sparse.csc_matrix:
+    rows, columns, values = np.array(entries, dtype=float).reshape(-1, 3).T
+    form = sparse.csc_matrix((values, (rows.astype(int), columns.astype(int))), (size, size))
+    return form + form.T
+
+
+def _is_definite(form: sparse.csc_matrix) -> bool:
+    try:
+        factored = splu(
+            form.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        return False
+    symmetric = np.array_equal(factored.perm_r, factored.perm_c)
+    return symmetric and bool((factored.U.diagonal() > 0).all())

@@ -23,7 +23,8 @@ def values_at(
         elif name == "constant":
             found[node] = data
         elif name == "sum":
-            found[node] = sum(w * term for w, term in zip(data[0], operands, strict=True)) + data[1]
+            terms = (w * term for w, term in zip(data[0], operands, strict=True))
+            found[node] = float(sum(terms) + data[1])
         elif name == "step":
             found[node] = data(operands[0]) if step is None else step(node, operands[0])
         elif name == "function":

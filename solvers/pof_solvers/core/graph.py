@@ -5,13 +5,17 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from pof_solvers.core.clock import checkpoint
 from pof_solvers.core.operators import compute
+from pof_solvers.core.quotient import Quotient
 
 Node = int
 Terms = dict[Node, float]
 
 # A longer sum stays one operand of its parents, so that chains of sums grow linearly.
 _INLINED_TERMS = 16
+# The nodes that are made between two looks at the clock. A long sum gets a look of its own.
+_UNWATCHED = 256
 
 
 class Graph:
@@ -40,6 +44,8 @@ class Graph:
         self.operators.append(name)
         self.operands.append(operands)
         self.data.append(data)
+        if not len(self.data) % _UNWATCHED or len(operands) > _UNWATCHED:
+            checkpoint()
         return len(self.data) - 1
 
     def _intern(self, name: str, operands: tuple[Node, ...], data: Any) -> Node:
@@ -109,7 +115,8 @@ class Graph:
                 return self._intern("pow", (base, self.constant(power + more)), None)
             operands = (min(operands), max(operands))
         elif name == "div" and last:
-            return self.sum([(operands[0], 1 / last)])
+            weight = Quotient(1.0, last) if math.isfinite(last) else 0.0
+            return self.sum([(operands[0], weight)])
         elif name == "pow" and last in (0, 1):
             return operands[0] if last else self.constant(1)
         elif name == "select" and first is not None:

@@ -52,7 +52,9 @@ def _sum(operands: list[Interval], coefficients: Sequence[float], offset: float)
         lows.append(weight * (low if weight > 0 else high))
         highs.append(weight * (high if weight > 0 else low))
     try:
-        return math.fsum(lows), math.fsum(highs)
+        # Two quotients add up exactly, as in (x + 1) / 75, where `fsum` would round each first.
+        add = sum if len(lows) == 2 else math.fsum
+        return float(add(lows)), float(add(highs))
     except (OverflowError, ValueError):
         return EVERYTHING
 
@@ -153,6 +155,27 @@ def trend(graph: Graph, node: Node, position: int, ranges: Mapping[Node, Interva
         if power is not None and power > 0:
             return 1 if power % 2 else sign(base)
     return 0
+
+
+def leaves_domain(graph: Graph, node: Node, ranges: Mapping[Node, Interval]) -> Node | None:
+    """The operand whose range holds values at which the node is undefined, if there is one."""
+    name, operands = graph.operators[node], graph.operands[node]
+    if name not in (*_DOMAINS, "div", "pow", "tan"):
+        return None
+    operand = operands[name == "div"]
+    low, high = ranges[operand]
+    power = graph.number(operands[1]) if name == "pow" else None
+    if name == "div" or (power is not None and power % 1 == 0):
+        defined = low > 0 or high < 0 or (power is not None and power >= 0)
+    elif name == "pow":
+        defined = low > 0 or (low == 0 and power is not None and power > 0)
+    elif name == "tan":
+        defined = -math.pi / 2 < low <= high < math.pi / 2
+    else:
+        first, last = _DOMAINS[name]
+        ends = [compute(name, end) for end in (low, high) if math.isfinite(end)]
+        defined = first <= low <= high <= last and all(map(math.isfinite, ends))
+    return None if defined else operand
 
 
 def sign(interval: Interval) -> int:

@@ -34,6 +34,9 @@ class Options:
     journal: str | os.PathLike[str] | None = None
     callback: Callable[[Any], Any] | None = None
     progress: bool = False
+    highs_options: Mapping[str, Any] = field(default_factory=dict)
+    scip_options: Mapping[str, Any] = field(default_factory=dict)
+    tee: bool = False
 
     @property
     def exact(self) -> bool:
@@ -89,6 +92,8 @@ _RULES: dict[str, tuple[Any, Callable[[Any], bool], str]] = {
     "seed": (numbers.Integral, lambda value: value >= 0, "a whole number of at least 0"),
     "ipopt": (str | os.PathLike, _anything, "'idaes' or the path of an executable"),
     "ipopt_options": (Mapping, _anything, "a dictionary such as {'max_iter': 500}"),
+    "highs_options": (Mapping, _anything, "a dictionary such as {'threads': 4}"),
+    "scip_options": (Mapping, _anything, "a dictionary such as {'limits/totalnodes': -1}"),
     "journal": (str | os.PathLike, _anything, "a file path"),
     "executor": (object, lambda value: hasattr(value, "submit"), "a concurrent.futures.Executor"),
     "callback": (object, callable, "a function of one evaluation"),

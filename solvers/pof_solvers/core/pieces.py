@@ -38,6 +38,12 @@ class Piece:
 
         return margin(self.low, self.first), margin(self.high, self.last)
 
+    @property
+    def is_hopeful(self) -> bool:
+        """Whether it reaches beyond its sure range by more than an edge that is located."""
+        ends = (self.low, self.first), (self.high, self.last)
+        return not all(math.isclose(*pair, rel_tol=LOCATED, abs_tol=1e-300) for pair in ends)
+
     def __call__(self, argument: float) -> float:
         if self.curve is not None:
             return float(self.curve(argument))

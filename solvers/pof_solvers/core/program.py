@@ -1,5 +1,6 @@
 """A parametric nonlinear program on the graph."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -58,6 +59,11 @@ class Program:
         """The nodes that are neither variables, constants nor sums."""
         operators, plain = self.graph.operators, ("symbol", "constant", "sum")
         return [node for node in self.order if operators[node] not in plain]
+
+    @cached_property
+    def linear(self) -> tuple[sparse.csc_matrix, list[float], list[Node]]:
+        """`linear_rows` with every sum opened, as HiGHS and SCIP see them."""
+        return linear_rows(self, math.inf)
 
     @property
     def holds_surrogates(self) -> bool:

@@ -4,6 +4,8 @@ import heapq
 import itertools
 import math
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +15,19 @@ from pof_solvers.core.errors import Stopped
 from pof_solvers.core.program import Program
 from pof_solvers.engines.interface import Attempt, Ending, Limits, Settings
 from pof_solvers.engines.local import LocalSolver
+from pof_solvers.reductions.elastic import make_elastic
 
 # IPOPT stays inside its bounds, so a value this near a whole number stands for it.
 _INTEGRAL = 1e-6
 # The nodes that SCIP would solve in the time that IPOPT takes for one.
 _NODE_COST = 20
 _MOST_NODES = 2000
+# A limit of nodes also limits IPOPT's iterations: so many for each, and as for a few at least.
+_ITERATIONS, _FEW_NODES = 20, 100
+# A program of so few variables has stalled if it takes more iterations.
+_FEW_VARIABLES, _STALLED = 100, 200
+# A least violation beyond this is no round-off.
+_VIOLATED = 1e-8
 
 
 class Branching:
@@ -30,58 +39,103 @@ class Branching:
         return None
 
     def solve(self, program: Program, start: Vector, settings: Settings, limits: Limits) -> Attempt:
-        relaxed = replace(program, integers=frozenset(), switches=())
-        solver = LocalSolver(relaxed, np.ones(len(start)), {}, settings)
+        relaxation = _Relaxation(program, settings)
         place = {variable: i for i, variable in enumerate(program.variables)}
         switches = np.array([[place[n] for n in pair] for pair in program.switches], dtype=int)
         switches = switches.reshape(-1, 2)
         start = np.clip(np.nan_to_num(start), program.lower, program.upper)
         best, least = Attempt(Ending.FAILED, start, None, "no node had a solution"), math.inf
-        # `lowest` bounds the nodes that were dropped.
+        # `lowest` bounds the nodes that were closed.
         numbers, lowest = itertools.count(), math.inf
-        nodes = [(-math.inf, next(numbers), program.lower, program.upper, start)]
-        for _ in range(int(min(limits.nodes / _NODE_COST, _MOST_NODES))):
-            if not nodes:
+        nodes = [_Node(-math.inf, next(numbers), -math.inf, program.lower, program.upper, start)]
+        most = int(min(limits.nodes / _NODE_COST, _MOST_NODES))
+        for _ in range(most):
+            if relaxation.iterations > _ITERATIONS * max(most, _FEW_NODES):
                 break
             diving = least == math.inf
-            floor, _, lower, upper, near = nodes.pop() if diving else heapq.heappop(nodes)
             cutoff = least - settings.gap * abs(least) / 2 if not diving else math.inf
-            if floor >= cutoff:
-                lowest, nodes = min(lowest, floor), []
+            if not nodes or (not diving and nodes[0].value >= cutoff):
+                lowest, nodes = min([lowest, *(node.bound for node in nodes)]), []
                 break
+            node = nodes.pop() if diving else heapq.heappop(nodes)
             try:
-                attempt = solver.solve_somehow(near, (lower, upper), first=floor == -math.inf)
+                attempt, value, bound = relaxation.solve(node)
             except Stopped:
                 return replace(best, finished=False)
-            (value,) = program.at([program.objective], attempt.point)
-            if attempt.ending is Ending.UNBOUNDED:
-                value = -math.inf
-            elif attempt.ending is not Ending.SOLVED or value >= cutoff:
-                ends = {Ending.SOLVED: value, Ending.INFEASIBLE: math.inf}
-                lowest = min(lowest, ends.get(attempt.ending, floor))
+            if value >= cutoff:
+                lowest = min(lowest, bound)
                 continue
-            children = _children(program.whole, switches, attempt.point, lower, upper)
+            children = _children(program.whole, switches, attempt.point, node.lower, node.upper)
             if not children and value == -math.inf:
-                # IPOPT can diverge on a node that has no solution at all.
-                if _has_solution(replace(relaxed, lower=lower, upper=upper), near, settings):
-                    return attempt
-                continue
+                return replace(attempt, doubt="IPOPT diverged")
             if not children:
-                best, least = replace(attempt, duals=None), value
+                best, least, lowest = replace(attempt, duals=None), value, min(lowest, bound)
                 heapq.heapify(nodes)
+            near = attempt.point if value > -math.inf else node.near
             for box in children:
-                node = (value, next(numbers), *box, attempt.point if value > -math.inf else near)
-                nodes.append(node) if diving else heapq.heappush(nodes, node)
-        bound = min(least, lowest, *(node[0] for node in nodes))
-        bound = bound if least < math.inf and is_convex(relaxed, {}) else -math.inf
-        return replace(best, bound=bound, finished=not nodes)
+                child = _Node(value, next(numbers), bound, *box, near)
+                nodes.append(child) if diving else heapq.heappush(nodes, child)
+        bound = min([lowest, *(node.bound for node in nodes)]) if least < math.inf else -math.inf
+        return replace(best, bound=min(bound, least), finished=not nodes)
 
 
-def _has_solution(program: Program, start: Vector, settings: Settings) -> bool:
-    anything = replace(program, objective=program.graph.constant(0))
-    solver = LocalSolver(anything, np.ones(len(start)), {}, settings)
-    bounds = program.lower, program.upper
-    return solver.solve_somehow(start, bounds, first=True).ending is not Ending.INFEASIBLE
+class _Node(NamedTuple):
+    """A box of the variables, with the objective and the bound of its parent."""
+
+    value: float
+    number: int
+    bound: float
+    lower: Vector
+    upper: Vector
+    near: Vector
+
+
+class _Relaxation:
+    """The program with its integers and switches set free."""
+
+    def __init__(self, program: Program, settings: Settings) -> None:
+        self._program = replace(program, integers=frozenset(), switches=())
+        if len(program.variables) <= _FEW_VARIABLES:
+            settings = replace(settings, options={"max_iter": _STALLED, **settings.options})
+        self._settings, self._convex = settings, is_convex(self._program, {})
+        self._solver = self._solver_for(self._program)
+
+    @property
+    def iterations(self) -> int:
+        return self._solver.iterations
+
+    def _solver_for(self, program: Program) -> LocalSolver:
+        return LocalSolver(program, np.ones(len(program.variables)), {}, self._settings)
+
+    def solve(self, node: _Node) -> tuple[Attempt, float, float]:
+        """IPOPT's attempt, its objective or infinity without one, and a true bound."""
+        box = node.lower, node.upper
+        attempt = self._solver.solve_somehow(node.near, box, first=node.value == -math.inf)
+        if attempt.ending is Ending.UNBOUNDED:
+            return attempt, -math.inf, -math.inf
+        if attempt.ending is not Ending.SOLVED:
+            return attempt, math.inf, math.inf if self._is_empty(node) else node.bound
+        (value,) = self._program.at([self._program.objective], attempt.point)
+        if not self._convex:
+            return attempt, value, -math.inf
+        enough = value - self._settings.gap * abs(value) / 4
+        bound = self._solver.bound(attempt.point, attempt.duals, enough, box)
+        return attempt, value, max(bound, node.bound)
+
+    @cached_property
+    def _least_violation(self) -> LocalSolver:
+        elastic = make_elastic(self._program, np.ones(len(self._program.rows), dtype=bool))
+        return self._solver_for(replace(elastic.program, objective=elastic.violation))
+
+    def _is_empty(self, node: _Node) -> bool:
+        """Whether the multipliers of its least violation prove that to be above zero."""
+        if not self._convex:
+            return False
+        solver = self._least_violation
+        slacks = np.ones(len(solver.program.variables) - len(node.near))
+        box = np.append(node.lower, 0 * slacks), np.append(node.upper, np.inf * slacks)
+        attempt = solver.solve(np.empty(0), np.append(node.near, slacks), "local", bounds=box)
+        return solver.bound(attempt.point, attempt.duals, _VIOLATED, box) >= _VIOLATED
 
 
 def _children(

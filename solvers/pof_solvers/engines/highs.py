@@ -1,17 +1,21 @@
 """HiGHS, for linear programs with or without integers."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from pof_solvers.claims.duality import dual_bound, linear_tangents
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.program import Program, linear_rows
+from pof_solvers.core.errors import ModelError
+from pof_solvers.core.program import Program
 from pof_solvers.core.text import describe
 from pof_solvers.engines.interface import Attempt, Ending, Limits, Settings
+from pof_solvers.engines.threads import await_end, start_alone
 
 _OPTIONS = {
-    "output_flag": False,
+    "log_to_console": False,
     # One thread, so that a seed fixes the run.
     "threads": 1,
     # A user's limit of 1e20 is a limit.
@@ -26,8 +30,9 @@ _ENDINGS = {
     "kUnbounded": Ending.UNBOUNDED,
     "kUnboundedOrInfeasible": Ending.UNBOUNDED,
 }
-_LIMITS = ("kTimeLimit", "kInterrupt", "kSolutionLimit", "kHighsInterrupt")
+_LIMITS = ("kTimeLimit", "kInterrupt", "kSolutionLimit", "kIterationLimit", "kHighsInterrupt")
 _FEASIBLE_SOLUTION = 2
+_ROUND_OFF = 1e-10
 
 
 class Highs:
@@ -41,43 +46,95 @@ class Highs:
     def solve(self, program: Program, start: Vector, settings: Settings, limits: Limits) -> Attempt:
         import highspy
 
-        solver, mixed = highspy.Highs(), bool(program.whole.any())
-        options = {
-            **_OPTIONS,
-            "random_seed": settings.seed % 2**31,
-            "mip_rel_gap": settings.gap / 2,
-            "mip_feasibility_tolerance": limits.tolerance,
-            "primal_feasibility_tolerance": limits.tolerance,
-            "mip_max_nodes": int(min(limits.nodes, 2**31 - 1)),
-            "time_limit": max(settings.clock.remaining, 0.0),
-        }
-        for name, value in options.items():
-            solver.setOptionValue(name, value)
+        solver = highspy.Highs()
+        _configure(solver, settings, limits)
         if solver.passModel(_model(highspy, program)) == highspy.HighsStatus.kError:
             return Attempt(Ending.FAILED, start, None, "it refused the model's numbers")
         known = np.flatnonzero(np.isfinite(start) & program.whole).astype(np.int32)
         if len(known):
             solver.setSolution(len(known), known, start[known])
+        with settings.clock.timing(self.name):
+            self._run(solver, settings, bool(program.whole.any()))
+        attempt = _attempt(solver, program, start)
+        # It refers to itself, so its memory would wait for the garbage collector.
+        solver.clear()
+        return attempt
+
+    def _run(self, solver: Any, settings: Settings, mixed: bool) -> None:
+        """In a new thread, which has a scheduler of its own.
+
+        That of the calling thread may be the user's, with other options, or may have lost its
+        threads in a fork.
+        """
+        gap, stopping = math.inf, False
 
         def watch(event: Any) -> None:
-            if mixed and settings.progress:
-                settings.progress(self.name, event.data_out.mip_gap)
-            if settings.clock.over:
+            nonlocal gap
+            gap = event.data_out.mip_gap
+            if stopping:
                 event.interrupt()
 
+        def go_on() -> bool:
+            if mixed and settings.progress:
+                settings.progress(self.name, gap)
+            return not settings.clock.over
+
+        def stop() -> None:
+            nonlocal stopping
+            stopping = True
+
+        def run() -> None:
+            solver.run()
+            solver.resetGlobalScheduler(True)
+
         (solver.cbMipInterrupt if mixed else solver.cbSimplexInterrupt).subscribe(watch)
-        # HiGHS keeps the thread count of its last run, and refuses any other: ours, or the user's.
-        highspy.Highs.resetGlobalScheduler(True)
-        try:
-            with settings.clock.timing(self.name):
-                solver.run()
-        finally:
-            highspy.Highs.resetGlobalScheduler(True)
-        return _attempt(solver, start, mixed)
+        running = start_alone(run)
+        await_end(running, go_on, stop)
+        running.result()
+
+
+def _configure(solver: Any, settings: Settings, limits: Limits) -> None:
+    options = {
+        **_OPTIONS,
+        "output_flag": settings.tee or "log_file" in settings.highs_options,
+        "presolve": "choose" if limits.presolve else "off",
+        "random_seed": settings.seed % 2**31,
+        "mip_rel_gap": settings.gap / 2,
+        "mip_feasibility_tolerance": limits.tolerance,
+        "primal_feasibility_tolerance": limits.tolerance,
+        "dual_feasibility_tolerance": limits.tolerance,
+        "mip_max_nodes": int(min(limits.nodes, 2**31 - 1)),
+        "time_limit": max(settings.clock.remaining, 0.0),
+    }
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+    apply_options(solver, settings.highs_options)
+    if settings.tee or settings.highs_options.get("output_flag"):
+        # Through Python, so that a notebook shows it too.
+        solver.setOptionValue("log_to_console", True)
+        solver.cbLogging.subscribe(lambda event: print(event.message, end=""))
+
+
+def apply_options(solver: Any, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        if solver.setOptionValue(str(name), text).name == "kError":
+            raise ModelError(
+                f"HiGHS refused highs_options={{{name!r}: {value!r}}}. Check the name and the "
+                "value against HiGHS's list of options."
+            )
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    import highspy
+
+    solver = highspy.Highs()
+    solver.setOptionValue("log_to_console", False)
+    apply_options(solver, options)
 
 
 def _model(highspy: Any, program: Program) -> Any:
-    matrix, offsets, _ = linear_rows(program, math.inf)
+    matrix, offsets, _ = program.linear
     costs, constant = program.graph.linear_form(program.objective)
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
@@ -93,7 +150,8 @@ def _model(highspy: Any, program: Program) -> Any:
     return model
 
 
-def _attempt(solver: Any, start: Vector, mixed: bool) -> Attempt:
+def _attempt(solver: Any, program: Program, start: Vector) -> Attempt:
+    mixed = bool(program.whole.any())
     status, info = solver.getModelStatus(), solver.getInfo()
     report, ending = solver.modelStatusToString(status), _ENDINGS.get(status.name, Ending.FAILED)
     if ending is Ending.INFEASIBLE:
@@ -105,7 +163,10 @@ def _attempt(solver: Any, start: Vector, mixed: bool) -> Attempt:
     if ending is not Ending.SOLVED:
         return Attempt(ending, start, None, report, bound, not limited)
     found, duals = solver.getSolution(), None
+    point = np.array(found.col_value)
     if not mixed and not limited:
-        bound = info.objective_function_value
         duals = -np.array(found.col_dual), -np.array(found.row_dual)
-    return Attempt(ending, np.array(found.col_value), duals, report, bound, not limited)
+        tangents = linear_tangents(program, point)
+        enough = tangents.objective - _ROUND_OFF * abs(tangents.objective)
+        bound = dual_bound(program, tangents, duals[1], enough)
+    return Attempt(ending, point, duals, report, bound, not limited)

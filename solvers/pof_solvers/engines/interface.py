@@ -32,6 +32,8 @@ class Attempt:
     # Whether the engine came to its own end, and not to a limit.
     finished: bool = True
     iterations: int = 0
+    # Why a bound is withheld or weakened, or why an unboundedness is only suspected, as a clause.
+    doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,10 @@ class Settings:
     progress: Callable[[str, float], None] | None = None
     # False for collocation equations, whose far solutions are no trajectories.
     globally: bool = True
+    highs_options: Mapping[str, Any] = field(default_factory=dict)
+    scip_options: Mapping[str, Any] = field(default_factory=dict)
+    # Whether the engines print their logs.
+    tee: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,9 @@ class Limits:
     nodes: float = math.inf
     # Whether the start is a good solution, for a global solver to begin from.
     trusting: bool = True
+    presolve: bool = True
+    # Whether it only checks another solve, which is not worth IPOPT's slow branching.
+    checking: bool = False
 
 
 class Engine(Protocol):

@@ -8,11 +8,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from pof_solvers.core.chain_rule import ChainRule, suits_chain_rule
 from pof_solvers.core.clock import Clock
 from pof_solvers.core.errors import ModelError
-from pof_solvers.core.lowering import Compiled, Levels, gather, sparse_constant
-from pof_solvers.core.program import Program, linear_rows
+from pof_solvers.core.lowering import Compiled
+from pof_solvers.core.program import Program
+from pof_solvers.engines.derivatives import Derivatives
 from pof_solvers.engines.far_limits import far_limit_options
 from pof_solvers.engines.nlp import MODES, Attempt, Ending, Instance
 from pof_solvers.engines.option_file import NAMING, beside_file, named_file
@@ -69,7 +69,7 @@ class BundledIpopt:
         self._impatient = len(program.variables) <= _FEW_VARIABLES and program.holds_surrogates
         self._clock = clock
         self._watch = _Watch(clock)
-        self._nlp, self._derivatives = _differentiate(program)
+        self.derivatives = Derivatives(program)
         self._solvers: dict[str, Compiled] = {}
 
     def _build(self, mode: str) -> Compiled:
@@ -79,14 +79,14 @@ class BundledIpopt:
         options = {**_DEFAULTS, **own, **self._limits, **self._options}
         settings = {
             **_QUIET,
-            **self._derivatives,
+            **self.derivatives.functions,
             "iteration_callback": self._watch,
             # With no name, IPOPT would read whatever ipopt.opt lies in the working folder.
             "ipopt": {**beside_file(options, self._file), NAMING: str(self._file or "")},
         }
         try:
             with contextlib.redirect_stdout(io.StringIO()):
-                solver = ca.nlpsol("subproblem", "ipopt", self._nlp, settings)
+                solver = ca.nlpsol("subproblem", "ipopt", self.derivatives.nlp, settings)
         except RuntimeError as error:
             if not self._options:
                 raise
@@ -122,40 +122,3 @@ class BundledIpopt:
             raise self._refusal(report)
         ending = _ENDINGS.get(report, Ending.FAILED)
         return Attempt(ending, point, (bound_duals, row_duals), report, iterations=iterations)
-
-
-def _differentiate(program: Program) -> tuple[Any, dict[str, Any]]:
-    """The NLP and its derivatives, made once for all modes.
-
-    The rows are a constant matrix times their terms, and only the terms are differentiated:
-    colouring a Jacobian that has a dense row takes time quadratic in its length.
-    """
-    graph, count = program.graph, len(program.variables)
-    matrix, offsets, nonlinear = linear_rows(program)
-    linear, mixing = sparse_constant(matrix[:, :count]), sparse_constant(matrix[:, count:])
-
-    roots = [program.objective, *nonlinear]
-    levels = Levels(graph, roots, [*program.variables, *program.parameters, graph.symbol("weight")])
-    symbol = ca.MX.sym if suits_chain_rule(levels, count) else ca.SX.sym
-    y, p = symbol("y", count), symbol("p", len(program.parameters) + 1)
-    table = levels.table(ca.vertcat(y, p))
-    objective = p[-1] * gather(table, levels.slots(roots[:1]))
-    terms = gather(table, levels.slots(nonlinear))
-    rows = ca.densify(ca.mtimes(linear, y) + ca.mtimes(mixing, terms) + ca.DM(offsets))
-
-    factor, duals = symbol("factor"), symbol("duals", len(offsets))
-    prices = ca.mtimes(mixing.T, duals)
-    if isinstance(table, ca.MX):
-        rule = ChainRule(levels, table, count)
-        slopes, gradient = rule.jacobian(nonlinear), rule.gradient([program.objective], p[-1])
-        hessian = rule.hessian(roots, ca.vertcat(factor * p[-1], prices))
-    else:
-        slopes, gradient = ca.jacobian(terms, y), ca.gradient(objective, y)
-        hessian, _ = ca.hessian(factor * objective + ca.dot(prices, terms), y)
-    jacobian = linear + ca.mtimes(mixing, slopes)
-    nlp = ca.Function("nlp", [y, p], [objective, rows], ["x", "p"], ["f", "g"])
-    return nlp, {
-        "grad_f": ca.Function("gradient", [y, p], [objective, ca.densify(gradient)]),
-        "jac_g": ca.Function("jacobian", [y, p], [rows, jacobian]),
-        "hess_lag": ca.Function("hessian", [y, p, factor, duals], [ca.triu(hessian)]),
-    }

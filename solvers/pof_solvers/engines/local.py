@@ -1,15 +1,19 @@
 """One IPOPT solve of a program, through the reductions that smooth and scale it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from pof_solvers.claims.duality import dual_bound
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.program import Program
+from pof_solvers.engines.derivatives import Derivatives
 from pof_solvers.engines.interface import Ending, Settings
 from pof_solvers.engines.ipopt import BundledIpopt
 from pof_solvers.engines.nlp import RELAXING, Attempt, Backend, Instance
@@ -49,7 +53,9 @@ class LocalSolver:
                 add_subtotals,
             ],
         )
-        self._relaxed = False
+        self._relaxed, self._scaled_variables = False, sizes is not None
+        # Of all its solves so far.
+        self.iterations = 0
         self.scaling = self.chain.first(Scaling)
         # With its tables as algebra, which can be proved convex.
         self.opened = self.chain.reductions[0].program
@@ -57,18 +63,19 @@ class LocalSolver:
     @cached_property
     def _backend(self) -> Backend:
         settings, program = self.settings, self.chain.program
+        options = {"print_level": 5, **settings.options} if settings.tee else settings.options
         with settings.clock.timing("set-up"):
             # The file that an executable reads has no place for the spline of a surrogate.
             if settings.executable is None or program.holds_surrogates:
-                return BundledIpopt(program, settings.options, settings.clock)
+                return BundledIpopt(program, options, settings.clock)
             from pof_solvers.engines.executable import ExecutableIpopt
 
-            return ExecutableIpopt(program, settings.executable, settings.options, settings.clock)
+            return ExecutableIpopt(program, settings.executable, options, settings.clock)
 
     @cached_property
     def _unscaled(self) -> "LocalSolver":
         """IPOPT takes another path on a scaled program, and it is the user's that is known."""
-        if not self.scaling.summary or self.settings.scaled:
+        if not self._scaled_variables or not self.scaling.summary or self.settings.scaled:
             return self
         return LocalSolver(self.program, None, self._parameter_bounds, self.settings)
 
@@ -80,6 +87,42 @@ class LocalSolver:
         sizes = self.scaling.row_sizes[: len(program.rows)]
         rounding = _ROUND_OFF * np.maximum(np.abs(ends).max(axis=0), sizes)
         return np.minimum(_MISS * sizes, _LARGEST_MISS) + rounding
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        backend = self._backend
+        return (
+            backend.derivatives
+            if isinstance(backend, BundledIpopt)
+            else Derivatives(self.chain.program)
+        )
+
+    def bound(
+        self,
+        point: Vector,
+        duals: tuple[Vector, Vector] | None,
+        enough: float,
+        bounds: tuple[Vector, Vector] | None = None,
+    ) -> float:
+        """On a convex program without parameters, from the multipliers of a solve."""
+        scaled = self.chain.program
+        lower, upper = self._limits(bounds, np.empty(0))
+        at = np.clip(self.chain.lift(point, np.empty(0)), lower, upper)
+        multipliers = np.zeros(len(scaled.rows)) if duals is None else duals[1]
+        program = scaled if bounds is None else replace(scaled, lower=lower, upper=upper)
+        if Fidelity.RELAXATION not in self.chain.fidelity:
+            return -math.inf
+        return dual_bound(program, self._derivatives.tangents(at), multipliers, enough)
+
+    def _limits(
+        self, bounds: tuple[Vector, Vector] | None, parameters: Vector
+    ) -> tuple[Vector, Vector]:
+        """The bounds of the chain's last program, with others for the first one's variables."""
+        scaled, count = self.chain.program, len(self.program.variables)
+        if bounds is None:
+            return scaled.lower, scaled.upper
+        low, high = (self.chain.lift(end, parameters)[:count] for end in bounds)
+        return np.append(low, scaled.lower[count:]), np.append(high, scaled.upper[count:])
 
     def row_duals(self, attempt: Attempt) -> Vector:
         """The multipliers of the program's own rows."""
@@ -101,13 +144,10 @@ class LocalSolver:
         """In a relaxing mode, the point may lie outside its bounds by IPOPT's 1e-8."""
         if mode in RELAXING and self._unscaled is not self:
             attempt = self._unscaled.solve(parameters, start, mode, weight=weight, bounds=bounds)
+            self.iterations += attempt.iterations
             return replace(attempt, duals=self._scaled(attempt.duals))
         self.settings.clock.check()
-        scaled, count = self.chain.program, len(start)
-        lower, upper = scaled.lower, scaled.upper
-        if bounds is not None:
-            low, high = (self.chain.lift(end, parameters)[:count] for end in bounds)
-            lower, upper = np.append(low, lower[count:]), np.append(high, upper[count:])
+        scaled, (lower, upper) = self.chain.program, self._limits(bounds, parameters)
         equal = scaled.row_lower == scaled.row_upper
         # IPOPT refuses more equalities than variables. The first are f(y) = x, whose room, unlike
         # that of a long chain of equations, cannot add up to a gain.
@@ -125,6 +165,7 @@ class LocalSolver:
             _times(duals, weight),
         )
         attempt = self._backend.solve(instance, mode)
+        self.iterations += attempt.iterations
         if attempt.ending is not Ending.SOLVED:
             self.settings.clock.check()
         point = self.chain.restore(attempt.point)

@@ -1,23 +1,25 @@
 """SCIP, for nonlinear programs with integers, and for small ones that are not convex."""
 
 import math
-import os
-import sys
+import tempfile
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pof_solvers.claims.blind_spots import blind_spots, bound_with, has_poles
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
 from pof_solvers.core.text import describe
 from pof_solvers.engines.interface import Attempt, Ending, Limits, Settings
 from pof_solvers.engines.scip_model import OPERATORS, ScipModel
+from pof_solvers.engines.threads import await_end, silence, start_in_turn
 
 _PARAMETERS = {
     "misc/catchctrlc": False,
@@ -35,8 +37,10 @@ _PARAMETERS = {
 # SCIP takes larger numbers for infinite.
 _LARGEST_NUMBER = 1e19
 _FINISHED = ("optimal", "gaplimit")
-# Seconds between two looks at the clock.
-_TICK = 0.05
+# In units of its coefficients, how far an objective with no known bound may fall. A deep floor
+# drowns the objective in round-off, so it is tried only where the first is reached, and not for long.
+_DEPTHS, _DEEP_NODES = (1e8, 1e13), 200
+_SUNK = "the objective falls further than SCIP can follow"
 # A limit of nodes also limits the simplex iterations, since one node can take very many.
 _ITERATIONS_PER_NODE = 100
 _ONE_AT_A_TIME = threading.Lock()
@@ -54,22 +58,32 @@ class Scip:
         return next((describe(graph, node, depth=2) for node in foreign), None)
 
     def solve(self, program: Program, start: Vector, settings: Settings, limits: Limits) -> Attempt:
-        try:
-            with _ONE_AT_A_TIME, _silence():
-                stated = ScipModel(program)
-        except Exception as error:  # PySCIPOpt raises nothing more specific.
-            return Attempt(Ending.FAILED, start, None, f"it refused the model: {error}")
+        for depth in _DEPTHS:
+            try:
+                with _ONE_AT_A_TIME, silence():
+                    stated = ScipModel(program, depth)
+            except Stopped:
+                raise
+            except Exception as error:  # PySCIPOpt raises nothing more specific.
+                return Attempt(Ending.FAILED, start, None, f"it refused the model: {error}")
+            try:
+                attempt = self._solve(stated, program, start, settings, limits)
+            finally:
+                with _ONE_AT_A_TIME, silence():
+                    stated.free()
+            if attempt.ending is not Ending.UNBOUNDED or settings.clock.over:
+                break
+            limits = replace(limits, nodes=min(limits.nodes, _DEEP_NODES))
+        if attempt.bound == -math.inf:
+            return attempt
+        bound, cause = bound_with(blind_spots(program, stated.ranges), program, attempt.bound)
+        return replace(attempt, bound=bound, doubt=cause)
+
+    def _solve(
+        self, stated: ScipModel, program: Program, start: Vector, settings: Settings, limits: Limits
+    ) -> Attempt:
         model = stated.model
-        model.setParams(
-            {
-                **_PARAMETERS,
-                "randomization/randomseedshift": settings.seed % 2**31,
-                "limits/gap": settings.gap / 2,
-                "numerics/feastol": limits.tolerance,
-                "limits/totalnodes": int(limits.nodes) if limits.nodes < math.inf else -1,
-                "limits/time": min(max(settings.clock.remaining, 0.0), 1e20),
-            }
-        )
+        _configure(model, settings, limits, poles=has_poles(program, stated.ranges))
         known = np.flatnonzero(np.isfinite(start))
         if len(known):
             partial = model.createPartialSol()
@@ -81,25 +95,21 @@ class Scip:
         status = fault or model.getStatus()
         if status == "infeasible":
             return Attempt(Ending.INFEASIBLE, start, None, status, math.inf)
-        if status in ("unbounded", "inforunbd"):
-            return Attempt(Ending.UNBOUNDED, start, None, status)
+        best: Any = model.getBestSol() if model.getNSols() else None
+        sunk = best is not None and model.getSolObjVal(best) <= stated.floor / 2
+        if sunk or status in ("unbounded", "inforunbd"):
+            return Attempt(Ending.UNBOUNDED, start, None, "unbounded", doubt=_SUNK)
         solving = not fault and model.getStageName() in ("SOLVING", "SOLVED")
         bound = model.getDualbound() if solving else -math.inf
-        bound = (
-            bound
-            if max(stated.floor / 2, -_LARGEST_NUMBER) < bound < _LARGEST_NUMBER
-            else -math.inf
-        )
-        if not model.getNSols():
+        if not max(stated.floor / 2, -_LARGEST_NUMBER) < bound < _LARGEST_NUMBER:
+            bound = -math.inf
+        if best is None:
             return Attempt(Ending.FAILED, start, None, status, bound, bool(fault))
-        best: Any = model.getBestSol()
-        if model.getSolObjVal(best) <= stated.floor / 2:
-            return Attempt(Ending.UNBOUNDED, start, None, "unbounded")
         point = np.array([best[variable] for variable in stated.variables])
         return Attempt(Ending.SOLVED, point, None, status, bound, status in _FINISHED)
 
     def _run(self, model: Any, settings: Settings, iterations: float) -> str | None:
-        """SCIP runs in a thread, so that this one can take signals. Returns any error."""
+        """Returns any error."""
         from pyscipopt import SCIP_EVENTTYPE
 
         gap = math.inf
@@ -110,26 +120,81 @@ class Scip:
             if model.getNLPIterations() > iterations:
                 model.interruptSolve()
 
+        def go_on() -> bool:
+            show_log()
+            if settings.progress:
+                with audible():
+                    settings.progress(self.name, gap)
+            return not settings.clock.over
+
+        if "limits/totalnodes" in settings.scip_options:
+            iterations = math.inf
         if settings.progress or iterations < math.inf:
             model.attachEventHandlerCallback(watch, [SCIP_EVENTTYPE.LPSOLVED])
-        with _ONE_AT_A_TIME, _silence() as audible:
-            running = _thread(os.getpid()).submit(model.optimizeNogil)
-            try:
-                while wait([running], _TICK).not_done and not settings.clock.over:
-                    if settings.progress:
-                        with audible():
-                            settings.progress(self.name, gap)
-            finally:
-                while not running.done():
-                    _interrupt(model)
-                    wait([running], _TICK)
+        with _ONE_AT_A_TIME, _log(model, settings) as show_log, silence() as audible:
+            # Its differentiation crashes once it has met 64 threads.
+            running = start_in_turn(model.optimizeNogil)
+            await_end(running, go_on, lambda: _interrupt(model))
         return None if running.exception() is None else str(running.exception())
 
 
-@cache
-def _thread(process: int) -> ThreadPoolExecutor:
-    """Always the same one: SCIP's differentiation crashes once it has met 64 threads."""
-    return ThreadPoolExecutor(1, "pof-scip")
+def _configure(model: Any, settings: Settings, limits: Limits, *, poles: bool) -> None:
+    from pyscipopt import SCIP_PARAMSETTING
+
+    if not limits.presolve:
+        model.setPresolve(SCIP_PARAMSETTING.OFF)
+    model.setParams(
+        {
+            **_PARAMETERS,
+            # They would push an argument onto a pole, and then find it undefined.
+            "misc/allowstrongdualreds": not poles,
+            "randomization/randomseedshift": settings.seed % 2**31,
+            "limits/gap": settings.gap / 2,
+            "numerics/feastol": limits.tolerance,
+            "limits/totalnodes": int(limits.nodes) if limits.nodes < math.inf else -1,
+            "limits/time": min(max(settings.clock.remaining, 0.0), 1e20),
+        }
+    )
+    apply_options(model, settings.scip_options)
+
+
+@contextmanager
+def _log(model: Any, settings: Settings) -> Iterator[Callable[[], None]]:
+    """Yields a function that prints what SCIP has logged since, if the user wants to see it.
+
+    It goes through a file and then Python, which a notebook shows. SCIP's own way into Python
+    crashes in a thread.
+    """
+    if not settings.tee and not settings.scip_options.get("display/verblevel"):
+        yield lambda: None
+        return
+    with tempfile.TemporaryDirectory(prefix="pof-") as folder:
+        path = Path(folder, "scip.log")
+        model.setLogfile(str(path))
+        with path.open(errors="replace") as file:
+            try:
+                yield lambda: print(file.read(), end="")
+            finally:
+                model.setLogfile(None)
+                print(file.read(), end="")
+
+
+def apply_options(model: Any, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        try:
+            with silence():
+                model.setParam(name, value)
+        except Exception:  # PySCIPOpt raises several kinds, and the base class.
+            raise ModelError(
+                f"SCIP refused scip_options={{{name!r}: {value!r}}}. Check the name and the value "
+                "against SCIP's list of parameters."
+            ) from None
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    import pyscipopt
+
+    apply_options(pyscipopt.Model(), options)
 
 
 def _interrupt(model: Any) -> None:
@@ -145,25 +210,3 @@ def _is_expressible(program: Program, node: Node) -> bool:
         base = program.graph.number(operands[0])
         return (program.bounds.get(operands[0], (0, 0))[0] if base is None else base) > 0
     return name in OPERATORS
-
-
-@contextmanager
-def _silence() -> Iterator[Any]:
-    """SCIP's LP solver writes to standard error whatever it is told. Yields a way around this."""
-    sys.stderr.flush()
-    kept, void = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-
-    @contextmanager
-    def sent_to(during: int, after: int) -> Iterator[None]:
-        os.dup2(during, 2)
-        try:
-            yield
-        finally:
-            os.dup2(after, 2)
-
-    try:
-        with sent_to(void, kept):
-            yield lambda: sent_to(kept, void)
-    finally:
-        os.close(kept)
-        os.close(void)

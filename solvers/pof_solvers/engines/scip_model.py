@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
+from pof_solvers.core.clock import checkpoint
 from pof_solvers.core.graph import Node
+from pof_solvers.core.intervals import intervals
 from pof_solvers.core.program import Program
 from pof_solvers.core.propagation import implied_ranges
 
@@ -16,9 +18,8 @@ OPERATORS = frozenset(
 ) | frozenset(("sinh", "cosh", "tanh"))
 # A longer sum gets a variable of its own before it is multiplied out.
 _EXPANDED_TERMS = 3
-# In units of its coefficients, how far an objective with no known bound may fall. A deeper floor
-# drowns the objective in round-off.
-_DEPTH = 1e8
+# Beyond this argument, the exponentials in tanh need care.
+_SATURATED = 8
 # The depths at which a shared part, and any part, becomes a variable.
 _DEEPEST_SHARED, _DEEPEST = 2, 50
 
@@ -41,7 +42,8 @@ def _functions() -> dict[str, Callable[..., Any]]:
 
 
 class ScipModel:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, depth: float) -> None:
+        """Below `depth` times its coefficients, an objective with no known bound counts as level."""
         import pyscipopt
 
         self._api, self._graph = pyscipopt, program.graph
@@ -53,9 +55,15 @@ class ScipModel:
         ]
         self._built: dict[Node, Any] = dict(zip(program.variables, self.variables, strict=True))
         self._named: dict[Node, Any] = {}
-        # No objective may go lower.
+        self.ranges = implied_ranges(program, [program.objective, *program.nonlinear])
+        # A bound above this is a bound on the objective itself.
         self.floor = -math.inf
         self._state(program)
+        self._state_objective(program, depth)
+
+    def free(self) -> None:
+        """The model and its plug-ins refer to each other, and would wait for the collector."""
+        getattr(self.model, "free", self.model.freeProb)()
 
     def _state(self, program: Program) -> None:
         graph, model, built = self._graph, self.model, self._built
@@ -63,6 +71,7 @@ class ScipModel:
         depth = dict.fromkeys(program.variables, 0)
         for node in program.order:
             if node not in built:
+                checkpoint()
                 built[node] = self._expression(node)
                 nested = max((depth[inner] for inner in graph.operands[node]), default=0)
                 depth[node] = nested + (graph.operators[node] not in ("sum", "constant"))
@@ -70,31 +79,33 @@ class ScipModel:
                 if depth[node] > (_DEEPEST_SHARED if uses[node] > 1 else _DEEPEST):
                     built[node], depth[node] = self._variable_for(node), 0
         for row, low, high in zip(program.rows, program.row_lower, program.row_upper, strict=True):
+            checkpoint()
             body = self._api.Expr() + built[row] if graph.number(row) is not None else built[row]
             if low > -math.inf or high < math.inf:
                 model.addCons(self._api.scip.ExprCons(body, _finite(low), _finite(high)))
         for binary, variable in program.switches:
             for side in (1.0, -1.0):
                 model.addConsIndicator(side * built[variable] <= 0, built[binary], activeone=False)
-        self._state_objective(program)
 
-    def _state_objective(self, program: Program) -> None:
+    def _state_objective(self, program: Program, depth: float) -> None:
         graph, model, built = self._graph, self.model, self._built
         terms, offset = graph.linear_form(program.objective)
         linear = {t: weight for t, weight in terms.items() if graph.operators[t] == "symbol"}
         cost = self._sum([weight * built[term] for term, weight in linear.items()])
         curved = graph.sum((term, weight) for term, weight in terms.items() if term not in linear)
-        # SCIP can loop for ever, deaf to interrupts, on a relaxation that is unbounded.
-        least = implied_ranges(program, [program.objective, curved])
-        if least[program.objective][0] == -math.inf:
-            self.floor = -_DEPTH * max(sum(map(abs, terms.values())), 1.0) - 4 * abs(offset)
         if len(linear) < len(terms):
-            rest = model.addVar(lb=least[curved][0] if least[curved][0] > -(_DEPTH**2) else None)
+            least = intervals(graph, graph.below([curved]), self.ranges)[curved][0]
+            rest = model.addVar(lb=least if least > -1e16 else None)
             parts = [weight * built[term] for term, weight in terms.items() if term not in linear]
             model.addCons(self._sum(parts) - rest <= 0)
             cost += rest
-        if self.floor > -math.inf:
-            model.addCons(cost >= self.floor - offset)
+        # SCIP can loop for ever, deaf to interrupts, on a relaxation that is unbounded. A floor as a
+        # row would cut points off; the larger of it and the cost leaves them all in.
+        if self.ranges[program.objective][0] == -math.inf:
+            deepest = -min(depth * max(sum(map(abs, terms.values())), 1.0), 1e18)
+            level = model.addVar(lb=deepest - 4 * abs(offset))
+            model.addCons(cost - level <= 0)
+            self.floor, cost = deepest - 3 * abs(offset), level
         model.setObjective(cost + offset)
 
     def _variable_for(self, node: Node) -> Any:
@@ -124,6 +135,10 @@ class ScipModel:
             )
         if name == "mul":
             return self._factor(nodes[0]) * self._factor(nodes[1])
+        if name == "tanh" and max(map(abs, self.ranges[nodes[0]])) > _SATURATED:
+            size, exp = abs(operands[0]), self._api.exp
+            rising, falling = exp(operands[0] - size), exp(-operands[0] - size)
+            return (rising - falling) / (1 + exp(-2 * size))
         if name != "pow":
             return _functions()[name](*operands)
         (base, exponent), general = operands, self._api.scip.buildGenExprObj

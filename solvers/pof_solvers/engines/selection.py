@@ -2,16 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.convexity import is_convex
+from pof_solvers.core.errors import Stopped
 from pof_solvers.core.program import Program
 from pof_solvers.engines.branching import Branching
+from pof_solvers.engines.claims import RESTRICTED, surviving
 from pof_solvers.engines.highs import Highs
 from pof_solvers.engines.interface import Attempt, Ending, Engine, Limits, Settings
 from pof_solvers.engines.scip import Scip
+from pof_solvers.reductions.balancing import balance
+from pof_solvers.reductions.chain import Chain, Link
+from pof_solvers.reductions.scaling import rescale
 
 # Beyond so many nonlinear operations, SCIP seldom closes a program that is not convex.
 SMALL = 150
@@ -19,8 +25,6 @@ SMALL = 150
 FEW_INTEGERS = 60
 # The work allowed on a nonlinear program. SCIP's end is not assured, even on a convex one.
 _NODES, _CONVEX_NODES = 20_000, 1_000_000
-# Stands for infinity where a descent must be followed to a point.
-_FAR = 1e9
 
 
 @dataclass(frozen=True)
@@ -60,50 +64,80 @@ def choose_engines(program: Program, *, globally: bool = True) -> EngineChoice:
 
 
 def solve_with(
-    engines: EngineChoice, program: Program, start: Vector, settings: Settings, limits: Limits
+    engines: EngineChoice,
+    chain: Chain,
+    start: Vector,
+    sizes: Vector | None,
+    settings: Settings,
+    limits: Limits,
 ) -> tuple[Attempt, str]:
-    """The attempt, and which engine made it and why."""
-    limits = replace(limits, nodes=min(limits.nodes, engines.nodes))
+    """An attempt at the chain's last program, and which engine made it and why.
+
+    Its claims are those that hold for the chain's first program. `sizes` are the likely ones of
+    the first variables; without them nothing is scaled.
+    """
+    program, limits = chain.program, replace(limits, nodes=min(limits.nodes, engines.nodes))
     able = [engine for engine in engines.engines if not engine.objection(program)]
-    best, told, bound = Attempt(Ending.FAILED, start, None, ""), str(engines), -math.inf
+    if limits.checking:
+        able = [engine for engine in able if not isinstance(engine, Branching)] or able
+    best, told = Attempt(Ending.FAILED, start, None, ""), str(engines)
+    bound, doubt = -math.inf, ""
     for engine, before in zip(able, [None, *able], strict=False):
-        # IPOPT needs the start whatever its worth.
-        wanted = limits.trusting or isinstance(engine, Branching)
-        attempt = _solve(engine, program, start if wanted else start * np.nan, settings, limits)
+        try:
+            attempt = _solve(engine, chain, start, sizes, settings, limits)
+        except Stopped:
+            if best.ending is not Ending.SOLVED:
+                raise
+            break
         if best.ending is not Ending.SOLVED or attempt.bound < math.inf:
-            bound = max(bound, attempt.bound)
-        if best.ending is not Ending.SOLVED or _is_better(program, attempt, best):
+            bound, doubt = max(bound, attempt.bound), doubt or attempt.doubt
+        if before is None or _is_better(program, attempt, best):
             if before is not None:
                 told = f"{engine.name}, because {before.name} did not finish ({best.report})"
             best = attempt
-        proved = attempt.finished and attempt.bound > -math.inf
-        unproved = engines.insists and best.ending is Ending.SOLVED and not proved
-        if settings.clock.over or (best.ending is not Ending.FAILED and not unproved):
+        # What a margin leaves out, it leaves out for every engine.
+        sure = attempt.doubt == RESTRICTED or (attempt.bound > -math.inf and not attempt.doubt)
+        if attempt.finished and sure and best.ending is not Ending.FAILED:
             break
-    return replace(best, bound=bound), told
+        found = best.ending is Ending.SOLVED and not engines.insists
+        if found or best.ending is Ending.UNBOUNDED or settings.clock.over:
+            break
+    return replace(best, bound=bound, doubt=best.doubt or doubt), told
 
 
-def _is_better(program: Program, attempt: Attempt, best: Attempt) -> bool:
-    if attempt.ending is not Ending.SOLVED:
-        return False
-    return program.at([program.objective], attempt.point) < program.at(
-        [program.objective], best.point
-    )
+def scaling_for(engine: Engine, sizes: Vector | None, settings: Settings) -> list[Link]:
+    """IPOPT is scaled by the user's start, from which it converges, and the others by the rows."""
+    if sizes is None:
+        return []
+    if isinstance(engine, Branching):
+        return [partial(rescale, sizes=sizes)]
+    return [partial(balance, given=sizes if settings.scaled else None)]
 
 
 def _solve(
-    engine: Engine, program: Program, start: Vector, settings: Settings, limits: Limits
+    engine: Engine,
+    chain: Chain,
+    start: Vector,
+    sizes: Vector | None,
+    settings: Settings,
+    limits: Limits,
 ) -> Attempt:
-    attempt = engine.solve(program, start, settings, limits)
-    if attempt.ending is not Ending.UNBOUNDED or isinstance(engine, Branching):
-        return attempt
-    # The claim may also mean that there is no solution, and it comes without a point.
-    lower = np.where(np.isinf(program.lower), np.minimum(program.upper, 0) - _FAR, program.lower)
-    upper = np.where(np.isinf(program.upper), np.maximum(program.lower, 0) + _FAR, program.upper)
-    boxed = engine.solve(replace(program, lower=lower, upper=upper), start, settings, limits)
-    if boxed.ending is Ending.SOLVED and np.abs(boxed.point).max() > _FAR / 1e3:
-        return replace(attempt, point=boxed.point)
-    anything = replace(program, objective=program.graph.constant(0))
-    if engine.solve(anything, start, settings, limits).ending is Ending.INFEASIBLE:
-        return replace(attempt, ending=Ending.INFEASIBLE, bound=math.inf)
-    return replace(attempt, ending=Ending.FAILED)
+    # IPOPT needs the start whatever its worth.
+    local = isinstance(engine, Branching)
+    with settings.clock.timing("set-up"):
+        scaling = Chain(chain.program, scaling_for(engine, sizes, settings))
+    known = scaling.lift(start if limits.trusting or local else start * np.nan, np.empty(0))
+    if objection := engine.objection(scaling.program):
+        return Attempt(Ending.FAILED, start, None, f"it cannot express {objection}")
+    attempt = engine.solve(scaling.program, known, settings, limits)
+    attempt = surviving(attempt, chain.followed_by(scaling), exact_arithmetic=local)
+    return replace(attempt, point=scaling.restore(attempt.point), duals=None)
+
+
+def _is_better(program: Program, attempt: Attempt, best: Attempt) -> bool:
+    if best.ending is not Ending.SOLVED:
+        return attempt.ending is not Ending.FAILED or best.ending is Ending.FAILED
+    if attempt.ending is not Ending.SOLVED:
+        return False
+    found, known = (program.at([program.objective], own.point) for own in (attempt, best))
+    return found < known

@@ -1,14 +1,14 @@
 """A few constraints that no point meets together, by Junker's QuickXplain."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import Stopped
 from pof_solvers.core.program import Program
-from pof_solvers.engines.interface import Limits, Settings
-from pof_solvers.oracle.exact import choose, prepared
+from pof_solvers.engines.interface import Ending, Limits, Settings
+from pof_solvers.oracle.choosing import choose, lifted, prepared
 from pof_solvers.reductions.disjunctions import Care
 
 # In solves times rows, beyond which a conflict is not worth the wait.
@@ -27,8 +27,9 @@ def conflict(program: Program, start: Vector, sizes: Vector, settings: Settings)
         solves -= 1
         if solves < 0 or settings.clock.over:
             raise TimeoutError
-        part = prepared(anything.keeping_rows(np.isin(np.arange(len(program.rows)), rows))).program
-        return choose(part, start, sizes, settings, Care(1e-6), _LIMITS).bound == math.inf
+        part = prepared(anything.keeping_rows(np.isin(np.arange(len(program.rows)), rows)))
+        chosen = choose(lifted(part, care), part.program, start, sizes, settings, _LIMITS)
+        return chosen.ending is Ending.INFEASIBLE
 
     def needed(kept: list[int], changed: bool, rows: list[int]) -> list[int]:
         if changed and is_infeasible(kept):
@@ -39,7 +40,11 @@ def conflict(program: Program, start: Vector, sizes: Vector, settings: Settings)
         of_second = needed(kept + first, True, second)
         return needed(kept + of_second, bool(of_second), first) + of_second
 
+    every, care, settings = list(range(len(program.rows))), Care(), replace(settings, tee=False)
     try:
-        return needed([], False, list(range(len(program.rows))))
-    except TimeoutError:
+        if not is_infeasible(every):
+            # It is the edges that its steps leave out which rule the solutions out.
+            care = Care(1e-6)
+        return needed([], False, every)
+    except (TimeoutError, Stopped):
         return []

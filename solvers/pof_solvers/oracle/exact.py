@@ -1,55 +1,48 @@
-"""The best point of a program without parameters, with its integers and steps taken exactly.
-
-An engine makes the choices, on closed ranges so that its bound is true. The program is then solved
-again with the choices fixed, which gives the digits and the proper side of each edge.
-"""
+"""The best point of a program without parameters, with its integers and steps taken exactly."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pof_solvers.core.arrays import Vector, tidy
+from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import Stopped
-from pof_solvers.core.pieces import Piece
+from pof_solvers.core.fidelity import Fidelity
+from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
-from pof_solvers.core.propagation import implied_ranges
-from pof_solvers.core.stepped import Stepped
 from pof_solvers.engines.interface import Ending, Limits, Settings
-from pof_solvers.engines.local import LocalSolver
-from pof_solvers.engines.selection import SMALL, choose_engines, solve_with
+from pof_solvers.engines.selection import SMALL
+from pof_solvers.oracle.choosing import choose, lifted, prepared
+from pof_solvers.oracle.descent import follow_descent
+from pof_solvers.oracle.settling import follow_pieces, settle, settle_at
 from pof_solvers.oracle.smooth import (
-    LOCALLY,
-    NO_PARAMETERS,
+    REFUTED,
     Effort,
+    floor_of,
     is_closed,
     is_false,
     solve_smooth,
     tolerance,
 )
 from pof_solvers.oracle.tasks import Solution
-from pof_solvers.reductions.chain import Chain, Link
+from pof_solvers.reductions.balancing import balance
+from pof_solvers.reductions.chain import Chain
 from pof_solvers.reductions.disjunctions import Care
-from pof_solvers.reductions.epigraph import rewrite_kinks
-from pof_solvers.reductions.fixing import Choices, Fixing
-from pof_solvers.reductions.guards import guard_branches
-from pof_solvers.reductions.kinks import sort_kinks
+from pof_solvers.reductions.extension import Extension
 from pof_solvers.reductions.lifting import Lifting
 from pof_solvers.reductions.partition import has_choices
-from pof_solvers.reductions.scaling import rescale, weigh_objective
-from pof_solvers.reductions.tables import open_tables
 
 # Each is tried where the last one's choices did not hold up, with the engine's tolerance.
 _CARES = (Care(), 1e-7), (Care(1e-6), 1e-8), (Care(1e-6, switches=True), 1e-9)
-# As shares of its edge: the room that a strict inequality must have, and the margin that it keeps.
-_ROOM, _MARGIN = 1e-7, 1e-10
-# For the solve with fixed choices, once the time is up.
-_REPRIEVE_SECONDS = 2.0
-_MANY_STEPS, _CROSSINGS = 20, 5
-_FOLLOWING = "IPOPT, because it is too large and nonlinear to branch on so many steps"
-# For SCIP to improve on such a solution.
-_FEW_NODES = 50
+# As shares of its edge, the most room that a strict inequality is asked for, and what counts as none.
+_WIDEST_ROOM, _NO_ROOM = 1e-4, 1e-9
+_ROOM_TESTS = 3
+_MANY_STEPS = 20
+# For SCIP to improve on a local solution, and for a solve that only checks another.
+_FEW_NODES, _CHECKING_NODES = 50, 2000
+_EDGES = "the engine's best choice holds only within its tolerances"
 
 
 def solve_exactly(
@@ -69,154 +62,196 @@ def solve_exactly(
     """
     if not has_choices(program, {}):
         return solve_smooth(program, start, sizes, settings, effort)
-    stated = prepared(program).program
-    best = Solution(Ending.FAILED, start)
-    steps = [stated.graph.data[node] for node in stated.nodes("step")]
-    # A learned step may hide a better piece in a gap, which only an engine would try.
-    known_well = all(step.is_continuous for step in steps if step.learned)
-    if _is_beyond_branching(stated, settings) and known_well:
-        best = follow_pieces(stated, start, sizes, settings)
-        if best.ending is Ending.SOLVED and not settings.globally:
-            return best
-        nodes = min(nodes, _FEW_NODES) if best.ending is Ending.SOLVED else nodes
-    for care, accuracy in _CARES:
-        chosen = choose(stated, start, sizes, settings, care, Limits(accuracy, nodes, incumbent))
-        if chosen.choices is None:
-            return best if best.ending is Ending.SOLVED else chosen
-        found = settle(chosen, sizes, settings, effort)
-        best = found if found.objective <= best.objective or chosen.choices.unsure else best
-        best = replace(best, bound=chosen.bound, hope=chosen.hope)
-        known = min(known, best.objective)
-        if is_false(chosen.bound, known, settings):
-            best = replace(best, bound=-math.inf)
-            continue
-        unprovable = best.ending is Ending.SOLVED and not chosen.is_global
-        reached = best.objective <= chosen.hope + tolerance(best.objective, settings) / 2
-        if (
-            is_closed(best, settings)
-            or reached
-            or unprovable
-            or chosen.choices.unsure
-            or settings.clock.over
-        ):
-            break
-    return best
+    solve = _Solve(program, start, sizes, settings, effort, Limits(nodes=nodes, trusting=incumbent))
+    try:
+        solve.run()
+    except Stopped:
+        # A point is worth keeping. The caller's next look at the clock ends the run.
+        if solve.best.ending is not Ending.SOLVED:
+            raise
+    return solve.result(known)
 
 
-def _is_beyond_branching(stated: Program, settings: Settings) -> bool:
-    """Too nonlinear for a global solver, and with too many steps for IPOPT to branch on."""
-    steps, plain = len(stated.nodes("step")), len(stated.nodes("select"))
-    curved = len(stated.nonlinear) - steps - plain
-    return steps > _MANY_STEPS and curved > (SMALL if settings.globally else 0)
+class _Solve:
+    """An engine chooses, and the choices are settled, with more care until they hold up."""
 
+    def __init__(
+        self,
+        program: Program,
+        start: Vector,
+        sizes: Vector,
+        settings: Settings,
+        effort: Effort,
+        limits: Limits,
+    ) -> None:
+        self._original, self._prepared = program, prepared(program)
+        self._stated, self._start, self._sizes = self._prepared.program, start, sizes
+        self._settings, self._effort, self._limits = settings, effort, limits
+        self.best = Solution(Ending.FAILED, start)
+        self._bound, self._doubt, self._hope = -math.inf, "", -math.inf
+        self._slips = False
 
-def follow_pieces(stated: Program, start: Vector, sizes: Vector, settings: Settings) -> Solution:
-    """A local optimum. IPOPT steps across the edges unawares, and each stop is then settled."""
-    whole = np.round(start)
-    bounds = (np.where(stated.whole, whole, ends) for ends in (stated.lower, stated.upper))
-    held = replace(stated, lower=next(bounds), upper=next(bounds), integers=frozenset())
-    solver, best = LocalSolver(held, sizes, {}, settings), Solution(Ending.FAILED, start)
-    steps = stated.nodes("step")
-    arguments = [stated.graph.operands[node][0] for node in steps]
-    ranges = implied_ranges(stated, arguments)
-    for _ in range(_CROSSINGS):
-        point = solver.solve(NO_PARAMETERS, start, "proposal").point
-        found = best
-        for guess in (point, start):
-            pairs = zip(steps, np.nan_to_num(stated.at(arguments, guess)).tolist(), strict=True)
-            pieces = {node: _piece_near(stated.graph.data[node], x) for node, x in pairs}
-            choices = Choices(stated, pieces, guess, ranges)
-            chosen = Solution(Ending.SOLVED, guess, engine=_FOLLOWING, choices=choices)
-            found = settle(chosen, sizes, settings, LOCALLY)
-            if found.ending is Ending.SOLVED:
+    def _choose_carefully(self) -> tuple[Chain, Solution]:
+        """The first statement, and the engine's last word."""
+        first = self._lifted(Care())
+        chosen = self._try(first, self._limits)
+        for care, accuracy in _CARES[1:]:
+            if not self._slipped(chosen):
                 break
-        if not found.objective < best.objective - tolerance(best.objective, settings):
-            break
-        best, start = found, found.point
-    return replace(best, hope=best.objective)
+            self._slips = True
+            limits = replace(self._limits, tolerance=accuracy, checking=chosen.is_global)
+            chosen = self._try(self._lifted(care), limits)
+        return first, chosen
+
+    def run(self) -> None:
+        if self._follow_pieces():
+            return
+        first, chosen = self._choose_carefully()
+        if chosen.ending is Ending.UNBOUNDED and self.best.ending is not Ending.UNBOUNDED:
+            self._follow_descent(chosen)
+        if self._effort.proving and chosen.converged:
+            self._try_as_written(first)
+            for _ in range(_ROOM_TESTS if first.first(Lifting).is_strict else 0):
+                if not self._is_open or not self._test_room():
+                    break
+
+    def result(self, known: float = math.inf) -> Solution:
+        best, bound, doubt = self.best, self._bound, self._doubt
+        if best.ending is Ending.UNBOUNDED:
+            return best
+        if is_false(bound, min(known, best.objective), self._settings):
+            bound, doubt = -math.inf, REFUTED
+        if best.ending is not Ending.SOLVED and bound == math.inf:
+            best = replace(best, ending=Ending.INFEASIBLE, choices=None)
+        best = replace(best, bound=bound, hope=self._hope)
+        slipped = self._slips and not is_closed(best, self._settings)
+        best = replace(best, doubt=doubt or _EDGES * slipped)
+        if self._effort.proving and best.ending is Ending.SOLVED:
+            with suppress(Stopped):
+                floor = -math.inf if is_closed(best, self._settings) else floor_of(self._original)
+                if is_closed(replace(best, bound=floor), self._settings):
+                    return replace(best, bound=floor)
+        return best
+
+    def _lifted(self, care: Care) -> Chain:
+        with self._settings.clock.timing("set-up"):
+            return lifted(self._prepared, care)
+
+    def _follow_pieces(self) -> bool:
+        """Where it is too nonlinear for SCIP, with too many steps for IPOPT. True if that is all."""
+        stated, settings = self._stated, self._settings
+        steps = [stated.graph.data[node] for node in stated.nodes("step")]
+        curved = len(stated.nonlinear) - len(steps) - len(stated.nodes("select"))
+        # A learned step may hide a better piece in a gap, which only an engine would try.
+        known_well = all(step.is_continuous for step in steps if step.learned)
+        if not (known_well and len(steps) > _MANY_STEPS and curved > SMALL * settings.globally):
+            return False
+        self.best = follow_pieces(stated, self._start, self._sizes, settings)
+        self._hope = self.best.hope
+        if self.best.ending is Ending.SOLVED:
+            self._limits = replace(self._limits, nodes=min(self._limits.nodes, _FEW_NODES))
+        return self.best.ending is Ending.SOLVED and not settings.globally
+
+    def _try(self, chain: Chain, limits: Limits) -> Solution:
+        chosen = choose(chain, self._stated, self._start, self._sizes, self._settings, limits)
+        if Fidelity.RELAXATION in chain.fidelity:
+            self._doubt = chosen.doubt or self._doubt
+        if chosen.ending is not Ending.UNBOUNDED:
+            self._bound = max(self._bound, chosen.bound)
+        if chosen.choices is not None:
+            self._keep(chosen)
+            self._hope = chosen.hope
+        elif self.best.ending is Ending.FAILED and chosen.ending is not Ending.UNBOUNDED:
+            self.best = chosen
+        return chosen
+
+    def _keep(self, chosen: Solution) -> bool:
+        """Settle those choices. True if that gave a better point."""
+        assert chosen.choices is not None
+        found, before = settle(chosen, self._sizes, self._settings, self._effort), self.best
+        if found.ending is Ending.INFEASIBLE and not self._is_learned:
+            # Among equal choices at an edge, the engine may have taken the one with no room.
+            given = self._sizes, self._settings, chosen.engine
+            found = settle_at(self._stated, chosen.point, *given, blurred=True)
+        if found.objective <= before.objective or chosen.choices.unsure:
+            self.best = found
+        return found.objective < before.objective
+
+    def _slipped(self, chosen: Solution) -> bool:
+        """Whether the engine counted on a point that its tolerance or a closed edge let through."""
+        best, settings = self.best, self._settings
+        if best.ending is Ending.UNBOUNDED or settings.clock.over or chosen.choices is None:
+            return False
+        if chosen.choices.unsure or (best.ending is Ending.SOLVED and not chosen.converged):
+            return False
+        reached = best.objective <= chosen.hope + tolerance(best.objective, settings) / 2
+        return not reached and not is_closed(replace(best, bound=self._bound), settings)
+
+    @property
+    def _is_learned(self) -> bool:
+        return any(self._stated.graph.data[node].learned for node in self._stated.nodes("step"))
+
+    @property
+    def _is_open(self) -> bool:
+        """Whether there is time left, and no proof yet."""
+        found = self.result()
+        unsure = found.choices is not None and bool(found.choices.unsure)
+        over = found.ending is Ending.UNBOUNDED or self._settings.clock.over or unsure
+        return not over and not is_closed(found, self._settings)
+
+    def _follow_descent(self, word: Solution) -> None:
+        def solve(program: Program) -> Solution:
+            effort = replace(self._effort, proving=False)
+            limits = replace(self._limits, nodes=min(self._limits.nodes, _FEW_NODES))
+            inner = _Solve(program, self._start, self._sizes, self._settings, effort, limits)
+            inner._choose_carefully()
+            return inner.result()
+
+        found = follow_descent(self._original, word, self._sizes, solve)
+        if found.objective <= self.best.objective:
+            self.best, self._hope = found, found.objective
+        self._bound, self._doubt = found.bound, found.doubt
+
+    def _try_as_written(self, first: Chain) -> None:
+        """In the user's own units, and for an infeasibility without presolving, as a second route."""
+        infeasible = self._bound == math.inf
+        if self._settings.clock.over or not (
+            infeasible or (self._is_open and balance(first.program).summary)
+        ):
+            return
+        nodes = _CHECKING_NODES if infeasible or self.best.ending is Ending.SOLVED else math.inf
+        limits = Limits(
+            1e-7, min(self._limits.nodes, nodes), False, presolve=not infeasible, checking=True
+        )
+        chosen = choose(first, self._stated, self._start, None, self._settings, limits)
+        if chosen.choices is not None and self._keep(chosen):
+            self._hope = chosen.hope
+
+    def _test_room(self) -> bool:
+        """Ask how far inside its pieces a better point can lie. True if it finds one.
+
+        If none has any room, the closed ranges alone made the gap, and it is shut.
+        """
+        settings, room = self._settings, self._stated.graph.symbol("room")
+        wanted = self.best.objective - 0.9 * tolerance(self.best.objective, settings)
+        asking = self._prepared.then([partial(_asking_for_room, room=room, wanted=wanted)])
+        chain = lifted(asking, Care(_WIDEST_ROOM, room=room))
+        limits = Limits(
+            1e-9, min(self._limits.nodes, _CHECKING_NODES), trusting=False, checking=True
+        )
+        chosen = choose(chain, self._stated, self._start, self._sizes, settings, limits)
+        if chosen.choices is not None and self._keep(replace(chosen, bound=-math.inf)):
+            self._hope = self.best.objective
+            if self.best.objective <= wanted:
+                return True
+        if chosen.bound >= -_NO_ROOM / _WIDEST_ROOM:
+            self._bound = max(self._bound, wanted)
+        return False
 
 
-def _piece_near(stepped: Stepped, argument: float) -> Piece:
-    """IPOPT never lands on a piece of a single point, though an equality may hold it there."""
-    return stepped.piece_at(tidy(argument, _ROOM * max(abs(argument), 1e-2)))
-
-
-def prepared(program: Program) -> Chain:
-    """With the same variables, and only kinks that have a smooth form."""
-    return Chain(program, [partial(open_tables, parameter_bounds={}), guard_branches, sort_kinks])
-
-
-def lifted(stated: Program, sizes: Vector, care: Care) -> Chain:
-    """From a prepared program to one for the engines."""
-    links: list[Link] = [
-        partial(rewrite_kinks, parameter_bounds={}, boxed=True),
-        partial(Lifting, care=care),
-        partial(rescale, sizes=sizes),
-        weigh_objective,
-    ]
-    return Chain(stated, links)
-
-
-def choose(
-    stated: Program,
-    start: Vector,
-    sizes: Vector,
-    settings: Settings,
-    care: Care,
-    limits: Limits,
-) -> Solution:
-    """An engine's choices and bound, with its own point, which may be across an edge."""
-    with settings.clock.timing("set-up"):
-        chain = lifted(stated, sizes, care)
-        engines = choose_engines(chain.program, globally=settings.globally)
-    known = chain.lift(start, NO_PARAMETERS)
-    attempt, engine = solve_with(engines, chain.program, known, settings, limits)
-    solution = Solution(
-        attempt.ending,
-        start,
-        converged=attempt.finished,
-        report=attempt.report,
-        bound=attempt.bound / chain.weight,
-        engine=engine,
-    )
-    if attempt.ending not in (Ending.SOLVED, Ending.UNBOUNDED):
-        return solution
-    point, lifting = chain.restore(attempt.point), chain.first(Lifting)
-    if attempt.ending is Ending.UNBOUNDED:
-        return replace(solution, point=point)
-    point = np.clip(point, stated.lower, stated.upper)
-    choices = Choices(stated, lifting.choices(attempt.point), point, lifting.ranges)
-    (hope,) = chain.program.at([chain.program.objective], attempt.point)
-    return replace(solution, point=point, choices=choices, hope=hope / chain.weight)
-
-
-def settle(chosen: Solution, sizes: Vector, settings: Settings, effort: Effort) -> Solution:
-    """The best point with those choices."""
-    assert chosen.choices is not None
-    if settings.clock.over:
-        with settings.clock.reprieve(_REPRIEVE_SECONDS):
-            try:
-                return settle(chosen, sizes, settings, LOCALLY)
-            except Stopped:
-                return replace(chosen, ending=Ending.FAILED, objective=math.inf)
-    fixing = Fixing(chosen.choices)
-    # A global solver has already chosen the basin.
-    effort = LOCALLY if chosen.is_global else effort
-    program = fixing.program(_ROOM)
-    solution = solve_smooth(program, chosen.point, sizes, settings, effort)
-    edges = []
-    if solution.ending is Ending.SOLVED:
-        arguments = program.at([held.argument for held in fixing.held], solution.point)
-        pairs = zip(fixing.held, arguments, strict=True)
-        sides = [(held, held.side_at(argument, 3 * _ROOM)) for held, argument in pairs]
-        edges = [(held, side) for held, side in sides if side is not None]
-        if any(held.piece.margins(_ROOM, held.span)[side < 0] for held, side in edges):
-            closer = solve_smooth(fixing.program(_MARGIN), solution.point, sizes, settings, LOCALLY)
-            solution = closer if closer.ending is Ending.SOLVED else solution
-    return replace(
-        solution,
-        bound=chosen.bound,
-        engine=chosen.engine,
-        choices=chosen.choices,
-        edges=edges,
-    )
+def _asking_for_room(program: Program, room: Node, wanted: float) -> Extension:
+    """Maximises the variable `room`, among the points whose objective is at most `wanted`."""
+    graph = program.graph
+    asking = program.adding([(room, 0.0, 1.0)], [(program.objective, -np.inf, wanted)])
+    asking = replace(asking, objective=graph.sum([(room, -1.0)]))
+    return Extension(program, asking, [graph.constant(0)], Fidelity.EXACT)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from pof_solvers.claims.counterexamples import counterexamples
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.convexity import is_convex
 from pof_solvers.core.graph import Node
@@ -14,7 +15,7 @@ from pof_solvers.engines.interface import Ending
 from pof_solvers.engines.selection import FEW_INTEGERS, SMALL
 from pof_solvers.oracle.exact import solve_exactly
 from pof_solvers.oracle.oracle import Oracle
-from pof_solvers.oracle.smooth import LOCALLY, solve_smooth
+from pof_solvers.oracle.smooth import LOCALLY, solve_smooth, tolerance
 from pof_solvers.oracle.tasks import Solution
 from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.reductions.partition import has_choices
@@ -64,6 +65,7 @@ class Master:
         *,
         thorough: bool,
         known: float = math.inf,
+        proving: bool = False,
     ) -> Solution:
         """Its `hope` is the best that the surrogates allow, and its point the best they assure."""
         oracle = self._oracle
@@ -74,10 +76,15 @@ class Master:
             start.clip(program.lower, program.upper),
             self._partition.sizes,
             oracle.settings,
-            oracle.effort if thorough else LOCALLY,
+            replace(oracle.effort if thorough else LOCALLY, proving=proving),
             known=known,
             nodes=_NODES if self._curved_terms else math.inf,
         )
+        if proving and solution.bound > -math.inf:
+            bound, seed = solution.bound, oracle.settings.seed
+            below = bound - tolerance(bound, oracle.settings)
+            if len(counterexamples(program, [solution.point], below, seed, lucky=False)):
+                solution = replace(solution, bound=-math.inf)
         return solution if solution.choices else replace(solution, hope=solution.objective)
 
     def local_range(self, position: Node, values: Mapping[Node, Node], start: Vector) -> Interval:

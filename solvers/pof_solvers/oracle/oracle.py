@@ -171,7 +171,9 @@ class Oracle:
         program, start = self.program.given(parameters), nearest.point if nearest else self.initial
         # Within a search, only the index that is returned gets the full effort.
         effort = self.effort if not self.partition.dimension else LOCALLY
-        solution = solve_exactly(program, start, self.sizes, self.settings, effort)
+        effort = replace(effort, proving=not len(parameters))
+        warm = nearest is None and self._is_warm_start(parameters)
+        solution = solve_exactly(program, start, self.sizes, self.settings, effort, incumbent=warm)
         if solution.ending is Ending.SOLVED:
             self._memory.store(parameters[self._relevant], solution, True)
         elif solution.ending is not Ending.UNBOUNDED:
@@ -182,6 +184,14 @@ class Oracle:
             if point is not None and solution.bound < math.inf:
                 return solve_exactly(program, point, self.sizes, self.settings, LOCALLY)
         return solution
+
+    def _is_warm_start(self, parameters: Vector) -> bool:
+        """Whether the user's initial values are feasible, or are choices for an engine to complete."""
+        given = np.isfinite(self.partition.problem.initial[self.partition.substitution.kept])
+        whole = self.program.whole
+        if whole.any() and given[whole].all() and not given.all():
+            return True
+        return bool(given.any() and (self._violations(self.initial, parameters) <= 1e-6).all())
 
     def _violations(self, point: Vector, parameters: Vector) -> Vector:
         rows = self._totals(point, parameters)[1 + len(self._fixed.rows) :]

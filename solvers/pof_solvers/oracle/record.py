@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pof_solvers.claims.rays import falls_without_end
 from pof_solvers.core.arrays import Vector
 from pof_solvers.engines.nlp import Attempt, Ending
 from pof_solvers.oracle.tasks import Solution, Task
@@ -20,9 +21,8 @@ _AT_FLOOR = 1e-7
 _RELAXED = 9e-7
 # As a share of the variables, the step that measures the objective's slope; and a flat one.
 _WOBBLE, _FLAT = 0.1, 0.1
-# A descent is endless if a variable is so many sizes out, and the objective is that low or still
-# falls by that share so many times farther out.
-_FAR_OUT, _VERY_LOW, _STILL_FALLING, _FARTHER = 1e6, -1e8, 1e-3, 1e3
+# A descent may be endless if a variable is so many sizes out. It is, if IPOPT diverges that low.
+_FAR_OUT, _VERY_LOW = 1e6, -1e8
 
 
 class Record:
@@ -137,13 +137,11 @@ class Record:
         if attempt.ending is Ending.UNBOUNDED:
             return objective < _VERY_LOW and self._holds_far_out(point, violations)
         # IPOPT also stops where an endless descent, such as -log(y), has become flat enough.
-        farther = np.clip(
-            np.where(huge, _FARTHER * point, point), owner.program.lower, owner.program.upper
-        )
-        objectives, violations = owner.measure(farther, self.task.parameters)
-        falls = objectives.sum() < objective - _STILL_FALLING * (1 + abs(objective))
-        free = np.abs(farther).max() > (_FARTHER - 1) * np.abs(point).max()
-        return bool(free and falls) and self._holds_far_out(farther, violations)
+        return falls_without_end(owner.program, point, np.where(huge, point, 0.0), self._far_value)
+
+    def _far_value(self, point: Vector) -> float:
+        objectives, violations = self.owner.measure(point, self.task.parameters)
+        return float(objectives.sum()) if self._holds_far_out(point, violations) else np.inf
 
     def _term_sizes(self, point: Vector) -> Vector:
         slopes = self.owner.values.jacobian(point, self.task.parameters)[self.blocks.count :]

@@ -29,6 +29,8 @@ class Solution:
     objective: float = math.inf
     # No point has a lower objective. Infinite if there is none at all.
     bound: float = -math.inf
+    # Why a bound is withheld or weakened, or why an unboundedness is only suspected, as a clause.
+    doubt: str = ""
     # The objective at the engine's own point, which may count on more than any call has shown.
     hope: float = -math.inf
     # Which engine made the choices or gave the bound, and why.

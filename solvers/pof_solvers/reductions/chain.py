@@ -1,10 +1,13 @@
 """Runs reductions one after another, and carries a point down the chain and back."""
 
 import math
+import operator
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Protocol, TypeVar
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.program import Program
 
 
@@ -16,6 +19,9 @@ class Reduction(Protocol):
 
     @property
     def summary(self) -> str | None: ...
+
+    @property
+    def fidelity(self) -> Fidelity: ...
 
     def lift(self, point: Vector, parameters: Vector) -> Vector:
         """From the variables of the program before it to those of its own."""
@@ -36,9 +42,21 @@ class Chain:
             self.reductions.append(link(self.program))
             self.program = self.reductions[-1].program
 
+    def then(self, links: Sequence[Link]) -> "Chain":
+        return self.followed_by(Chain(self.program, links))
+
+    def followed_by(self, other: "Chain") -> "Chain":
+        joined = Chain(other.program, [])
+        joined.reductions = [*self.reductions, *other.reductions]
+        return joined
+
     @property
     def summaries(self) -> list[str]:
         return [reduction.summary for reduction in self.reductions if reduction.summary]
+
+    @property
+    def fidelity(self) -> Fidelity:
+        return reduce(operator.and_, (link.fidelity for link in self.reductions), Fidelity.EXACT)
 
     @property
     def weight(self) -> float:

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 
-from pof_solvers.core.graph import Graph, Node
+from pof_solvers.core.clock import checkpoint
+from pof_solvers.core.graph import Graph, Node, Terms
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import Piece
 from pof_solvers.core.program import Bounded
@@ -13,6 +15,10 @@ from pof_solvers.core.stepped import Stepped
 # A bound beyond this would drown an engine's tolerances, so a switch stands for it.
 _LARGEST_BOUND = 1e9
 _FEW_RANGES = 4
+# HiGHS follows a chain of implications by recursion, so a longer one is folded into a square.
+_LONGEST_CHAIN = 1000
+# A range that is narrower than this share of its distance from zero is measured from its end.
+NARROW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,8 @@ class Care:
     margin: float = 0.0
     # Whether switches back up every bound that a binary multiplies.
     switches: bool = False
+    # A variable between 0 and 1 that multiplies the margin, if there is one.
+    room: Node | None = None
 
 
 @dataclass(eq=False)
@@ -37,6 +45,10 @@ class Additions:
     rows: list[Bounded] = field(default_factory=list)
     integers: set[Node] = field(default_factory=set)
     switches: list[tuple[Node, Node]] = field(default_factory=list)
+    # The helpers of `one_of`, each with the variables whose sum it is.
+    sums: dict[Node, list[Node]] = field(default_factory=dict)
+    # Whether any range leaves out its edge, which an engine cannot.
+    strict: bool = False
 
     def variable(self, low: float, high: float, *, whole: bool = False) -> Node:
         symbol = self.graph.symbol("choice" if whole else "part")
@@ -47,6 +59,30 @@ class Additions:
 
     def row(self, terms: Sequence[tuple[Node, float]], low: float, high: float) -> None:
         self.rows.append((self.graph.sum(terms), low, high))
+
+    def one_of(self, count: int) -> list[Node]:
+        """Variables of which one is 1 and the others 0."""
+        halving = self.linear and count > _FEW_RANGES
+        chosen = [self.variable(0.0, 1.0, whole=not halving) for _ in range(count)]
+        if not halving:
+            self.row([(binary, 1.0) for binary in chosen], 1.0, 1.0)
+        elif count > _LONGEST_CHAIN:
+            side = math.isqrt(count - 1) + 1
+            rows = [chosen[first : first + side] for first in range(0, count, side)]
+            for lines in (rows, [chosen[first::side] for first in range(side)]):
+                for line, on in zip(lines, self.one_of(len(lines)), strict=True):
+                    self.row([(on, -1.0), *((member, 1.0) for member in line)], 0.0, 0.0)
+                    self.sums[on] = line
+        else:
+            # These say whether a range or a later one is chosen, so that a branch halves them.
+            onward = [self.variable(0.0, 1.0, whole=True) for _ in chosen[1:]]
+            ends = [self.graph.constant(1), *onward, self.graph.constant(0)]
+            for binary, here, following in zip(chosen, ends, ends[1:], strict=False):
+                self.row([(binary, 1.0), (here, -1.0), (following, 1.0)], 0.0, 0.0)
+            later = zip(onward, chosen[1:], [*onward[1:], None], strict=True)
+            for on, binary, rest in reversed(list(later)):
+                self.sums[on] = [binary] if rest is None else [binary, rest]
+        return chosen
 
     def needs_switch(self, low: float, high: float) -> bool:
         return self.care.switches or max(-low, high) > _LARGEST_BOUND
@@ -79,26 +115,41 @@ class Disjunction:
     def __init__(
         self, additions: Additions, argument: Node, pieces: Sequence[Piece], span: Interval
     ) -> None:
-        self._additions, self.argument, self.pieces = additions, argument, pieces
-        self.spans = [_offered(piece, span, additions.care.margin) for piece in pieces]
-        halving = additions.linear and len(pieces) > _FEW_RANGES
-        self.binaries = [
-            additions.variable(0.0, float(low <= high), whole=not halving)
-            for low, high in self.spans
-        ]
-        self.spans = [(min(low, high), high) for low, high in self.spans]
-        # These say whether a range or a later one is chosen, so that a branch halves the ranges.
-        self.onward = [additions.variable(0.0, 1.0, whole=True) for _ in pieces[1:] if halving]
-        ends = [additions.graph.constant(1), *self.onward, additions.graph.constant(0)]
-        for binary, here, following in zip(self.binaries * halving, ends, ends[1:], strict=False):
-            additions.row([(binary, 1.0), (here, -1.0), (following, 1.0)], 0.0, 0.0)
-        if not halving:
-            additions.row([(binary, 1.0) for binary in self.binaries], 1.0, 1.0)
+        self._additions, self.pieces = additions, pieces
+        care, (low, high) = additions.care, span
+        # The argument, its parts and its spans are measured from here.
+        self.origin = low if high - low < NARROW * min(abs(low), abs(high)) else 0.0
+        self.argument = additions.graph.sum([(argument, 1.0)], -self.origin)
+        spans = [_offered(piece, span, care.margin * (care.room is None)) for piece in pieces]
+        self.binaries = additions.one_of(len(pieces))
+        for binary, (first, last) in zip(self.binaries, spans, strict=True):
+            additions.bounds[binary] = 0.0, float(first <= last)
+        self.spans = [(min(a, b) - self.origin, b - self.origin) for a, b in spans]
         self._parts: list[Node] = []
+        additions.strict = additions.strict or any(map(_is_strict, pieces, repeat(span)))
+        if care.room is not None:
+            self._keep_room(care.room, care.margin, span)
+
+    def _keep_room(self, room: Node, margin: float, span: Interval) -> None:
+        for piece, binary, part in zip(self.pieces, self.binaries, self.parts, strict=True):
+            edges = zip((1, -1), (piece.low, piece.high), piece.margins(margin, span), strict=True)
+            for side, edge, width in edges:
+                if width and span[0] - width < edge < span[1] + width:
+                    # Where the range is not chosen, this asks only that the room be at most 1.
+                    inside = [(part, side), (binary, side * (self.origin - edge) - width)]
+                    self._additions.row([*inside, (room, -width)], -width, math.inf)
 
     def of(self, values: Sequence[float]) -> Node:
         """The expression that has these values on the ranges."""
         return self._additions.graph.sum(zip(self.binaries, values, strict=True))
+
+    def times(self, values: Sequence[float], terms: Terms, offset: float) -> Node | None:
+        """These values times a sum of its own binaries and parts; None for any other sum."""
+        place = {node: k for own in (self._parts, self.binaries) for k, node in enumerate(own)}
+        if not place.keys() >= terms.keys():
+            return None
+        products = [(term, weight * values[place[term]]) for term, weight in terms.items()]
+        return self._additions.graph.sum([*products, (self.of(values), offset)])
 
     @property
     def parts(self) -> list[Node]:
@@ -109,13 +160,14 @@ class Disjunction:
     def value(self, pieces: Sequence[Piece]) -> Node:
         """Of a function with one of these pieces on each range."""
         additions = self._additions
-        terms = [(self.of([piece.offset for piece in pieces]), 1.0)]
+        terms = [(self.of([piece.offset + piece.slope * self.origin for piece in pieces]), 1.0)]
         for k, piece in enumerate(pieces):
             if piece.slope:
                 terms.append((self.parts[k], piece.slope))
             if piece.hull:
                 weights = [additions.variable(0.0, 1.0) for _ in piece.hull]
-                places, departures = zip(*piece.hull, strict=True)
+                places = [place - self.origin for place, _ in piece.hull]
+                departures = [departure for _, departure in piece.hull]
                 additions.row([(self.binaries[k], -1.0), *((w, 1.0) for w in weights)], 0.0, 0.0)
                 additions.row([(self.parts[k], -1.0), *zip(weights, places, strict=True)], 0.0, 0.0)
                 terms += zip(weights, departures, strict=True)
@@ -136,10 +188,16 @@ def _offered(piece: Piece, span: Interval, margin: float) -> Interval:
     return max(piece.low + lower, span[0]), min(piece.high - upper, span[1])
 
 
+def _is_strict(piece: Piece, span: Interval) -> bool:
+    lower, upper = piece.margins(1.0, span)
+    return bool((lower and piece.low >= span[0]) or (upper and piece.high <= span[1]))
+
+
 def common_ranges(functions: Sequence[Stepped], span: Interval) -> list[Piece]:
     """The ranges on which each of several functions of one argument keeps to one piece."""
     found = functions[0].within(*span)
     for function in functions[1:]:
+        checkpoint()
         found = [
             Piece(max(a.low, b.low), min(a.high, b.high), first, last, 0.0)
             for a in found

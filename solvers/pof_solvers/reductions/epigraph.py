@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Node
-from pof_solvers.core.intervals import Interval, intervals, sign
+from pof_solvers.core.intervals import Interval, intervals, leaves_domain, sign
 from pof_solvers.core.operators import KINKS
 from pof_solvers.core.preference import DOWN, UP, preferences
 from pof_solvers.core.program import Bounded, Program
@@ -56,13 +57,15 @@ def rewrite_kinks(
     """`boxed` bounds each new variable on both sides, which helps branching and hinders IPOPT."""
     graph, kinks = original.graph, Kinks(original, parameter_bounds)
     if not kinks.idle and not kinks.convex:
-        return Extension(original, original, [])
+        return Extension(original, original, [], Fidelity.EXACT)
     replaced: list[Node] = []
     variables: list[Bounded] = []
     rows: list[Bounded] = []
 
     def rule(node: Node, rebuilt: Node) -> Node:
         name, operands = graph.operators[node], graph.operands[rebuilt]
+        if not operands:  # Its operands have turned out constant.
+            return rebuilt
         if node in kinks.idle:
             position, side = kinks.idle[node]
             return graph.sum([(operands[position], side)])
@@ -88,4 +91,8 @@ def rewrite_kinks(
     roots = graph.transform([original.objective, *original.rows], rule)
     summary = f"epigraph: {counted(len(replaced), 'kink')} made smooth" if replaced else None
     smooth = original.with_roots(roots).adding(variables, rows)
-    return Extension(original, smooth, replaced, summary)
+    # A new variable may rise above its kink, to where an operator on it is defined.
+    above = graph.depending(original.order, replaced)
+    partial = any(leaves_domain(graph, node, kinks.ranges) in above for node in above)
+    fidelity = Fidelity.RELAXATION if partial else Fidelity.EXACT
+    return Extension(original, smooth, replaced, fidelity, summary)

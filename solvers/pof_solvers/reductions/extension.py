@@ -7,6 +7,7 @@ import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.expressions import Expressions
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
 
@@ -17,6 +18,7 @@ class Extension:
     program: Program
     # The expressions that the added variables stand for, in their order.
     added: list[Node]
+    fidelity: Fidelity
     summary: str | None = None
 
     @cached_property

@@ -14,6 +14,9 @@ from pof_solvers.core.pieces import LOCATED, Piece, edge_size
 from pof_solvers.core.program import Bounded, Program
 from pof_solvers.core.stepped import Stepped
 
+# As a share of an edge, a miss that the landing of the returned point can mend.
+_ROUND_OFF = 1e-11
+
 
 @dataclass(frozen=True, eq=False)
 class Choices:
@@ -54,10 +57,24 @@ class Held:
     piece: Piece
     span: Interval
 
-    def limits(self, margin: float) -> Interval:
-        """The sure range, less a margin at each edge that belongs to another piece."""
-        lower, upper = self.piece.margins(margin, self.span)
-        return self.piece.first + lower, self.piece.last - upper
+    def limits(self, margin: float, inset: float = 0.0) -> Interval:
+        """The sure range, less a margin at each edge that belongs to another piece.
+
+        `inset` is a share of its size, or of 1, to keep from every edge within the span.
+        """
+        piece, (low, high) = self.piece, self.span
+        lower, upper = piece.margins(margin, self.span)
+        most = (piece.last - piece.first) / 2
+        if inset and piece.first > low:
+            lower = min(lower + inset * max(abs(piece.first), 1.0), most)
+        if inset and piece.last < high:
+            upper = min(upper + inset * max(abs(piece.last), 1.0), most)
+        return piece.first + lower, piece.last - upper
+
+    def is_crossed(self, argument: float) -> bool:
+        """Whether it lies outside the piece by more than round-off."""
+        inside = min(max(argument, self.piece.first), self.piece.last)
+        return abs(argument - inside) > _ROUND_OFF * edge_size(inside, self.span)
 
     def side_at(self, argument: float, share: float) -> int | None:
         """+1 or -1 if it is within that share of its lower or upper edge; 0 if those are one."""
@@ -107,9 +124,9 @@ class Fixing:
                 piece = choices.pieces[node]
                 self.held.append(Held(node, graph.data[node], made[stated], piece, span))
 
-    def program(self, margin: float) -> Program:
+    def program(self, margin: float, inset: float = 0.0) -> Program:
         """Its last rows keep each step's argument within its piece."""
-        rows: list[Bounded] = [(held.argument, *held.limits(margin)) for held in self.held]
+        rows: list[Bounded] = [(held.argument, *held.limits(margin, inset)) for held in self.held]
         return self._smooth.adding(rows=rows)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pof_solvers.core import builtins
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import intervals
 from pof_solvers.core.preference import DOWN, UP, preferences
@@ -16,7 +17,7 @@ def sort_kinks(original: Program) -> Extension:
     program = _tables_as_kinks(original)
     while (kinks := Kinks(program, {})).stubborn or kinks.idle:
         program = _without(program, kinks)
-    return Extension(original, program, [])
+    return Extension(original, program, [], Fidelity.EXACT)
 
 
 def _without(program: Program, kinks: Kinks) -> Program:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.operators import compute
@@ -47,6 +48,8 @@ class Lifting:
         self._levels: dict[Node, Node] = {}
         self._sharing: dict[Node, list[Stepped]] = defaultdict(list)
         self.program = original
+        # Whether a piece was ruled out on a value that no call has shown.
+        self._presumed = False
         if not branching:
             return
         self.ranges = implied_ranges(original, original.nonlinear)
@@ -67,6 +70,22 @@ class Lifting:
         steps, added = counted(len(self._steps), "step"), len(self._additions.integers)
         return f"steps: {steps} written with {counted(added, 'integer')}" if self._steps else None
 
+    @property
+    def is_strict(self) -> bool:
+        """Whether any piece leaves out its edge."""
+        return self._additions.strict
+
+    @property
+    def fidelity(self) -> Fidelity:
+        """Closed ranges take in edges of other pieces, and margins leave out what is near them."""
+        care, fidelity = self._additions.care, Fidelity.EXACT
+        if self.is_strict:
+            margins = care.margin and care.room is None
+            fidelity = Fidelity.RESTRICTION if margins else Fidelity.RELAXATION
+        if any(self._graph.data[node].learned for node in self._steps):
+            fidelity &= Fidelity.RELAXATION
+        return Fidelity.NONE if self._presumed else fidelity
+
     def lift(self, point: Vector, parameters: Vector) -> Vector:
         """With the choices that the point makes, and NaN for the other new variables."""
         graph, found = self._graph, {}
@@ -83,7 +102,16 @@ class Lifting:
                 )
                 chosen = int(np.argmin(away))
                 found.update({on: float(k == chosen) for k, on in enumerate(disjunction.binaries)})
-                found.update({on: float(k < chosen) for k, on in enumerate(disjunction.onward)})
+        sums = self._additions.sums
+
+        def value(symbol: Node) -> float:
+            if symbol not in found and symbol in sums:
+                found[symbol] = sum(map(value, sums[symbol]))
+            return found.get(symbol, np.nan)
+
+        # In this order each sum finds its terms known, or one step away.
+        for symbol in sums:
+            value(symbol)
         return np.append(point, [found.get(symbol, np.nan) for symbol in self._additions.bounds])
 
     def restore(self, point: Vector) -> Vector:
@@ -121,10 +149,11 @@ class Lifting:
             return table[0].of([stepped(value) for value in table[1]])
         if stepped.rounding:
             return self._rounded(node, argument)
-        key = node if stepped.learned else stated
+        # The visible steps of one argument share their ranges. That may itself be a learned step.
+        key = ("learned", node) if stepped.learned else ("argument", stated)
         if key not in self._disjunctions:
-            ranges = common_ranges(self._sharing[stated] if key == stated else [stepped], span)
-            if key == stated and is_whole(graph, stated, self._original.integers):
+            ranges = common_ranges([stepped] if stepped.learned else self._sharing[stated], span)
+            if not stepped.learned and is_whole(graph, stated, self._original.integers):
                 ranges = on_integers(ranges, span)
             self._add(key, argument, ranges, span)
         disjunction = self._disjunctions[key]
@@ -142,17 +171,26 @@ class Lifting:
     def _rounded(self, node: Node, argument: Node) -> Node:
         additions, stepped = self._additions, self._graph.data[node]
         level = self._levels[node] = additions.variable(*self.ranges[node], whole=True)
-        (low, high), margin = ROUNDINGS[stepped.rounding], additions.care.margin
+        (low, high), care = ROUNDINGS[stepped.rounding], additions.care
         rest = [(argument, 1.0), (level, -1.0)]
+        room = self._graph.constant(1) if care.room is None else care.room
+        additions.strict = True
+        if stepped.rounding != "round" and care.room is None:
+            additions.row(rest, low + care.margin * bool(low), high - care.margin * bool(high))
+            return level
         if stepped.rounding != "round":
-            additions.row(rest, low + margin * bool(low), high - margin * bool(high))
+            additions.row([*rest, (room, -care.margin * bool(low))], low, math.inf)
+            additions.row([*rest, (room, care.margin * bool(high))], -math.inf, high)
             return level
         # A half goes to the even neighbour, so an odd level owns neither of its edges.
         half = additions.variable(-math.inf, math.inf, whole=True)
         odd = additions.variable(0.0, 1.0, whole=True)
         additions.row([(level, 1.0), (half, -2.0), (odd, -1.0)], 0.0, 0.0)
-        additions.row([*rest, (odd, -margin)], low, math.inf)
-        additions.row([*rest, (odd, margin)], -math.inf, high)
+        kept = self._graph.sum([(odd, care.margin), (room, care.margin)], -care.margin)
+        for side, edge in ((1.0, low), (-1.0, high)):
+            inside = [(node, side * weight) for node, weight in rest]
+            additions.row(inside, side * edge, math.inf)
+            additions.row([*inside, (kept, -1.0)], side * edge, math.inf)
         return level
 
     def _table(self, node: Node) -> Table | None:
@@ -166,9 +204,11 @@ class Lifting:
 
     def _defined(self, disjunction: Disjunction, values: list[float]) -> Table:
         """A range on which an expression has no value cannot be chosen."""
-        for binary, value in zip(disjunction.binaries, values, strict=True):
+        entries = zip(disjunction.binaries, disjunction.pieces, values, strict=True)
+        for binary, piece, value in entries:
             if not math.isfinite(value):
                 self._additions.row([(binary, 1.0)], 0.0, 0.0)
+                self._presumed |= piece.is_hopeful
         return disjunction, [value if math.isfinite(value) else 0.0 for value in values]
 
     def _operation(self, node: Node) -> Node:
@@ -210,10 +250,9 @@ class Lifting:
     def _times(self, table: Table, other: Node, span: Interval | None = None) -> Node:
         graph, (disjunction, values) = self._graph, table
         terms, offset = graph.linear_form(other)
-        own = self._table(other)
-        if own and own[0] is disjunction:
-            return disjunction.of([a * b for a, b in zip(values, own[1], strict=True)])
-        if not terms or any(graph.operators[term] != "symbol" for term in terms):
+        if (own := disjunction.times(values, terms, offset)) is not None:
+            return own
+        if any(graph.operators[term] != "symbol" for term in terms):
             return graph.apply("mul", disjunction.of(values), other)
         argument, shift = graph.linear_form(disjunction.argument)
         ratio = next(iter(terms.values())) / argument.get(next(iter(terms)), math.inf)

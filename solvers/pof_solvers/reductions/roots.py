@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.program import Program
 from pof_solvers.core.text import counted
@@ -18,6 +19,7 @@ class Roots:
     program: Program
     positions: Vector
     powers: Vector
+    fidelity = Fidelity.EXACT
 
     @property
     def summary(self) -> str | None:

@@ -1,11 +1,11 @@
 """Brings variables and linear rows of unusual size near 1, where IPOPT's tolerances mean most."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.program import Program, linear_rows
 
 # Sizes within this factor of 1 are left alone.
@@ -21,6 +21,7 @@ class Scaling:
     program: Program
     sizes: Vector
     row_sizes: Vector
+    fidelity = Fidelity.EXACT
 
     @property
     def summary(self) -> str | None:
@@ -99,29 +100,3 @@ def rescale(program: Program, sizes: Vector | None) -> Scaling:
         row_upper=program.row_upper / rows,
     )
     return Scaling(scaled, sizes, rows)
-
-
-@dataclass(frozen=True, eq=False)
-class Weighting:
-    """The objective is the original one times `weight`."""
-
-    program: Program
-    weight: float
-    summary = None
-
-    def lift(self, point: Vector, parameters: Vector) -> Vector:
-        return point
-
-    def restore(self, point: Vector) -> Vector:
-        return point
-
-
-def weigh_objective(program: Program) -> Weighting:
-    """Lift an objective whose coefficients are all tiny above an engine's absolute tolerances."""
-    terms, _ = program.graph.linear_form(program.objective)
-    largest = max(map(abs, terms.values()), default=1.0)
-    if not largest < 1 / _ORDINARY:
-        return Weighting(program, 1.0)
-    weight = 2.0 ** -round(math.log2(largest))
-    objective = program.graph.sum([(program.objective, weight)])
-    return Weighting(replace(program, objective=objective), weight)

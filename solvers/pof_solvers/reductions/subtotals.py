@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
 from pof_solvers.reductions.extension import Extension
@@ -26,4 +27,4 @@ def add_subtotals(original: Program, longest: int = _LONG_ROW) -> Extension:
         [(graph.difference(part, symbol), 0.0, 0.0) for symbol, part in sums.items()],
     )
     summary = f"subtotals: long constraints cut into {len(sums)} parts" if sums else None
-    return Extension(original, program, list(sums.values()), summary)
+    return Extension(original, program, list(sums.values()), Fidelity.EXACT, summary)

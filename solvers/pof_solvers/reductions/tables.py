@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import Interval, intervals
 from pof_solvers.core.preference import DOWN, UP, preferences
@@ -31,7 +32,7 @@ def open_tables(program: Program, parameter_bounds: Mapping[Node, Interval]) -> 
     known = {table: _points(table.function) for table in set(tables.values())}
     points = {node: known[table] for node, table in tables.items() if known[table][0].size}
     if not 0 < sum(len(knots) for knots, _ in points.values()) <= _MOST_LINES:
-        return Extension(program, program, [])
+        return Extension(program, program, [], Fidelity.EXACT)
     ranges = intervals(graph, program.order, {**program.bounds, **parameter_bounds})
     preference = preferences(program, points, ranges)
 
@@ -43,7 +44,7 @@ def open_tables(program: Program, parameter_bounds: Mapping[Node, Interval]) -> 
 
     opened = program.with_roots(graph.transform([program.objective, *program.rows], rule))
     summary = None if opened is program else "tables: linear interpolants written as lines"
-    return Extension(program, opened, [], summary)
+    return Extension(program, opened, [], Fidelity.EXACT, summary)
 
 
 def _points(function: Any) -> tuple[Vector, Vector]:

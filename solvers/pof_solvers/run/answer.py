@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,17 +10,17 @@ from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.pieces import above, below
 from pof_solvers.oracle.oracle import Response
+from pof_solvers.oracle.smooth import REFUTED, is_false
 from pof_solvers.reductions.fixing import Held
 from pof_solvers.reductions.partition import Partition
 from pof_solvers.run.evaluator import Evaluator
+from pof_solvers.run.feasibility import FEASIBLE
 from pof_solvers.run.jumps import jump_sides
 from pof_solvers.run.landing import Lander, Landing
 from pof_solvers.run.recorded import Recorded
 from pof_solvers.run.session import Session
 from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
-# The largest violation of a point that is reported as a solution, beside round-off.
-FEASIBLE = 1e-6
 # IPOPT's relaxation of a bound, as a share of it or of 1, with room for its own round-off.
 _RELAXATION = 1.01e-8
 # Below this, a gap is the engines' round-off.
@@ -43,6 +43,8 @@ class Answer:
     notes: list[str] = field(default_factory=list)
     # On the minimised objective of the whole model. Infinite if it is proved to have no solution.
     bound: float = -math.inf
+    # Why a bound is withheld or weakened, as a clause.
+    doubt: str = ""
     # Rows that no point meets together.
     conflict: Sequence[int] = ()
     # What was learned of the blackboxes of one argument.
@@ -56,19 +58,31 @@ class Answer:
         return self.partition.reported.at(self.landing.point, self.response.parameters)
 
     @property
+    def reached(self) -> float:
+        """The minimised objective by the user's own arithmetic; infinite without a solution."""
+        landing, sense = self.landing, self.partition.problem.sense
+        return sense * landing.objective if self.feasible and landing else math.inf
+
+    def claiming(self, bound: float, doubt: str = "") -> "Answer":
+        """With that bound, unless the returned point itself refutes it."""
+        if self.status == "unbounded":
+            return self
+        if is_false(bound, self.reached, self.session.settings):
+            return replace(self, doubt=REFUTED)
+        return replace(self, bound=bound, doubt=doubt)
+
+    @property
     def stated_bound(self) -> float:
         """In the model's own sense, and never beyond the objective; NaN if there is none."""
         sense = self.partition.problem.sense
-        reached = sense * self.landing.objective if self.feasible and self.landing else math.inf
-        return sense * min(self.bound, reached) if math.isfinite(self.bound) else math.nan
+        return sense * min(self.bound, self.reached) if math.isfinite(self.bound) else math.nan
 
     @property
     def gap(self) -> float:
         """From the bound to the objective, relative to the objective or to 1 if that is more."""
-        if not self.feasible or self.landing is None or not math.isfinite(self.bound):
+        if not self.feasible or not math.isfinite(self.bound):
             return math.nan
-        objective = self.partition.problem.sense * self.landing.objective
-        return max(objective - self.bound, 0.0) / max(abs(objective), 1.0)
+        return max(self.reached - self.bound, 0.0) / max(abs(self.reached), 1.0)
 
     @property
     def proved(self) -> bool:
@@ -91,11 +105,9 @@ class Answer:
 
 def is_feasible(landing: Landing, partition: Partition) -> bool:
     program = partition.problem.program
-    allowed = FEASIBLE / partition.problem.row_scales + 1e-12 * np.abs(np.nan_to_num(landing.rows))
-    within = excess(landing.rows, program.row_lower, program.row_upper) <= allowed
     beyond = excess(landing.point, program.lower, program.upper)
     bounded = beyond <= _RELAXATION * np.maximum(partition.sizes, np.abs(landing.point)).clip(1)
-    return bool(within.all() and bounded.all()) and math.isfinite(landing.objective)
+    return bool(landing.miss <= FEASIBLE and bounded.all()) and math.isfinite(landing.objective)
 
 
 def conclude(

@@ -17,6 +17,7 @@ from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.errors import Stopped
 from pof_solvers.core.expressions import Expressions
 from pof_solvers.oracle.oracle import Response
+from pof_solvers.run.feasibility import row_misses
 from pof_solvers.run.recorded import Recorded
 
 # As a share of a sum's terms, what any order of adding them stays within.
@@ -34,6 +35,8 @@ class Landing:
     objective: float
     rows: Vector
     violation: float
+    # The largest of a row beyond its round-off, in the user's scale.
+    miss: float
     # f(y) - x, then how far each step that lies at an edge is from it.
     strays: Vector
     # Whether every blackbox value is the one at f(y) itself, and else at least one from nearby.
@@ -85,10 +88,11 @@ class Lander:
             excess(rows, program.row_lower, program.row_upper).max(initial=0.0),
             excess(point, program.lower, program.upper).max(initial=0.0),
         )
+        miss = float(row_misses(problem, point, rows).max(initial=0.0))
         strays = self._aimed(point, self._values) - self._goals
         strays[list(recorded.strays)] = list(recorded.strays.values())
         known = not recorded.guessed, not recorded.far, bool(recorded.paid)
-        return Landing(point, objective, rows, float(violation), strays, *known)
+        return Landing(point, objective, rows, float(violation), miss, strays, *known)
 
     def aim(self, sides: Vector | float = 0.0, *, clear: bool = True) -> Landing:
         """The point moved by round-off until f(y) is x, or just beyond x on the given sides.
@@ -112,7 +116,7 @@ class Lander:
             point = self._move(landing.point, slopes, missing)
             if not np.array_equal(point, landing.point):
                 moved = self.look(point)
-                landing = moved if moved.violation <= max(2 * landing.violation, 1e-7) else landing
+                landing = moved if moved.miss <= max(2 * landing.miss, 1e-7) else landing
         return landing
 
     def _move(self, point: Vector, slopes: Any, missing: Vector) -> Vector:

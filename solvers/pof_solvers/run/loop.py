@@ -1,5 +1,6 @@
 """One run: search the index of a partitioned problem, then check the answer."""
 
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,6 @@ import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.builtins import reveal
 from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.conflict import conflict
@@ -20,6 +20,7 @@ from pof_solvers.reductions.coordinates import Coordinates
 from pof_solvers.reductions.partition import Partition
 from pof_solvers.run.answer import Answer, conclude
 from pof_solvers.run.evaluator import Evaluator
+from pof_solvers.run.refutation import as_stated, better_points
 from pof_solvers.run.session import Session
 from pof_solvers.search.direct.loop import DirectSearch
 from pof_solvers.search.direct.structure import Structure
@@ -103,12 +104,13 @@ class Run:
         try:
             start = starting_index(self.caller, session.options.x0) if index is None else index
             start = np.clip(start, *partition.bounds)
-            if search and (space.lower < space.upper).any():
-                given = index is not None or session.options.x0 is not None
-                verdict = self._search(evaluator, projection, start, given)
-                status, reason = verdict.status, verdict.value
-            else:
-                self._evaluate_once(evaluator, projection, start)
+            with session.clock.watching():
+                if search and (space.lower < space.upper).any():
+                    given = index is not None or session.options.x0 is not None
+                    verdict = self._search(evaluator, projection, start, given)
+                    status, reason = verdict.status, verdict.value
+                else:
+                    self._evaluate_once(evaluator, projection, start)
             if not self._is_closed(evaluator):
                 session.clock.check()
         except Stopped as stop:
@@ -117,9 +119,31 @@ class Run:
                 status, reason = self._attack_after(evaluator, stop)
         self._measure_violation(evaluator)
         surrogates = self._learner and self._learner.surrogates
-        with session.clock.timing("checking"):
+
+        def concluded() -> Answer:
             answer = conclude(status, reason, self.caller, evaluator, surrogates, session, start)
-            return self._with_proof(replace(answer, surrogates=surrogates))
+            return replace(answer, surrogates=surrogates)
+
+        with session.clock.timing("checking"):
+            return self._with_proof(self._challenged(concluded, evaluator))
+
+    def _challenged(self, concluded: Callable[[], Answer], evaluator: Evaluator) -> Answer:
+        """A model without blackboxes is sampled, and a better point replaces the engine's."""
+        answer, partition = concluded(), self.partition
+        if (
+            partition.subproblem.parameters
+            or answer.response is None
+            or answer.status == "unbounded"
+        ):
+            return answer
+        for solution in better_points(self.oracle, answer.response.solution, answer.reached):
+            evaluator.admit(self.oracle.respond(answer.response.parameters, solution))
+            other = concluded()
+            if other.reached < answer.reached:
+                return other
+            refuted = replace(answer.response.solution, bound=solution.bound, doubt=solution.doubt)
+            answer = replace(answer, response=replace(answer.response, solution=refuted))
+        return answer
 
     def _evaluate_once(
         self, evaluator: Evaluator, projection: Projection | None, start: Vector
@@ -144,17 +168,14 @@ class Run:
             if answer.status != "converged":
                 with suppress(Stopped):
                     self._learner.tighten_bound()
-            return replace(answer, bound=self._learner.bound)
+            return answer.claiming(self._learner.bound)
         if partition.subproblem.parameters or answer.response is None:
             return answer
-        bound = answer.response.solution.bound
-        if bound < np.inf or answer.feasible:
-            return replace(answer, bound=bound if bound < np.inf else -np.inf)
-        stated = partition.problem.program
-        roots = reveal(stated.graph, [stated.objective, *stated.rows])
-        program = replace(stated.with_roots(roots), integers=partition.whole.integers)
-        rows = conflict(program, partition.initial, partition.sizes, self.oracle.settings)
-        return replace(answer, bound=bound, conflict=rows)
+        answer = answer.claiming(answer.response.solution.bound, answer.response.solution.doubt)
+        if answer.bound < np.inf:
+            return answer
+        given = partition.initial, partition.sizes, self.oracle.settings
+        return replace(answer, conflict=conflict(as_stated(partition), *given))
 
     def _search(
         self, evaluator: Evaluator, projection: Projection | None, start: Vector, given: bool

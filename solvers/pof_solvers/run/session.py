@@ -10,6 +10,7 @@ from pof_solvers.blackboxes.gateway import Gateway
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.clock import Clock
 from pof_solvers.core.options import Options
+from pof_solvers.engines import highs, scip
 from pof_solvers.engines.interface import Settings
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.tasks import Solution, Task
@@ -41,8 +42,19 @@ class Session:
             from pof_solvers.engines.executable import find_executable
 
             executable = find_executable(options.ipopt)
+        for engine, given in ((highs, options.highs_options), (scip, options.scip_options)):
+            if given:
+                engine.check_options(given)
         settings = Settings(
-            clock, executable, options.ipopt_options, False, options.seed, options.gap, progress
+            clock,
+            executable,
+            options.ipopt_options,
+            seed=options.seed,
+            gap=options.gap,
+            progress=progress,
+            highs_options=options.highs_options,
+            scip_options=options.scip_options,
+            tee=bool(options.tee),
         )
         return cls(options, clock, settings, Gateway(options, clock))
 

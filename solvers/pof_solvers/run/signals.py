@@ -1,5 +1,6 @@
 """Turns Ctrl-C and SIGTERM into a request to stop."""
 
+import _thread
 import math
 import os
 import signal
@@ -75,13 +76,16 @@ def stopping_on_signals(clock: Clock) -> Iterator[None]:
     def ring() -> None:
         if clock.breakable:
             alarms.append(True)
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+            if hasattr(signal, "pthread_kill"):
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+            else:
+                _thread.interrupt_main()
 
     with ExitStack() as held:
         if held.enter_context(handling(handle)):
             _CLOCKS.append(clock)
             held.callback(_CLOCKS.remove, clock)
-            if hasattr(signal, "pthread_kill") and clock.remaining < threading.TIMEOUT_MAX / 2:
+            if clock.remaining < threading.TIMEOUT_MAX / 2:
                 timer = threading.Timer(clock.remaining + 0.01, ring)
                 timer.start()
                 held.callback(timer.join)

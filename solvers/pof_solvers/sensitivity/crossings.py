@@ -10,7 +10,7 @@ import numpy as np
 from pof_solvers.core.arrays import excess
 from pof_solvers.core.evaluation import values_at
 from pof_solvers.core.graph import Node
-from pof_solvers.run.answer import FEASIBLE
+from pof_solvers.run.feasibility import FEASIBLE
 from pof_solvers.sensitivity.edges import JumpEdge
 from pof_solvers.sensitivity.operating_point import OperatingPoint
 

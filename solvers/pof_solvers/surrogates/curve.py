@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.clock import checkpoint
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import edge_size
 from pof_solvers.surrogates.bisection import ADJACENT
@@ -85,6 +86,7 @@ class Curve:
 
     @cached_property
     def _straight(self) -> list[Stretch]:
+        checkpoint()
         if self.stepped:
             return flats(self.points, self.y.tolist(), 0.0)
         return straight_stretches(self.points, self.y.tolist(), self.width, self.whole)

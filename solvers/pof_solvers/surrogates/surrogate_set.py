@@ -12,7 +12,7 @@ from pof_solvers.core.arrays import Vector, tidy
 from pof_solvers.core.blackbox import Site
 from pof_solvers.core.evaluation import values_at
 from pof_solvers.core.graph import Node
-from pof_solvers.core.intervals import Interval, intervals
+from pof_solvers.core.intervals import Interval, intervals, leaves_domain
 from pof_solvers.core.preference import BOTH, DOWN, UP, preferences
 from pof_solvers.core.propagation import implied_ranges
 from pof_solvers.reductions.partition import Call, Partition
@@ -299,11 +299,12 @@ class SurrogateSet:
     def preferences(self, ranges: dict[Node, Interval]) -> dict[Node, int]:
         """Which way the model wants each value, given that they lie in these ranges."""
         whole, symbols = self.partition.whole, self.partition.value_symbols
-        found = preferences(
-            whole, symbols, intervals(whole.graph, whole.order, whole.bounds | ranges)
-        )
+        known = intervals(whole.graph, whole.order, whole.bounds | ranges)
+        found = preferences(whole, symbols, known)
         inner = [a for call in self.partition.calls if call.wave for a in call.stated]
-        feeding = set(whole.graph.below(inner))
+        # Under a logarithm, say, the lowest value may have no value at all.
+        limited = (leaves_domain(whole.graph, node, known) for node in whole.nonlinear)
+        feeding = set(whole.graph.below([*inner, *(n for n in limited if n is not None)]))
         return {s: BOTH if s in feeding else found.get(s) or BOTH for s in symbols}
 
     def note_preferences(self) -> dict[Node, int]:

@@ -124,7 +124,7 @@ class Planner:
         algebra = (
             with_certainty(surrogates) if surrogates.complete and surrogates.has_values else None
         )
-        return None if algebra is None else self._solve(algebra, best, self._is_convex(Algebra()))
+        return algebra and self._solve(algebra, best, self._is_convex(Algebra()), proving=True)
 
     @property
     def _has_choices(self) -> bool:
@@ -136,7 +136,9 @@ class Planner:
         plain = not self._has_choices and not others.values
         return plain and self.master.is_convex(likeness(self._surrogates))
 
-    def _solve(self, algebra: Algebra, best: float, convex: bool) -> Plan | None:
+    def _solve(
+        self, algebra: Algebra, best: float, convex: bool, *, proving: bool = False
+    ) -> Plan | None:
         master, surrogates = self.master, self._surrogates
         # The best point so far is a solution too, unless a spline or a model stands for its values.
         known = math.inf if surrogates.has_splines or surrogates.grids else best
@@ -144,7 +146,12 @@ class Planner:
         affordable = master.is_small or not self._solved
         thorough = not convex and affordable and self.upset > _UPSETTING
         solution = master.solve(
-            algebra.values, algebra.rows, self._start, thorough=thorough, known=known
+            algebra.values,
+            algebra.rows,
+            self._start,
+            thorough=thorough,
+            known=known,
+            proving=proving,
         )
         self.upset = 0.0 if thorough else self.upset
         self._solved = solution.ending is Ending.SOLVED

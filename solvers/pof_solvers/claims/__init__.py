@@ -1,0 +1,1 @@
+"""What a bound, an infeasibility or an unboundedness rests on, and ways to refute one."""
