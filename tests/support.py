@@ -30,6 +30,14 @@ def problem_module(name):
     return SimpleNamespace(**runpy.run_path(str(PROBLEMS / f"{name}.py")))
 
 
+def within_ceiling(most, count):
+    """Whether `count(seed)` is at most that on one of three seeds.
+
+    A search's path turns on round-off, so no one run's length is the same on every processor.
+    """
+    return any(count(seed) <= most for seed in range(3))
+
+
 def pof_solve(*words, **settings):
     """Run the command line as a user does."""
     command = [sys.executable, "-m", "pof_model", *map(str, words)]

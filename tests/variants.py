@@ -37,21 +37,29 @@ def _pieces(x):
 
 
 def optimum(blackbox):
-    """By SLSQP on a smooth form: the best variable of each sum, and a bound on each kink."""
+    """By SLSQP on a smooth form: the best variable of each sum, and a bound on each kink.
+
+    SLSQP can stop short by 1e-5, where round-off has it, so it starts again until it gains nothing.
+    """
 
     def index(v):
         return growth(np.arange(1, 11), v[:10] - v[10:20])
 
     count = _pieces(CENTRE)[blackbox].shape[1]
-    found = minimize(
-        lambda v: v.sum(),
-        np.r_[np.zeros(20), np.full(count, 50.0)],
-        method="SLSQP",
-        bounds=[(0, None)] * 20 + [(None, None)] * count,
-        constraints={
-            "type": "ineq",
-            "fun": lambda v: (v[20:] - _pieces(index(v))[blackbox]).ravel(),
-        },
-        options={"ftol": 1e-14, "maxiter": 1000},
-    )
-    return least_one_norm(index(found.x)) + blackbox(index(found.x))
+    best, point = np.inf, np.r_[np.zeros(20), np.full(count, 50.0)]
+    while True:
+        point = minimize(
+            lambda v: v.sum(),
+            point,
+            method="SLSQP",
+            bounds=[(0, 10)] * 20 + [(None, None)] * count,
+            constraints={
+                "type": "ineq",
+                "fun": lambda v: (v[20:] - _pieces(index(v))[blackbox]).ravel(),
+            },
+            options={"ftol": 1e-14, "maxiter": 1000},
+        ).x
+        value = least_one_norm(index(point)) + blackbox(index(point))
+        if value > best - 1e-10:
+            return min(value, best)
+        best = value

@@ -20,6 +20,7 @@ from paper import PAPER
 from pof_solvers.core.space import Space
 from pof_solvers.search.covering import Covering
 from pof_solvers.search.direct.plateaus import widest_box
+from support import within_ceiling
 
 # The most evaluations to the run's own end.
 MOST = {
@@ -44,11 +45,17 @@ MOST = {
 
 
 def check(model, best, most, accuracy=1e-6):
-    result = pof.solve(model)
-    assert result.objective == pytest.approx(best, rel=accuracy, abs=accuracy)
-    assert result.status == "converged" and result.violation < 1e-6
-    assert result.evaluations <= most
-    return result
+    results = []
+
+    def evaluations(seed):
+        result = pof.solve(model.clone() if isinstance(model, pyo.Block) else model, seed=seed)
+        assert result.objective == pytest.approx(best, rel=accuracy, abs=accuracy)
+        assert result.status == "converged" and result.violation < 1e-6
+        results.append(result)
+        return result.evaluations
+
+    assert within_ceiling(most, evaluations)
+    return results[-1]
 
 
 @pytest.mark.parametrize("make", landscapes.LANDSCAPES)

@@ -1,6 +1,6 @@
 """The points that SCIP leaves out, and a bound on them by interval arithmetic.
 
-It keeps the argument of a logarithm or a negative power 1e-9 from zero, and takes 1e20 for infinite.
+It keeps the argument of a logarithm or a negative power 1e-9 from zero. Its infinity is 1e20.
 """
 
 import math
@@ -45,8 +45,8 @@ def blind_spots(program: Program, ranges: dict[Node, Interval]) -> list[BlindSpo
         exponential = name in _GROWING and (name != "pow" or graph.number(operands[1]) is None)
         for side in (1, -1) if exponential else ():
             if side * ranges[node][side > 0] > _VAST:
-                ends = sorted((side * _VAST, side * math.inf))
-                found.append(BlindSpot((node, *ends), f"{name} can pass SCIP's largest number"))
+                low, high = sorted((side * _VAST, side * math.inf))
+                found.append(BlindSpot((node, low, high), f"{name} can pass SCIP's largest number"))
         if name in ("sin", "cos", "tan") and program.integers.intersection(
             graph.linear_form(operands[0])[0]
         ):
@@ -102,7 +102,7 @@ def _is_harmless(
     wanted: dict[Node, int],
     ranges: dict[Node, Interval],
 ) -> bool:
-    """Whether the model only gains by leaving the pole, or multiplies it away as a × log(a) does."""
+    """Whether the model only gains by leaving the pole, or cancels it as a × log(a) does."""
     graph, (low, high) = program.graph, ranges[operand]
     if graph.operators[node] == "log":
         users = [user for user in program.order if node in graph.operands[user]]

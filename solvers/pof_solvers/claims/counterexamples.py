@@ -1,4 +1,4 @@
-"""Looks for feasible points that beat a bound, by sampling and then by mutating the best samples."""
+"""Looks for feasible points that beat a bound, by sampling and mutating the best samples."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,8 @@ def counterexamples(
 ) -> Matrix:
     """A few points whose objective is below that, best first. `known` points are tried too.
 
-    With `lucky`, the last few need the luck of round-off at an edge, which only the user's arithmetic can judge.
+    With `lucky`, the last few need round-off to cross an edge, which only the user's arithmetic
+    can judge.
     """
     count = min(_MOST, _WORK // len(program.order))
     if not is_worth_sampling(program) or not Sampled.suits(program):

@@ -26,7 +26,7 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "min": lambda *terms: reduce(np.minimum, terms),
     "select": lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)),
 }
-_ROUNDINGS = {"ceil": np.ceil, "floor": np.floor, "round": np.round}
+_ROUNDINGS: dict[str, Callable[..., Any]] = {"ceil": np.ceil, "floor": np.floor, "round": np.round}
 
 
 class Sampled:

@@ -1,4 +1,4 @@
-"""The one place that decides which of an engine's claims hold for the program before its rewrites."""
+"""The one place that decides which of an engine's claims hold before a program's rewrites."""
 
 import math
 from dataclasses import replace

@@ -111,7 +111,7 @@ def _configure(solver: Any, settings: Settings, limits: Limits) -> None:
     apply_options(solver, settings.highs_options)
     if settings.tee or settings.highs_options.get("output_flag"):
         # Through Python, so that a notebook shows it too.
-        solver.setOptionValue("log_to_console", True)
+        solver.setOptionValue("log_to_console", False)
         solver.cbLogging.subscribe(lambda event: print(event.message, end=""))
 
 

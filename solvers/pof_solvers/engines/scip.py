@@ -38,7 +38,7 @@ _PARAMETERS = {
 _LARGEST_NUMBER = 1e19
 _FINISHED = ("optimal", "gaplimit")
 # In units of its coefficients, how far an objective with no known bound may fall. A deep floor
-# drowns the objective in round-off, so it is tried only where the first is reached, and not for long.
+# drowns the objective in round-off, so it is tried briefly, and only if the first is reached.
 _DEPTHS, _DEEP_NODES = (1e8, 1e13), 200
 _SUNK = "the objective falls further than SCIP can follow"
 # A limit of nodes also limits the simplex iterations, since one node can take very many.

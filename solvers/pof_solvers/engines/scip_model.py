@@ -43,7 +43,7 @@ def _functions() -> dict[str, Callable[..., Any]]:
 
 class ScipModel:
     def __init__(self, program: Program, depth: float) -> None:
-        """Below `depth` times its coefficients, an objective with no known bound counts as level."""
+        """An objective with no known bound is cut off at `depth` times its coefficients."""
         import pyscipopt
 
         self._api, self._graph = pyscipopt, program.graph
@@ -99,8 +99,8 @@ class ScipModel:
             parts = [weight * built[term] for term, weight in terms.items() if term not in linear]
             model.addCons(self._sum(parts) - rest <= 0)
             cost += rest
-        # SCIP can loop for ever, deaf to interrupts, on a relaxation that is unbounded. A floor as a
-        # row would cut points off; the larger of it and the cost leaves them all in.
+        # SCIP can loop for ever, deaf to interrupts, on a relaxation that is unbounded. A floor
+        # as a row would cut points off; the larger of it and the cost leaves them all in.
         if self.ranges[program.objective][0] == -math.inf:
             deepest = -min(depth * max(sum(map(abs, terms.values())), 1.0), 1e18)
             level = model.addVar(lb=deepest - 4 * abs(offset))

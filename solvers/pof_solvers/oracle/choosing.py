@@ -11,7 +11,8 @@ from pof_solvers.engines.interface import Ending, Limits, Settings
 from pof_solvers.engines.selection import choose_engines, solve_with
 from pof_solvers.oracle.smooth import NO_PARAMETERS
 from pof_solvers.oracle.tasks import Solution
-from pof_solvers.reductions.chain import Chain
+from pof_solvers.reductions.big_m import switch_big_ms
+from pof_solvers.reductions.chain import Chain, Link
 from pof_solvers.reductions.disjunctions import Care
 from pof_solvers.reductions.enumeration import tabulate_integers
 from pof_solvers.reductions.epigraph import rewrite_kinks
@@ -31,7 +32,8 @@ def prepared(program: Program) -> Chain:
 def lifted(stated: Chain, care: Care) -> Chain:
     """From a prepared program to one for the engines."""
     kinks = partial(rewrite_kinks, parameter_bounds={}, boxed=True)
-    return stated.then([kinks, partial(Lifting, care=care)])
+    switches: list[Link] = [switch_big_ms] if care.switches else []
+    return stated.then([kinks, *switches, partial(Lifting, care=care)])
 
 
 def choose(
@@ -62,7 +64,7 @@ def choose(
     if attempt.ending is not Ending.SOLVED:
         return solution
     point, lifting = chain.restore(attempt.point), chain.first(Lifting)
-    point = np.clip(point, stated.lower, stated.upper)
+    point = np.clip(np.where(stated.whole, np.round(point), point), stated.lower, stated.upper)
     choices = Choices(stated, lifting.choices(attempt.point), point, lifting.ranges)
     (hope,) = chain.program.at([chain.program.objective], attempt.point)
     return replace(solution, point=point, choices=choices, hope=hope)

@@ -36,7 +36,7 @@ from pof_solvers.reductions.partition import has_choices
 
 # Each is tried where the last one's choices did not hold up, with the engine's tolerance.
 _CARES = (Care(), 1e-7), (Care(1e-6), 1e-8), (Care(1e-6, switches=True), 1e-9)
-# As shares of its edge, the most room that a strict inequality is asked for, and what counts as none.
+# As shares of its edge, the most room that is asked of a strict inequality, and what is none.
 _WIDEST_ROOM, _NO_ROOM = 1e-4, 1e-9
 _ROOM_TESTS = 3
 _MANY_STEPS = 20
@@ -109,8 +109,11 @@ class _Solve:
         first, chosen = self._choose_carefully()
         if chosen.ending is Ending.UNBOUNDED and self.best.ending is not Ending.UNBOUNDED:
             self._follow_descent(chosen)
-        if self._effort.proving and chosen.converged:
+        troubled = self._slips or self.result().doubt or self.best.ending is not Ending.SOLVED
+        if self._effort.proving and self._settings.globally and chosen.converged and troubled:
             self._try_as_written(first)
+            if self._is_open and (switched := self._lifted(Care(switches=True))).program.switches:
+                self._try(switched, self._checking(1e-8))
             for _ in range(_ROOM_TESTS if first.first(Lifting).is_strict else 0):
                 if not self._is_open or not self._test_room():
                     break
@@ -133,12 +136,16 @@ class _Solve:
                     return replace(best, bound=floor)
         return best
 
+    def _checking(self, accuracy: float) -> Limits:
+        nodes = min(self._limits.nodes, _CHECKING_NODES)
+        return Limits(accuracy, nodes, trusting=False, checking=True)
+
     def _lifted(self, care: Care) -> Chain:
         with self._settings.clock.timing("set-up"):
             return lifted(self._prepared, care)
 
     def _follow_pieces(self) -> bool:
-        """Where it is too nonlinear for SCIP, with too many steps for IPOPT. True if that is all."""
+        """If it is too nonlinear for SCIP, with too many steps for IPOPT. True if that is all."""
         stated, settings = self._stated, self._settings
         steps = [stated.graph.data[node] for node in stated.nodes("step")]
         curved = len(stated.nonlinear) - len(steps) - len(stated.nodes("select"))
@@ -213,7 +220,7 @@ class _Solve:
         self._bound, self._doubt = found.bound, found.doubt
 
     def _try_as_written(self, first: Chain) -> None:
-        """In the user's own units, and for an infeasibility without presolving, as a second route."""
+        """A second route: in the user's own units, and for an infeasibility without presolving."""
         infeasible = self._bound == math.inf
         if self._settings.clock.over or not (
             infeasible or (self._is_open and balance(first.program).summary)
@@ -236,9 +243,7 @@ class _Solve:
         wanted = self.best.objective - 0.9 * tolerance(self.best.objective, settings)
         asking = self._prepared.then([partial(_asking_for_room, room=room, wanted=wanted)])
         chain = lifted(asking, Care(_WIDEST_ROOM, room=room))
-        limits = Limits(
-            1e-9, min(self._limits.nodes, _CHECKING_NODES), trusting=False, checking=True
-        )
+        limits = self._checking(1e-9)
         chosen = choose(chain, self._stated, self._start, self._sizes, settings, limits)
         if chosen.choices is not None and self._keep(replace(chosen, bound=-math.inf)):
             self._hope = self.best.objective

@@ -152,7 +152,7 @@ class Oracle:
         if errors[:count].any() or not alike or not self._fits(solution, parameters):
             return None
         true, expected = (self._totals(solution.point, p)[0] for p in (parameters, predicted))
-        shift = float(true - expected)
+        shift = float(true) - float(expected)
         if math.isnan(shift):
             return None
         convex = not self.partition.discrete and (self.convex or self._convex_at(parameters))
@@ -186,7 +186,7 @@ class Oracle:
         return solution
 
     def _is_warm_start(self, parameters: Vector) -> bool:
-        """Whether the user's initial values are feasible, or are choices for an engine to complete."""
+        """Whether the initial values are feasible, or are choices for an engine to complete."""
         given = np.isfinite(self.partition.problem.initial[self.partition.substitution.kept])
         whole = self.program.whole
         if whole.any() and given[whole].all() and not given.all():

@@ -1,4 +1,4 @@
-"""Solves a program again with its choices fixed, for the digits and the proper side of each edge."""
+"""Solves a program again with its choices fixed, for its digits and each edge's proper side."""
 
 import math
 from dataclasses import replace

@@ -68,10 +68,10 @@ def solve_smooth(
     reduced, kept, point = _presolved(program, start)
     fixed = reduced.keeping_rows(~reduced.rows_among(reduced.varying))
     rows = np.array(fixed.at(fixed.rows, point[kept]))
-    if (excess(rows, fixed.row_lower, fixed.row_upper) > _TOLERANCE + 1e-13 * np.abs(rows)).any():
-        # What is left of a row has lost the sizes of its terms, and so of its round-off.
-        if _breaks_fixed_rows(program, point, kept):
-            return Solution(Ending.INFEASIBLE, point, bound=math.inf, engine="presolve")
+    missed = excess(rows, fixed.row_lower, fixed.row_upper) > _TOLERANCE + 1e-13 * np.abs(rows)
+    # What is left of a row has lost the sizes of its terms, and so of its round-off.
+    if missed.any() and _breaks_fixed_rows(program, point, kept):
+        return Solution(Ending.INFEASIBLE, point, bound=math.inf, engine="presolve")
     free = reduced.keeping_rows(reduced.rows_among(reduced.varying))
     solution = _solve_nonlinear(free, point[kept], sizes[kept], settings, effort)
     point[kept] = solution.point
@@ -195,7 +195,7 @@ def _explored(multistart: Multistart, task: Task, solution: Solution, effort: Ef
 
 
 def _with_bound(multistart: Multistart, task: Task, solution: Solution) -> Solution:
-    """From intervals or multipliers. While a gap remains, IPOPT goes on in the point's own units."""
+    """From intervals or multipliers. While a gap remains, IPOPT goes on in the point's units."""
     program, settings = multistart.program, multistart.local.settings
     bound, weight = floor_of(program) if not task.convex else -math.inf, 1.0
     solution = replace(solution, objective=objective_of(program, solution))

@@ -26,7 +26,8 @@ _BELOW, _ABOVE = 4, 30
 _ENDLESS = 49
 # A term that is so far below the largest of its row is round-off in the user's data.
 _NEGLIGIBLE = 34
-_MARGIN = -13
+# How far below its row's integers a limit is a margin, and below its bounds a range is a sliver.
+_MARGIN, _SLIVER = -13, 20
 _ROUNDS = 4
 # For these, the size of an operand becomes a factor or a term of the result.
 _HOMOGENEOUS = ("mul", "div", "pow", "sqrt", "abs", "log")
@@ -146,15 +147,16 @@ def _variable_sizes(program: Program, lower: Vector, upper: Vector) -> Vector:
     nearest = _logarithms(np.maximum(np.maximum(lower, -upper), 0.0))
     farthest = _logarithms(np.maximum(np.abs(lower), np.abs(upper)))
     stated = np.append(limits[rows] - weights, np.where(farthest < _ENDLESS, farthest, np.nan))
+    owners, degrees = _owners(program, terms)
     columns = np.concatenate([entries.col, entries.col, np.arange(count)])
     sizes = np.where(program.whole, 0.0, np.nan)
-    greatest = np.where(np.isin(program.variables, graph.below(program.nonlinear)), _CURVED, _MOST)
+    curved = np.isin(program.variables, graph.below(program.nonlinear))
+    greatest = np.where(curved, _CURVED, _MOST)
     for _ in range(_ROUNDS):
         known = np.append(sizes, _term_sizes(program, terms, sizes))
         others = _largest_other(rows, weights + known[entries.col], number) - weights
-        least, most = (
-            end[:count] for end in _extremes(columns, np.append(others, stated), len(known))
-        )
+        evidence = np.append(others, stated) / degrees[columns]
+        least, most = (end[:count] for end in _extremes(owners[columns], evidence, count + 1))
         least = np.maximum(least, most - _NEGLIGIBLE)
         # Beside an ordinary number, a vast one is likelier a big M than a sign of the units.
         ordinary = (least <= greatest) & (most >= 0)
@@ -163,8 +165,21 @@ def _variable_sizes(program: Program, lower: Vector, upper: Vector) -> Vector:
         sizes = np.where(program.whole, 0.0, found)
     # The rows may hold a variable at zero but for round-off, which says nothing of its size.
     allowed = _logarithms(np.maximum(np.abs(program.lower), np.abs(program.upper)))
-    unusual = ((sizes < 0) | (sizes > greatest)) & ~(sizes < np.minimum(allowed - _NEGLIGIBLE, 0))
-    return 2.0 ** np.round(np.where(unusual, sizes - _BELOW, 0.0))
+    unusual = ((sizes < 0) | (sizes > greatest)) & ~(sizes < np.minimum(allowed - _SLIVER, 0))
+    return 2.0 ** np.round(np.where(unusual, sizes - np.where(curved, 1, _BELOW), 0.0))
+
+
+def _owners(program: Program, terms: list[Node]) -> tuple[Vector, Vector]:
+    """For the variables and then the terms: the variable that each is a power of, and the power.
+
+    Other terms belong to one past the last variable.
+    """
+    graph, count = program.graph, len(program.variables)
+    place = dict(zip(program.variables, range(count), strict=True))
+    powers = [_degree(graph, term) for term in terms]
+    bases = (graph.operands[t][0] if p else t for t, p in zip(terms, powers, strict=True))
+    owners = np.array([*range(count), *(place.get(base, count) for base in bases)], dtype=int)
+    return owners, np.array([1.0] * count + [power or 1.0 for power in powers])
 
 
 def _term_sizes(program: Program, terms: list[Node], sizes: Vector) -> list[float]:
@@ -204,7 +219,8 @@ def _normalised(program: Program) -> Program:
         if graph.operators[operand] != "sum":
             return operand, 1.0
         weights = _logarithms(np.array([*graph.linear_form(operand, 4)[0].values(), 0.0]))
-        size = _unless_ordinary(_typical(np.fmin.reduce(weights), np.fmax.reduce(weights))).item()
+        typical = float(_typical(np.fmin.reduce(weights), np.fmax.reduce(weights)))
+        size = 2.0 ** round(typical) if abs(typical) > _BELOW else 1.0
         return (operand if size == 1 else graph.sum([(operand, 1 / size)])), size
 
     def rule(node: Node, rebuilt: Node) -> Node:

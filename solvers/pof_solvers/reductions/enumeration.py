@@ -71,7 +71,8 @@ def _values(program: Program, integer: Node) -> range:
 
 def _owners(program: Program, short: dict[Node, range]) -> dict[Node, Node]:
     """For each varying node, the one short integer that it depends on."""
-    graph, found = program.graph, {}
+    graph = program.graph
+    found: dict[Node, Node] = {}
     for node in program.order:
         owners = {found[inner] for inner in graph.operands[node] if inner in found}
         name = graph.operators[node]

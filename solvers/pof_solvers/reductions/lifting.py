@@ -62,7 +62,7 @@ class Lifting:
         self.program = replace(
             lifted.adding([(v, *ends) for v, ends in additions.bounds.items()], additions.rows),
             integers=original.integers | additions.integers,
-            switches=tuple(additions.switches),
+            switches=(*original.switches, *additions.switches),
         )
 
     @property

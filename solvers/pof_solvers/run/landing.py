@@ -53,6 +53,7 @@ class Lander:
         self._partition = partition = caller.partition
         index, self._values = np.split(response.parameters, [partition.dimension])
         self._point = partition.substitution.restore(response.solution.point, response.parameters)
+        self._point = np.where(partition.problem.integer, np.round(self._point), self._point)
         self._random = np.random.default_rng(0)
         graph = partition.graph
         edges = [e for e in response.solution.edges if not e[0].stepped.learned]

@@ -222,5 +222,7 @@ def bounding(curve: Curve, span: Interval, preference: int, direction: int) -> l
         pieces.append(Piece(low, high, run.first, run.last, run.offset))
         if not worse and after and not (curve.whole and after.first - run.last < 2):
             gap, values = Gap(run.last, after.first, run, after), (run.offset, after.offset)
-            pieces.append(_band(gap, [min(values)] * 2, [max(values)] * 2, values))
+            # Across a jump that is located, a chord would be too steep for any engine.
+            chord = (run.offset, run.offset) if curve.is_located(gap) else values
+            pieces.append(_band(gap, [min(values)] * 2, [max(values)] * 2, chord))
     return _within(pieces, span)

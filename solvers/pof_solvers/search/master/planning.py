@@ -124,7 +124,9 @@ class Planner:
         algebra = (
             with_certainty(surrogates) if surrogates.complete and surrogates.has_values else None
         )
-        return algebra and self._solve(algebra, best, self._is_convex(Algebra()), proving=True)
+        if algebra is None:
+            return None
+        return self._solve(algebra, best, self._is_convex(Algebra()), proving=True)
 
     @property
     def _has_choices(self) -> bool:
