@@ -238,6 +238,14 @@ def a_condition_on_a_monotone_blackbox(m):
     return -92
 
 
+def arguments_that_a_listed_value_ties_together(m):
+    m.x, m.y = pyo.Var(bounds=(0, 4)), pyo.Var(domain=pyo.Set(initialize=[-1.5, 0, 1]))
+    first = pof.blackbox(lambda t: 2 * t)
+    second = pof.blackbox(lambda a, b: (a - 2) ** 2 + (b - 2) ** 2)
+    _least(m, first(m.y) + second(m.x - m.y, m.x))
+    return -3 + 2 * 0.75**2
+
+
 def the_logarithm_of_a_monotone_blackbox(m):
     level = pof.blackbox(lambda t: 0 if t < 4 else 1 if t < 4.3 else 12, monotone="increasing")
     m.x = pyo.Var(bounds=(0, 10))
@@ -252,5 +260,6 @@ UNPROVED = (
     an_integer_just_past_an_edge,
     that_revenue_or_a_smaller_one,
     an_overflow_in_an_idle_disjunct,
+    arguments_that_a_listed_value_ties_together,
     the_logarithm_of_a_monotone_blackbox,
 )

@@ -64,6 +64,11 @@ def choose_index(
     independent = _without_functions_of_others(graph, index, varying)
     if len(independent) < len(index):
         span = span_of(graph, independent, varying)
+        # A dropped coordinate may have helped to fix another argument, and still does.
+        dropped = [entry.expression for entry in index if entry not in independent]
+        for expression, value in zip(dropped, span.express(dropped), strict=True):
+            if varying.isdisjoint(graph.below([value])):
+                span.add(expression, value)
     return independent, span
 
 

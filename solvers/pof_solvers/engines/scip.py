@@ -40,6 +40,8 @@ _FINISHED = ("optimal", "gaplimit")
 # In units of its coefficients, how far an objective with no known bound may fall. A deep floor
 # drowns the objective in round-off, so it is tried briefly, and only if the first is reached.
 _DEPTHS, _DEEP_NODES = (1e8, 1e13), 200
+# A relaxation that is still on the floor after so many nodes will not rise from it.
+_SUNK_NODES = 1000
 _SUNK = "the objective falls further than SCIP can follow"
 # A limit of nodes also limits the simplex iterations, since one node can take very many.
 _ITERATIONS_PER_NODE = 100
@@ -91,7 +93,7 @@ class Scip:
                 model.setSolVal(partial, stated.variables[i], start[i])
             model.addSol(partial)
         with settings.clock.timing(self.name):
-            fault = self._run(model, settings, _ITERATIONS_PER_NODE * limits.nodes)
+            fault = self._run(stated, settings, _ITERATIONS_PER_NODE * limits.nodes)
         status = fault or model.getStatus()
         if status == "infeasible":
             return Attempt(Ending.INFEASIBLE, start, None, status, math.inf)
@@ -108,16 +110,17 @@ class Scip:
         point = np.array([best[variable] for variable in stated.variables])
         return Attempt(Ending.SOLVED, point, None, status, bound, status in _FINISHED)
 
-    def _run(self, model: Any, settings: Settings, iterations: float) -> str | None:
+    def _run(self, stated: ScipModel, settings: Settings, iterations: float) -> str | None:
         """Returns any error."""
         from pyscipopt import SCIP_EVENTTYPE
 
-        gap = math.inf
+        model, gap = stated.model, math.inf
 
         def watch(model: Any, event: Any) -> None:
             nonlocal gap
             gap = model.getGap()
-            if model.getNLPIterations() > iterations:
+            sunk = model.getNTotalNodes() > _SUNK_NODES and model.getDualbound() <= stated.floor / 2
+            if sunk or model.getNLPIterations() > iterations:
                 model.interruptSolve()
 
         def go_on() -> bool:
@@ -129,7 +132,7 @@ class Scip:
 
         if "limits/totalnodes" in settings.scip_options:
             iterations = math.inf
-        if settings.progress or iterations < math.inf:
+        if settings.progress or iterations < math.inf or stated.floor > -math.inf:
             model.attachEventHandlerCallback(watch, [SCIP_EVENTTYPE.LPSOLVED])
         with _ONE_AT_A_TIME, _log(model, settings) as show_log, silence() as audible:
             # Its differentiation crashes once it has met 64 threads.
