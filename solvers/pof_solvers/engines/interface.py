@@ -10,6 +10,9 @@ from pof_solvers.core.arrays import Vector
 from pof_solvers.core.clock import Clock
 from pof_solvers.core.program import Program
 
+# The doubt of an engine that may be on a descent without end.
+SUNK = "the objective falls further than the engine can follow"
+
 
 class Ending(enum.Enum):
     """How a solve ended. From an engine this is only a claim, which the caller checks."""

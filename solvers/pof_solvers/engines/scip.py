@@ -17,7 +17,7 @@ from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
 from pof_solvers.core.text import describe
-from pof_solvers.engines.interface import Attempt, Ending, Limits, Settings
+from pof_solvers.engines.interface import SUNK, Attempt, Ending, Limits, Settings
 from pof_solvers.engines.scip_model import OPERATORS, ScipModel
 from pof_solvers.engines.threads import await_end, silence, start_in_turn
 
@@ -42,7 +42,6 @@ _FINISHED = ("optimal", "gaplimit")
 _DEPTHS, _DEEP_NODES = (1e8, 1e13), 200
 # A relaxation that is still on the floor after so many nodes will not rise from it.
 _SUNK_NODES = 1000
-_SUNK = "the objective falls further than SCIP can follow"
 # A limit of nodes also limits the simplex iterations, since one node can take very many.
 _ITERATIONS_PER_NODE = 100
 _ONE_AT_A_TIME = threading.Lock()
@@ -100,7 +99,7 @@ class Scip:
         best: Any = model.getBestSol() if model.getNSols() else None
         sunk = best is not None and model.getSolObjVal(best) <= stated.floor / 2
         if sunk or status in ("unbounded", "inforunbd"):
-            return Attempt(Ending.UNBOUNDED, start, None, "unbounded", doubt=_SUNK)
+            return Attempt(Ending.UNBOUNDED, start, None, "unbounded", doubt=SUNK)
         solving = not fault and model.getStageName() in ("SOLVING", "SOLVED")
         bound = model.getDualbound() if solving else -math.inf
         if not max(stated.floor / 2, -_LARGEST_NUMBER) < bound < _LARGEST_NUMBER:
@@ -108,7 +107,8 @@ class Scip:
         if best is None:
             return Attempt(Ending.FAILED, start, None, status, bound, bool(fault))
         point = np.array([best[variable] for variable in stated.variables])
-        return Attempt(Ending.SOLVED, point, None, status, bound, status in _FINISHED)
+        doubt = SUNK * (solving and model.getDualbound() <= stated.floor / 2)
+        return Attempt(Ending.SOLVED, point, None, status, bound, status in _FINISHED, doubt=doubt)
 
     def _run(self, stated: ScipModel, settings: Settings, iterations: float) -> str | None:
         """Returns any error."""
@@ -133,7 +133,9 @@ class Scip:
         if "limits/totalnodes" in settings.scip_options:
             iterations = math.inf
         if settings.progress or iterations < math.inf or stated.floor > -math.inf:
-            model.attachEventHandlerCallback(watch, [SCIP_EVENTTYPE.LPSOLVED])
+            # On the floor it may go from node to node without solving any relaxation.
+            nodes = [SCIP_EVENTTYPE.NODEFOCUSED] * (stated.floor > -math.inf)
+            model.attachEventHandlerCallback(watch, [SCIP_EVENTTYPE.LPSOLVED, *nodes])
         with _ONE_AT_A_TIME, _log(model, settings) as show_log, silence() as audible:
             # Its differentiation crashes once it has met 64 threads.
             running = start_in_turn(model.optimizeNogil)

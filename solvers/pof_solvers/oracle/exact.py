@@ -12,7 +12,7 @@ from pof_solvers.core.errors import Stopped
 from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Node
 from pof_solvers.core.program import Program
-from pof_solvers.engines.interface import Ending, Limits, Settings
+from pof_solvers.engines.interface import SUNK, Ending, Limits, Settings
 from pof_solvers.engines.selection import SMALL
 from pof_solvers.oracle.choosing import choose, lifted, prepared
 from pof_solvers.oracle.descent import follow_descent
@@ -107,7 +107,8 @@ class _Solve:
         if self._follow_pieces():
             return
         first, chosen = self._choose_carefully()
-        if chosen.ending is Ending.UNBOUNDED and self.best.ending is not Ending.UNBOUNDED:
+        sunk = chosen.doubt == SUNK and self._effort.proving and self._settings.globally
+        if (chosen.ending is Ending.UNBOUNDED or sunk) and self.best.ending is not Ending.UNBOUNDED:
             self._follow_descent(chosen)
         troubled = self._slips or self.result().doubt or self.best.ending is not Ending.SOLVED
         if self._effort.proving and self._settings.globally and chosen.converged and troubled:

@@ -45,6 +45,8 @@ class Lifting:
         self._disjunctions: dict[object, Disjunction] = {}
         # For each step: its disjunction with its own piece on each range, or its integer.
         self._pieces: dict[Node, tuple[Disjunction, Sequence[Piece]]] = {}
+        # The same for a step whose argument another disjunction decides.
+        self._folded: dict[Node, tuple[Disjunction, Sequence[Piece]]] = {}
         self._levels: dict[Node, Node] = {}
         self._sharing: dict[Node, list[Stepped]] = defaultdict(list)
         self.program = original
@@ -122,7 +124,7 @@ class Lifting:
         value = dict(zip(self.program.variables, point.tolist(), strict=True))
         data = self._graph.data
         found = {node: data[node].level(round(value[n])) for node, n in self._levels.items()}
-        for node, (disjunction, pieces) in self._pieces.items():
+        for node, (disjunction, pieces) in (self._pieces | self._folded).items():
             found[node] = pieces[int(np.argmax([value[on] for on in disjunction.binaries]))]
         return found
 
@@ -146,6 +148,7 @@ class Lifting:
         stepped, (stated,) = graph.data[node], graph.operands[node]
         span, table = self.ranges[stated], self._table(argument)
         if table and not stepped.learned:
+            self._folded[node] = table[0], list(map(stepped.piece_at, table[1]))
             return table[0].of([stepped(value) for value in table[1]])
         if stepped.rounding:
             return self._rounded(node, argument)

@@ -34,7 +34,7 @@ def wells(view: View, variables: Vector, grid: Matrix, count: int) -> tuple[Matr
     merits, columns = profile(view, variables, grid), np.arange(len(variables))
     padded = np.pad(merits, ((1, 1), (0, 0)), constant_values=np.inf)
     depths = np.where((merits < padded[:-2]) & (merits <= padded[2:]), merits, np.inf)
-    count = min(count, int(np.isfinite(depths).sum(axis=0).max()))
+    count = min(count, int(np.isfinite(depths).sum(axis=0).max(initial=1)))
     chosen = np.argsort(depths, axis=0)[:count]
     chosen = np.where(np.isfinite(depths[chosen, columns]), chosen, chosen[0])
     centres = grid[chosen, columns]
