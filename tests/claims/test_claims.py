@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyomo.gdp import Disjunction
 from treacherous import MODELS, UNPROVED
 
 import pof_model as pof
@@ -108,3 +109,18 @@ def test_a_strict_inequality_that_cannot_hold_is_proved_infeasible():
     m.loads = pyo.Constraint(expr=pyo.ceil(m.x) >= 4)
     m.cost = pyo.Objective(expr=m.x)
     assert "proved infeasible" in pof.solve(m).message
+
+
+def test_a_second_look_without_presolving_does_not_crash_scip():
+    """The root is undefined throughout, so no point is feasible."""
+    m = pyo.ConcreteModel()
+    x, y = m.x, m.y = pyo.Var(bounds=(-5000, 1000)), pyo.Var(bounds=(0, 1))
+    share = x / 1000
+    either = pyo.Expr_if(-2 * y * (2 * y + 2) > 2, pyo.Expr_if(y <= 0.5, share, 3 * y), 1)
+    gain = (
+        1.5 * (y - 1.3) ** 0.5 - 1e8 * (y - share) + 3 * pof.maximum(either, pyo.floor(share - 1.3))
+    )
+    m.gain = pyo.Objective(expr=gain - 1e6, sense=pyo.maximize)
+    first = 1.3e4 * share * share - 1e5 * pyo.ceil((y + 0.5) * (y + share)) >= -2e5
+    m.choice = Disjunction(expr=[[first], [-1.3e-5 * y * (y - 1) <= 0]])
+    assert pof.solve(m).status == "infeasible"

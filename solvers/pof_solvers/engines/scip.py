@@ -134,7 +134,7 @@ class Scip:
             iterations = math.inf
         if settings.progress or iterations < math.inf or stated.floor > -math.inf:
             # On the floor it may go from node to node without solving any relaxation.
-            nodes = [SCIP_EVENTTYPE.NODEFOCUSED] * (stated.floor > -math.inf)
+            nodes = [SCIP_EVENTTYPE.NODEFOCUSED] if stated.floor > -math.inf else []
             model.attachEventHandlerCallback(watch, [SCIP_EVENTTYPE.LPSOLVED, *nodes])
         with _ONE_AT_A_TIME, _log(model, settings) as show_log, silence() as audible:
             # Its differentiation crashes once it has met 64 threads.
@@ -148,6 +148,8 @@ def _configure(model: Any, settings: Settings, limits: Limits, *, poles: bool) -
 
     if not limits.presolve:
         model.setPresolve(SCIP_PARAMSETTING.OFF)
+        # Its search for symmetries can crash on what presolving would have removed.
+        model.setParam("misc/usesymmetry", 0)
     model.setParams(
         {
             **_PARAMETERS,

@@ -13,7 +13,7 @@ from pof_solvers.core.program import Program
 from pof_solvers.engines.branching import Branching
 from pof_solvers.engines.claims import RESTRICTED, surviving
 from pof_solvers.engines.highs import Highs
-from pof_solvers.engines.interface import Attempt, Ending, Engine, Limits, Settings
+from pof_solvers.engines.interface import SUNK, Attempt, Ending, Engine, Limits, Settings
 from pof_solvers.engines.scip import Scip
 from pof_solvers.reductions.balancing import balance
 from pof_solvers.reductions.chain import Chain, Link
@@ -99,6 +99,9 @@ def solve_with(
         sure = attempt.doubt == RESTRICTED or (attempt.bound > -math.inf and not attempt.doubt)
         if attempt.finished and sure and best.ending is not Ending.FAILED:
             break
+        if best.ending is Ending.SOLVED and attempt.doubt == SUNK:
+            # A relaxation that gave one engine no bound will not close for the next.
+            limits = replace(limits, nodes=min(limits.nodes, _NODES // 10))
         found = best.ending is Ending.SOLVED and not engines.insists
         if found or best.ending is Ending.UNBOUNDED or settings.clock.over:
             break
