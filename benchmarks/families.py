@@ -15,11 +15,21 @@ from dataclasses import dataclass
 import pyomo.environ as pyo
 
 import pof_model as pof
-from models import landscapes, noisy, real, reported, shapes, smooth, stepped, traps, unseen
+from models import (
+    landscapes,
+    noisy,
+    real,
+    reported,
+    shapes,
+    simulators,
+    smooth,
+    stepped,
+    traps,
+    unseen,
+)
 from models.published import continuous, mixed
 from models.published import smooth as collection
 
-ACCURACY = 1e-5
 GROUPS = {
     "written": lambda seeds: stepped.cases("written", seeds),
     "opaque": lambda seeds: stepped.cases("opaque", seeds),
@@ -40,6 +50,10 @@ GROUPS = {
     "noisy": lambda seeds: noisy.cases(seeds[:3]),
     "reported": lambda seeds: reported.cases(),
     "real": lambda seeds: real.cases(),
+    **{
+        f"simulators-{form}": lambda seeds, form=form: simulators.cases(form, seeds[:3])
+        for form in simulators.FORMS
+    },
 }
 
 
@@ -61,10 +75,12 @@ def attempt(case, each, **options):
     values = [result.objective]
     if result.feasible and isinstance(model, pyo.Block):
         values.append(pyo.value(next(model.component_data_objects(pyo.Objective, active=True))))
-    right = result.feasible and all(abs(v - best) <= ACCURACY * max(1, abs(best)) for v in values)
+    right = result.feasible and all(
+        abs(v - best) <= case.accuracy * max(1, abs(best)) for v in values
+    )
     if case.truth:
         # Through noise, the point must be good, and the stated error must cover the estimate's.
-        truth, allowed = case.truth(model), max(ACCURACY * abs(best), case.allowed)
+        truth, allowed = case.truth(model), max(case.accuracy * abs(best), case.allowed)
         covered = abs(result.objective - truth) <= 3 * result.standard_error
         values, right = [truth], covered and abs(truth - best) <= allowed
     if each or not right:

@@ -18,3 +18,5 @@ class Case:
     # With noise: the true objective of a solved model, and how far from the optimum it may be.
     truth: Callable | None = None
     allowed: float = 0.0
+    # As a share of the optimum, how near a right answer is.
+    accuracy: float = 1e-5

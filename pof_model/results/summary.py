@@ -78,6 +78,7 @@ def _trust(answer: Answer) -> list[str]:
 
 def _learned(answer: Answer) -> list[str]:
     shapes = {} if answer.surrogates is None else described(answer.surrogates)
+    shapes.update(answer.shapes)
     if not shapes or answer.caller.noise:
         return []
     calls = Counter(request.site.blackbox for request, _ in answer.session.gateway.log)

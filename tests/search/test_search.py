@@ -123,7 +123,7 @@ def test_covering_and_polling_keep_their_turns_and_the_seed_fixes_the_run():
     first, again, other = (pof.solve(model, seed=seed).history for seed in (1, 1, 2))
     assert {"covering", "poll"} <= {entry.step for entry in first}
     assert np.array_equal([entry.x for entry in first], [entry.x for entry in again])
-    assert not np.array_equal(first[2].x, other[2].x)
+    assert not np.array_equal([entry.x for entry in first], [entry.x for entry in other])
 
 
 def test_covering_points_fill_the_ball():

@@ -1,13 +1,14 @@
 """The checked outcome of a run."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector, excess
+from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.pieces import above, below
 from pof_solvers.oracle.oracle import Response
 from pof_solvers.oracle.smooth import REFUTED, is_false
@@ -49,6 +50,8 @@ class Answer:
     conflict: Sequence[int] = ()
     # What was learned of the blackboxes of one argument.
     surrogates: SurrogateSet | None = None
+    # In a few words, what was learned of the others.
+    shapes: Mapping[Blackbox, str] = field(default_factory=dict)
 
     @property
     def x(self) -> Vector:
@@ -119,7 +122,10 @@ def conclude(
     session: Session,
     start: Vector,
 ) -> Answer:
-    """The best point that the user's own model confirms."""
+    """The best point that the user's own model confirms.
+
+    The `surrogates` are given if they know all the jumps.
+    """
     partition, trials = caller.partition, list(evaluator.trials.values())
     sense = partition.problem.sense
     found: list[tuple[Landing, Response, bool]] = []
@@ -133,7 +139,7 @@ def conclude(
             break
         if caller.noise:
             jumps = None
-        elif surrogates is not None and surrogates.complete:
+        elif surrogates is not None:
             jumps = surrogates.jump_sides(caller.arguments(response.parameters), trial.index)
         else:
             jumps = jump_sides(trial, trials, evaluator.space)

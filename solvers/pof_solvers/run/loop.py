@@ -9,6 +9,7 @@ import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.conflict import conflict
@@ -24,10 +25,13 @@ from pof_solvers.run.refutation import as_stated, better_points
 from pof_solvers.run.session import Session
 from pof_solvers.search.direct.loop import DirectSearch
 from pof_solvers.search.direct.structure import Structure
+from pof_solvers.search.loop import Loop
 from pof_solvers.search.master.loop import MasterSearch
 from pof_solvers.search.methods import named_search
+from pof_solvers.search.stepping import Stepper
 from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.trials import Probe, Search
+from pof_solvers.surrogates.selection import surrogates_for
 from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
 _RESUMPTIONS = 3
@@ -89,6 +93,8 @@ class Run:
         self.oracle.dispatch = session.dispatcher(self.oracle)
         self.caller = Caller(partition, session.gateway)
         self._learner: MasterSearch | None = None
+        self._shapes: dict[Blackbox, str] = {}
+        self._on_step = False
 
     def execute(self, index: Vector | None = None, *, search: bool = True) -> Answer:
         """Search from `index`, or else the option `x0`; without `search`, only evaluate there."""
@@ -100,7 +106,7 @@ class Run:
             Projection(self.oracle) if session.options.method != "cdsm" or not len(start) else None
         )
         evaluator = Evaluator(self.caller, self.oracle, space, session, projection)
-        self._learner = None
+        self._learner, self._shapes, self._on_step = None, {}, False
         try:
             start = starting_index(self.caller, session.options.x0) if index is None else index
             start = np.clip(start, *partition.bounds)
@@ -121,8 +127,10 @@ class Run:
         surrogates = self._learner and self._learner.surrogates
 
         def concluded() -> Answer:
-            answer = conclude(status, reason, self.caller, evaluator, surrogates, session, start)
-            return replace(answer, surrogates=surrogates)
+            jumps = surrogates if surrogates and (surrogates.complete or self._shapes) else None
+            answer = conclude(status, reason, self.caller, evaluator, jumps, session, start)
+            on_edge = answer.against_jump or (self._on_step and answer.feasible)
+            return replace(answer, surrogates=surrogates, shapes=self._shapes, against_jump=on_edge)
 
         with session.clock.timing("checking"):
             return self._with_proof(self._challenged(concluded, evaluator))
@@ -194,6 +202,8 @@ class Run:
                 return verdict
         if projection is not None:
             evaluator.space = _scaled_space(projection, start, partition.integer)
+        if verdict := self._on_surrogates(evaluator, start):
+            return verdict
         for _ in range(_RESUMPTIONS):
             verdict = self._drive(self._direct_search(evaluator, start), evaluator)
             if not self._attack(evaluator) or self.caller.noise:
@@ -202,6 +212,22 @@ class Run:
             start = evaluator.leaders[0][0].index
             evaluator.trials.clear()
         return verdict or Verdict.STEP
+
+    def _on_surrogates(self, evaluator: Evaluator, start: Vector) -> Verdict | None:
+        """None if some blackbox has no kind of surrogate, or turns out not to be of its kind."""
+        session, options, space = self.session, self.session.options, evaluator.space
+        if self._learner is None or options.tolerance:
+            return None
+        surrogates = surrogates_for(self._learner.surrogates, session.gateway, space, options.seed)
+        if not surrogates:
+            return None
+        loop = Loop(Stepper(surrogates, self.oracle, space, options))
+        verdict = self._drive(Search(loop.steps(space.clip(start))), evaluator)
+        if verdict is None or (loop.noise is None and self._attack(evaluator)):
+            return None
+        self.caller.noise, self._on_step = loop.noise, loop.against_jump
+        self._shapes = {key: shape for one in surrogates for key, shape in one.describe().items()}
+        return verdict
 
     def _direct_search(self, evaluator: Evaluator, start: Vector) -> Search:
         session, space, learner = self.session, evaluator.space, self._learner

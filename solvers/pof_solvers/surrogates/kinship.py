@@ -4,7 +4,6 @@ A constant may be a quantity, such as an hour's temperature, or a mere label. So
 learned in full, and each other use borrows from them only while its own calls agree.
 """
 
-import numbers
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
@@ -13,7 +12,7 @@ import numpy as np
 from scipy.interpolate import BarycentricInterpolator, RBFInterpolator
 
 from pof_solvers.core.arrays import Matrix
-from pof_solvers.core.blackbox import Constant, Varying
+from pof_solvers.surrogates.archive import is_number
 from pof_solvers.surrogates.curve import Borrowed, Curve, is_smooth
 from pof_solvers.surrogates.section import Section
 from pof_solvers.surrogates.spline import Spline
@@ -95,8 +94,8 @@ def kin_among(sections: Sequence[Section]) -> list[Kin]:
         site, (low, high) = section.site, section.span
         if not section.whole and 0 < high - low < np.inf:
             slots = site.slots
-            others = tuple(None if _is_number(slot) else slot for slot in slots)
-            constants = [slot.value for slot in slots if _is_number(slot)]  # type: ignore[union-attr]
+            others = tuple(None if is_number(slot) else slot for slot in slots)
+            constants = [slot.value for slot in slots if is_number(slot)]  # type: ignore[union-attr]
             key = id(site.blackbox.function), others, section.span
             groups[key][section] = [*constants, *section.arguments(low)]
     found = []
@@ -106,10 +105,6 @@ def kin_among(sections: Sequence[Section]) -> list[Kin]:
         if varied and len(members) > _leaders(varied) + 1:
             found.append(Kin(list(members), table))
     return found
-
-
-def _is_number(slot: Varying | Constant) -> bool:
-    return isinstance(slot, Constant) and isinstance(slot.value, numbers.Real)
 
 
 def _leaders(constants: int) -> int:

@@ -100,7 +100,7 @@ class Section:
         self._kept: dict[float, tuple[float, ...]] = {}
         self._curves: list[Curve] | None = None
         self._spans: list[Interval] = []
-        self._polls, self._visited = 0, (math.inf, -math.inf)
+        self.polls, self._visited = 0, (math.inf, -math.inf)
 
     def moves(self, use: Use, x: float) -> dict[int, float]:
         """The coordinates of the index at which that use makes the call at a position."""
@@ -302,14 +302,14 @@ class Section:
                 step = max(
                     _POLL
                     * min(curve.width, abs(x) / _NEAR_ZERO + _NEAR_ZERO * curve.width)
-                    * _SHRINK**self._polls,
+                    * _SHRINK**self.polls,
                     PAIR * curve.width,
                 )
                 found += [
                     x + s for s in (-step, step) if abs(curve.nearest(x + s) - x - s) > step / 2
                 ]
         found = self.fresh(found)
-        self._polls += bool(found)
+        self.polls += bool(found)
         return found
 
     def _filling(

@@ -12,12 +12,13 @@ from pof_solvers.core.arrays import Vector
 from pof_solvers.core.index import COMFORTABLE_DIMENSION
 from pof_solvers.core.options import Options
 from pof_solvers.oracle.master import Master
-from pof_solvers.search.master.doubts import Bisections
-from pof_solvers.search.master.learning import learning_probes
+from pof_solvers.search.learning import learning_probes
 from pof_solvers.search.master.planning import Plan, Planner
 from pof_solvers.search.stopping import Verdict, negligible_gain
 from pof_solvers.search.trials import Probe, Steps, Trial, better
 from pof_solvers.surrogates.algebra import Algebra
+from pof_solvers.surrogates.doubts import Bisections
+from pof_solvers.surrogates.lessons import lessons_for
 from pof_solvers.surrogates.section import COVERING_PARTS, Section, Wishes
 from pof_solvers.surrogates.statement import is_unresolved
 from pof_solvers.surrogates.surrogate_set import SurrogateSet
@@ -244,7 +245,7 @@ class MasterSearch:
 
     def _learn(self, wishes: Wishes, step: str = "learn") -> Steps[bool]:
         """True if there was anything to call."""
-        probes, known = learning_probes(wishes, self.best.index, step), self._calls
+        probes, known = learning_probes(lessons_for(wishes), self.best.index, step), self._calls
         while probes:
             if self._spare() == 1 and not self._saved:
                 yield from self._save()

@@ -11,8 +11,8 @@ from pof_solvers.core.pieces import Piece, edge_size
 from pof_solvers.engines.interface import Ending
 from pof_solvers.oracle.master import Master
 from pof_solvers.oracle.tasks import Solution
-from pof_solvers.search.master.doubts import Doubt, chosen_pieces, doubts_in
 from pof_solvers.surrogates.algebra import Algebra, Term, likeness, with_certainty, with_hope
+from pof_solvers.surrogates.doubts import Doubt, chosen_pieces, doubts_in
 from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
 # As a share of a curve's variation, a miss that may move the optimum far.

@@ -1,0 +1,63 @@
+"""The calls of each function, from all its uses."""
+
+import numbers
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pof_solvers.blackboxes.gateway import Failure, Gateway
+from pof_solvers.core.arrays import Matrix
+from pof_solvers.core.blackbox import Constant, Site, Varying
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A row for each call. Its inputs are the varying arguments, then the numeric constants."""
+
+    inputs: Matrix
+    # NaN where the call failed.
+    values: Matrix
+
+
+class Archive:
+    """Reads the gateway's log, which outlives a run on one mesh."""
+
+    def __init__(self, gateway: Gateway) -> None:
+        self._log, self._read = gateway.log, 0
+        self._calls: dict[Hashable, list[tuple[Sequence[float], Sequence[float]]]] = defaultdict(
+            list
+        )
+        self._sites: dict[Site, tuple[Hashable, list[float]]] = {}
+
+    def samples(self, site: Site) -> Samples:
+        """Of the function that this site calls, whatever its numeric constants."""
+        for request, outcome in self._log[self._read :]:
+            if request.site not in self._sites:
+                self._sites[request.site] = function_of(request.site), constants_of(request.site)
+            function, constants = self._sites[request.site]
+            failed = (np.nan,) * request.site.blackbox.outputs
+            values = failed if isinstance(outcome, Failure) else outcome
+            self._calls[function].append(((*request.arguments, *constants), values))
+        self._read = len(self._log)
+        calls = self._calls[function_of(site)]
+        return Samples(*(np.array([call[part] for call in calls], dtype=float) for part in (0, 1)))
+
+
+def function_of(site: Site) -> Hashable:
+    """The same for all sites that differ only in numeric constants."""
+    function = site.blackbox.function
+    # A bound method is a new object each time it is looked up.
+    parts = getattr(function, "__func__", function), getattr(function, "__self__", None)
+    slots = tuple(None if is_number(slot) else slot for slot in site.slots)
+    return *map(id, parts), site.blackbox.outputs, slots, tuple(name for name, _ in site.keywords)
+
+
+def constants_of(site: Site) -> list[float]:
+    return [float(slot.value) for slot in site.slots if is_number(slot)]  # type: ignore[union-attr]
+
+
+def is_number(slot: Varying | Constant) -> bool:
+    real = isinstance(slot, Constant) and isinstance(slot.value, numbers.Real)
+    return real and bool(np.isfinite(float(slot.value)))  # type: ignore[union-attr]

@@ -1,0 +1,113 @@
+"""Gaussian process regression with a squared-exponential kernel that all outputs share.
+
+The formulas are those of Rasmussen and Williams, chapters 2 and 5. Sharing the kernel makes a
+thousand outputs cost one factorisation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+from pof_solvers.core.arrays import Matrix, Vector
+
+# The least variance of the noise, as a share of the signal's: when predicting, and when tuning.
+NUGGET, _TUNING_NUGGET = 1e-12, 1e-10
+# The limits on the logarithm of a length, in units of the range.
+_LENGTHS = (-4.5, 3.5)
+# So many random mixtures of the outputs stand for them all in tuning.
+_MIXTURES = 12
+_TUNING_STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """For each output, its slope in each input and its curvature in each pair."""
+
+    slopes: Matrix
+    curvatures: Matrix
+
+
+class Process:
+    """Conditioned on some samples. The first is the nearest to where it will be asked."""
+
+    def __init__(self, inputs: Matrix, values: Matrix, lengths: Vector, nugget: float) -> None:
+        self._inputs, self._lengths, self._level = inputs, lengths, values[0]
+        self._changes, covariance = values - values[0], self._covariance(inputs)
+        while True:
+            try:
+                self._factor = cho_factor(covariance + nugget * np.eye(len(inputs)))
+                break
+            except LinAlgError:
+                nugget *= 10
+        self._weights = cho_solve(self._factor, self._changes)
+
+    def _covariance(self, points: Matrix) -> Matrix:
+        """With the samples. The added 1 is that of an unknown constant."""
+        apart = cdist(self._inputs / self._lengths, points / self._lengths, "sqeuclidean")
+        return np.exp(-apart / 2) + 1
+
+    def mean(self, points: Matrix) -> Matrix:
+        return self._level + self._covariance(points).T @ self._weights
+
+    def changes(self, origin: Vector, points: Matrix) -> Matrix:
+        """Of the mean. The weights are vast, so a difference of two means would be round-off."""
+        steps, offsets = (points - origin) / self._lengths, (self._inputs - origin) / self._lengths
+        growth = np.expm1(steps @ offsets.T - (steps**2).sum(axis=1, keepdims=True) / 2)
+        return (growth * np.exp(-(offsets**2).sum(axis=1) / 2)) @ self._weights
+
+    def deviation(self, points: Matrix) -> Vector:
+        """In units of each output's `amplitude`."""
+        across = self._covariance(points)
+        return np.sqrt(np.abs(2 - (across * cho_solve(self._factor, across)).sum(axis=0)))
+
+    @property
+    def amplitudes(self) -> Vector:
+        return np.sqrt(np.abs((self._weights * self._changes).mean(axis=0)))
+
+    def expansion(self, point: Vector) -> Expansion:
+        weights = self._weights * (self._covariance(point[None]) - 1)
+        offsets = (self._inputs - point) / self._lengths**2
+        outer = (offsets[:, :, None] * offsets[:, None, :] - np.diag(self._lengths**-2.0)).reshape(
+            len(offsets), -1
+        )
+        return Expansion(
+            weights.T @ offsets, (weights.T @ outer).reshape(-1, len(point), len(point))
+        )
+
+
+def likeliest_lengths(
+    inputs: Matrix, values: Matrix, lengths: Vector, nugget: float
+) -> tuple[Vector, float]:
+    """From a few steps beyond `lengths`. Also their misfit, to compare with that on others."""
+    changes = values - values[0]
+    changes = changes[:, changes.std(axis=0) > 0]
+    changes = changes / changes.std(axis=0)
+    count, outputs = changes.shape
+    if not outputs or count <= inputs.shape[1] + 1:
+        return lengths, 0.0
+    if outputs > _MIXTURES:
+        changes = changes @ np.random.default_rng(0).normal(size=(outputs, _MIXTURES))
+    squares = (inputs[:, None] - inputs[None]) ** 2
+    floor = 1 + max(nugget, _TUNING_NUGGET) * np.eye(count)
+
+    def misfit(logarithms: Vector) -> tuple[float, Vector]:
+        """Twice the negative log posterior, with each output's amplitude at its best."""
+        inverse_squares = np.exp(-2 * logarithms)
+        kernel = np.exp(-squares @ inverse_squares / 2)
+        factor = cho_factor(kernel + floor, check_finite=False)
+        inverse = cho_solve(factor, np.eye(count), check_finite=False)
+        weights = inverse @ changes
+        energies = np.abs((weights * changes).sum(axis=0))
+        value = 2 * np.log(factor[0].diagonal()).sum() + count * np.log(energies).mean()
+        pull = inverse - count * (weights / energies) @ weights.T / changes.shape[1]
+        slopes = np.tensordot(pull * kernel, squares) * inverse_squares
+        return value + logarithms @ logarithms / 2, slopes + logarithms
+
+    limits, options = [_LENGTHS] * len(lengths), {"maxiter": _TUNING_STEPS, "ftol": 1e-4}
+    # Short lengths fit anything a little, so a search that has strayed there would never leave.
+    start = min((np.log(lengths), np.zeros(len(lengths))), key=lambda tried: misfit(tried)[0])
+    found = minimize(misfit, start, jac=True, bounds=limits, options=options)
+    return np.exp(found.x), float(found.fun)
