@@ -62,7 +62,8 @@ def solve_exactly(
     """
     if not has_choices(program, {}):
         return solve_smooth(program, start, sizes, settings, effort)
-    solve = _Solve(program, start, sizes, settings, effort, Limits(nodes=nodes, trusting=incumbent))
+    limits = Limits(nodes=nodes, trusting=incumbent, proving=effort.proving)
+    solve = _Solve(program, start, sizes, settings, effort, limits)
     try:
         solve.run()
     except Stopped:
