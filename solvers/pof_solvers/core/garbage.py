@@ -1,6 +1,7 @@
 """Keeps Python's garbage collector from walking the user's model again and again."""
 
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -17,15 +18,13 @@ def collecting_only_new_objects() -> Iterator[None]:
         yield
         return
     global _after_collection
-    gc.freeze()
-    if (frozen := gc.get_freeze_count()) > _GROWTH * _after_collection:
+    # Counting the objects themselves would walk them all.
+    if sys.getallocatedblocks() > _GROWTH * _after_collection:
         # Freezing resets the counts that start a full collection, so earlier solves would pile up.
         if _after_collection and gc.isenabled():
-            gc.unfreeze()
             gc.collect()
-            gc.freeze()
-            frozen = gc.get_freeze_count()
-        _after_collection = frozen
+        _after_collection = sys.getallocatedblocks()
+    gc.freeze()
     try:
         yield
     finally:

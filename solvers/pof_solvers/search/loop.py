@@ -119,7 +119,7 @@ class Loop:
             mended = yield from stepper.make_sure(descent.centre.region(step))
             kept = max(step * (1 if ratio > -1 else 0.7), descent.radius / 4)
             descent.radius = kept if mended else step / 2
-            if promise > 10 * negligible or promise < 0:
+            if promise > 50 * negligible or promise < 0:
                 descent.misfits += not mended
                 if descent.misfits > _MOST_MISFITS or descent.radius < _SMALLEST_RADIUS:
                     raise Misfit("steps do not gain what they promise")

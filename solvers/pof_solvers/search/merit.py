@@ -76,4 +76,5 @@ class Merit:
 
     def negligible(self, centre: Iterate, candidate: Candidate | None = None) -> float:
         least = negligible_gain(centre.objective, self.spread, self._smallest_gain)
-        return least / 2 + (0.0 if candidate is None else candidate.noise)
+        # A model that overstates the curvature promises less than there is to gain.
+        return least / 10 + (0.0 if candidate is None else candidate.noise)

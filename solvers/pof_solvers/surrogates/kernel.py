@@ -28,6 +28,8 @@ _ECHO = 1e-11
 _FEW, _BESIDE = 3, 0.01
 # The covering ends once so many calls in a row are predicted to this share of the values' spread.
 _IN_A_ROW, _PREDICTED = 2, 0.01
+# A miss of this share at the end of a full covering speaks for a jump.
+_MISSED = 0.045
 _CANDIDATES, _HALVINGS = 32, 4
 
 
@@ -288,8 +290,9 @@ class KernelSurrogate:
     def _is_rough(self) -> bool:
         if not self._is_small or not self._misses:
             return False
-        spent = len(self._misses) >= self._most_covering and not self._is_covered
-        return spent or not self._fitted.is_smooth
+        spent = len(self._misses) >= self._most_covering
+        missing = spent and max(self._misses[-2 * _IN_A_ROW :]) > _MISSED
+        return missing or not self._fitted.is_smooth
 
     def describe(self) -> Mapping[Blackbox, str]:
         arguments = counted(len(next(iter(self._calls.values())).arguments), "argument")
