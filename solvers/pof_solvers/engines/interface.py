@@ -72,8 +72,6 @@ class Limits:
     presolve: bool = True
     # Whether it only checks another solve, which is not worth IPOPT's slow branching.
     checking: bool = False
-    # Whether a bound is wanted, and so worth a second engine if the first one's is in doubt.
-    proving: bool = True
 
 
 class Engine(Protocol):

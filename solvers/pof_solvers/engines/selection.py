@@ -97,7 +97,6 @@ def solve_with(
             best = attempt
         # What a margin leaves out, it leaves out for every engine.
         sure = attempt.doubt == RESTRICTED or (attempt.bound > -math.inf and not attempt.doubt)
-        sure = sure or (not limits.proving and attempt.ending is Ending.SOLVED)
         if attempt.finished and sure and best.ending is not Ending.FAILED:
             break
         if best.ending is Ending.SOLVED and attempt.doubt == SUNK:

@@ -62,8 +62,7 @@ def solve_exactly(
     """
     if not has_choices(program, {}):
         return solve_smooth(program, start, sizes, settings, effort)
-    limits = Limits(nodes=nodes, trusting=incumbent, proving=effort.proving)
-    solve = _Solve(program, start, sizes, settings, effort, limits)
+    solve = _Solve(program, start, sizes, settings, effort, Limits(nodes=nodes, trusting=incumbent))
     try:
         solve.run()
     except Stopped:
