@@ -87,6 +87,10 @@ class Loop:
                 self._explored.add(candidate.signature)
                 if merit.leads(centre):
                     self.against_jump = candidate.against_jump
+                    # The last step gains next to nothing, but the point and its prices need it.
+                    moves = stepper.reach(centre, candidate) > _SMALLEST_RADIUS
+                    if moves and not candidate.noise and merit.promise(centre, candidate) > 0:
+                        yield from stepper.evaluate(candidate, centre.region(radius))
                 return
         raise Misfit("the descent does not end")
 

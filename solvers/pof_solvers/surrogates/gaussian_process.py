@@ -55,8 +55,11 @@ class Process:
     def changes(self, origin: Vector, points: Matrix) -> Matrix:
         """Of the mean. The weights are vast, so a difference of two means would be round-off."""
         steps, offsets = (points - origin) / self._lengths, (self._inputs - origin) / self._lengths
-        growth = np.expm1(steps @ offsets.T - (steps**2).sum(axis=1, keepdims=True) / 2)
-        return (growth * np.exp(-(offsets**2).sum(axis=1) / 2)) @ self._weights
+        growth = steps @ offsets.T - (steps**2).sum(axis=1, keepdims=True) / 2
+        base = -(offsets**2).sum(axis=1) / 2
+        # Factoring out the larger of the two terms keeps both factors from overflowing.
+        larger = np.exp(base + growth.clip(0))
+        return (-np.sign(growth) * np.expm1(-np.abs(growth)) * larger) @ self._weights
 
     def deviation(self, points: Matrix) -> Vector:
         """In units of each output's `amplitude`."""
