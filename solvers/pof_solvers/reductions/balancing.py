@@ -72,7 +72,7 @@ def balance(program: Program, given: Vector | None = None) -> Balancing:
         sizes[: len(given)] = np.where(given == 1, sizes[: len(given)], given)
     sizes[program.whole] = 1.0
     program = _normalised(_restated(program, np.zeros(len(sizes)), sizes))
-    divisors, weight = _row_sizes(program, reach / sizes), 1 / _cost_size(program)
+    divisors, weight = _row_sizes(program, reach / sizes), 1 / _cost_size(program, reach / sizes)
     if (divisors != 1).any() or weight != 1:
         pairs = zip(program.rows, divisors.tolist(), strict=True)
         program = replace(
@@ -257,6 +257,10 @@ def _row_sizes(program: Program, reach: Vector) -> Vector:
     return _unless_ordinary(_typical(*_extremes(entries.row, weights, count)))
 
 
-def _cost_size(program: Program) -> float:
-    costs = _logarithms(np.array([*program.graph.linear_form(program.objective)[0].values(), 0.0]))
-    return _unless_ordinary(_typical(np.fmin.reduce(costs), np.fmax.reduce(costs))).item()
+def _cost_size(program: Program, reaches: Vector) -> float:
+    terms = program.graph.linear_form(program.objective)[0]
+    of_variable = dict(zip(program.variables, reaches.tolist(), strict=True))
+    costs = _logarithms(np.array([*terms.values(), 0.0]))
+    reach = np.array([*(of_variable.get(term, np.inf) for term in terms), np.inf])
+    kept = np.where(costs + _logarithms(reach) < np.fmax.reduce(costs) - _NEGLIGIBLE, np.nan, costs)
+    return _unless_ordinary(_typical(np.fmin.reduce(kept), np.fmax.reduce(kept))).item()

@@ -51,15 +51,21 @@ def hopeful(
         pieces += _outline(run, piece, span, preference, focus, each) if run.spline else [piece]
     for gap in curve.gaps if stairs is None else ():
         pieces += _between(curve, gap, preference)
-    return [piece for piece in _within(pieces, span) if _size(piece) < _VAST]
+    return [piece for piece in _within(pieces, span, curve.width) if _size(piece) < _VAST]
 
 
 def _size(piece: Piece) -> float:
     return max([abs(piece.offset), *(abs(value) for _, value in piece.hull)])
 
 
-def _within(pieces: list[Piece], span: Interval) -> list[Piece]:
-    reached = [piece for piece in pieces if piece.low <= span[1] and piece.high >= span[0]]
+def _within(pieces: list[Piece], span: Interval, width: float) -> list[Piece]:
+    """An end just short of zero is moved there, or it would be a tiny coefficient in its row."""
+    slight = 2 * _CLEARANCE * edge_size(0.0, (0.0, width))
+    reached = [
+        replace(p, low=p.low * (not 0 < p.low < slight), high=p.high * (not 0 < -p.high < slight))
+        for p in pieces
+        if p.low <= span[1] and p.high >= span[0]
+    ]
     return sorted(reached, key=lambda piece: (piece.low, piece.high))
 
 
@@ -225,4 +231,4 @@ def bounding(curve: Curve, span: Interval, preference: int, direction: int) -> l
             # Across a jump that is located, a chord would be too steep for any engine.
             chord = (run.offset, run.offset) if curve.is_located(gap) else values
             pieces.append(_band(gap, [min(values)] * 2, [max(values)] * 2, chord))
-    return _within(pieces, span)
+    return _within(pieces, span, curve.width)
