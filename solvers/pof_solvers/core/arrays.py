@@ -32,7 +32,7 @@ def roundest(low: float, high: float) -> float:
 
 def tidy(value: float, noise: float) -> float:
     """`value`, or the round number that it is but for `noise`."""
-    if not math.isfinite(value) or noise <= 0:
+    if not abs(value) + noise < 1e300 or noise <= 0:
         return value
     near = roundest(value - noise, value + noise)
     # Any interval holds some roundest number; only one far rounder than chance is meant.

@@ -25,6 +25,8 @@ from pof_solvers.reductions.partition import Partition
 
 _SIGN_PATTERNS = 6
 _TOLERANCE = 1e-8
+# As a share of its terms, what a row loses.
+_ROUND_OFF = 1e-13
 _DISTANT = 3e-3
 # A solution on predicted values stands if they were this near, and its rows miss by no more.
 _PREDICTED, _MISS, _RELAXED_MISS = 1e-7, 5e-8, 9e-7
@@ -137,11 +139,27 @@ class Oracle:
 
     def _fits(self, solution: Solution, parameters: Vector) -> bool:
         allowed = _RELAXED_MISS if solution.relaxed else _MISS
-        violations = self._violations(solution.point, parameters)
+        point, rows = solution.point, slice(1 + len(self._fixed.rows), None)
+        misses = self._violations(point, parameters) - allowed
         return (
-            bool((violations <= allowed).all())
-            and self._fixed_violation(solution.point, parameters)[1]
+            self._are_round_off(misses, rows, point, parameters)
+            and self._fixed_violation(point, parameters)[1]
         )
+
+    def _are_round_off(
+        self, misses: Vector, rows: slice, point: Vector, parameters: Vector
+    ) -> bool:
+        """Whether the sizes of their terms explain the misses of those rows of the totals."""
+        sizes = np.abs(point), np.abs(parameters)
+        # The slopes are dear, so they are spared where no likely coefficient would do.
+        if (misses <= 0).all() or not misses.max() < _TOLERANCE * np.concatenate([[0.0], *sizes]).max():
+            return bool((misses <= 0).all())
+        terms = sum(
+            abs(self._totals.jacobian(point, parameters, of_input=k)) @ size
+            for k, size in enumerate(sizes)
+            if len(size)
+        )
+        return bool((misses <= _ROUND_OFF * np.nan_to_num(terms, posinf=0.0)[rows]).all())
 
     def _as_expected(self, parameters: Vector) -> Solution | None:
         if self._expected is None:
@@ -316,9 +334,8 @@ class Oracle:
         # A blackbox whose values are all tiny must not pass for satisfied everywhere.
         units = np.where(self._fixed_opaque, np.clip(self._fixed_seen, _SMALLEST_UNIT, 1), 1)
         violations = excess(rows, fixed.row_lower, fixed.row_upper)
-        return float(violations.sum()), bool(
-            (violations <= _TOLERANCE * units + 1e-13 * sizes).all()
-        )
+        misses, own = violations - _TOLERANCE * units - _ROUND_OFF * sizes, slice(1, 1 + len(rows))
+        return float(violations.sum()), self._are_round_off(misses, own, point, parameters)
 
     def respond(self, parameters: Vector, solution: Solution) -> Response:
         violation, tolerable = self._fixed_violation(solution.point, parameters)
