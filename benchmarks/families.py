@@ -16,6 +16,8 @@ import pyomo.environ as pyo
 
 import pof_model as pof
 from models import (
+    catalogues,
+    kinks,
     landscapes,
     noisy,
     real,
@@ -45,6 +47,8 @@ GROUPS = {
     "year": lambda seeds: smooth.cases(seeds[:1], [smooth.chiller], hours=8760),
     "traps": lambda seeds: traps.cases(seeds[:3]),
     "shapes": lambda seeds: shapes.cases(seeds[:3]),
+    "catalogues": lambda seeds: catalogues.cases(seeds[:3]),
+    "kinks": lambda seeds: kinks.cases(seeds[:3]),
     "trees": landscapes.tree_cases,
     "landscapes": lambda seeds: landscapes.cases(),
     "noisy": lambda seeds: noisy.cases(seeds[:3]),

@@ -178,9 +178,10 @@ def optimum(family, seed, form):
     return min(_twin(family, seed)[0] + price * 8, *fewer)
 
 
-def build(family, seed, form):
+def build(family, seed, form, note=lambda arguments: None):
     def hide(function, outputs):
         def simulator(*arguments):
+            note(arguments)
             if form == "flaky" and zlib.crc32(repr(arguments).encode()) % 10 == 0:
                 raise RuntimeError("The simulator did not converge.")
             values = function(*arguments)

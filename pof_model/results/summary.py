@@ -13,7 +13,6 @@ from pof_solvers.oracle.smooth import is_closed
 from pof_solvers.run.answer import Answer
 from pof_solvers.run.feasibility import FEASIBLE
 from pof_solvers.run.history import ONLY_LEARNING, Evaluation
-from pof_solvers.surrogates.description import described
 
 _LISTED = 5
 
@@ -45,7 +44,12 @@ def _trust(answer: Answer) -> list[str]:
     if answer.doubt and not answer.proved:
         told.append(f"There is no proof, because {answer.doubt}.")
     told += _learned(answer) + _noise(answer)
-    if answer.against_jump:
+    if answer.against_failure:
+        told.append(
+            "It lies at the edge of where the blackboxes work: a call fails just beyond it, so "
+            "keep all its digits."
+        )
+    elif answer.against_jump:
         told.append(
             "It lies against a jump (a generalized solution): a tiny move of the index is much "
             "worse, so keep all its digits."
@@ -77,14 +81,12 @@ def _trust(answer: Answer) -> list[str]:
 
 
 def _learned(answer: Answer) -> list[str]:
-    shapes = {} if answer.surrogates is None else described(answer.surrogates)
-    shapes.update(answer.shapes)
-    if not shapes or answer.caller.noise:
+    if not answer.shapes or answer.caller.noise:
         return []
     calls = Counter(request.site.blackbox for request, _ in answer.session.gateway.log)
     told = [
         f"{blackbox_name(marked)}: {shape}, in {counted(calls[marked], 'call')}"
-        for marked, shape in shapes.items()
+        for marked, shape in answer.shapes.items()
     ]
     more = f"; and {len(told) - _LISTED} more" * (len(told) > _LISTED)
     premise = (

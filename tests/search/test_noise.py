@@ -38,7 +38,7 @@ def test_undeclared_noise_is_named_and_no_call_is_repeated(best, level, accuracy
 
 def test_a_run_that_is_cut_short_reports_an_estimate_and_no_lucky_draw():
     model = simulated(1e-2, [])
-    result = pof.solve(model, max_evaluations=110)
+    result = pof.solve(model, max_evaluations=40)
     assert result.status == "budget"
     assert abs(result.objective - noisy.noise_free(model)) <= 3 * result.standard_error
 

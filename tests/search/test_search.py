@@ -19,7 +19,7 @@ from models.landscapes import within
 from paper import PAPER
 from pof_solvers.core.space import Space
 from pof_solvers.search.covering import Covering
-from pof_solvers.search.direct.plateaus import widest_box
+from pof_solvers.surrogates.box import widest_box
 from support import within_ceiling
 
 # The most evaluations to the run's own end.
@@ -120,8 +120,8 @@ def test_the_papers_blackboxes_shifted_and_rescaled(name, shift, stretch, start)
 
 
 def test_covering_and_polling_keep_their_turns_and_the_seed_fixes_the_run():
-    model, y = within(2, -3, 3, 2)
-    model.minimize(pof.blackbox(lambda x: np.cosh(x - 0.7).sum())(y))
+    model, y = within(1, -3, 3, 2)
+    model.minimize(pof.blackbox(lambda x: abs(x - 0.7) ** 0.5 + math.sin(40 * x) ** 2)(y))
     first, again, other = (pof.solve(model, seed=seed).history for seed in (1, 1, 2))
     assert {"covering", "poll"} <= {entry.step for entry in first}
     assert np.array_equal([entry.x for entry in first], [entry.x for entry in again])

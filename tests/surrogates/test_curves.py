@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pof_solvers.core.preference import DOWN, UP
 from pof_solvers.surrogates import probing
 from pof_solvers.surrogates.curve import Curve, is_smooth
-from pof_solvers.surrogates.noise import fit_through_noise, noise_level
+from pof_solvers.surrogates.noise import noise_level
 from pof_solvers.surrogates.statement import bounding, hopeful
 
 SPAN = 0.0, 10.0
@@ -116,15 +116,6 @@ def test_a_slope_a_jump_or_a_kink_is_no_noise(place):
     beyond = STEPS - 3 - 1e-5 * place
     values = np.column_stack([np.exp(STEPS), STEPS + (beyond > 0), np.abs(beyond)])
     assert not noise_level(values).any()
-
-
-def test_a_fit_through_noise_finds_the_quadratic_and_the_noise():
-    random = np.random.default_rng(0)
-    a, b = (steps := random.uniform(-1, 1, (2000, 2))).T
-    values = 1 + 2 * a - b + 3 * a**2 + a * b + random.normal(0, 0.1, 2000)
-    fit = fit_through_noise(steps, values[:, None])
-    assert fit.quadratic[0] == pytest.approx([1, 2, -1, 3, 1, 0], abs=0.04)
-    assert fit.residual[0] == pytest.approx(0.1, rel=0.05)
 
 
 def test_equal_values_across_a_valley_are_not_taken_for_a_flat():

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.blackboxes.gateway import Failure, Gateway, Request
-from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Vector
 from pof_solvers.core.expressions import Expressions
 from pof_solvers.reductions.partition import Partition
 
@@ -155,18 +155,3 @@ class Caller:
         point = self.partition.initial[self.partition.substitution.kept]
         failed, patched = (self._guarded(point, p) for p in (parameters, np.nan_to_num(parameters)))
         return bool(np.isfinite(patched).all() and np.array_equal(failed, patched))
-
-    def gradient(self, parameters: Vector, number: int) -> Matrix | None:
-        """The derivative of a call's value in its coordinates, by the user's own gradient."""
-        call = self.partition.calls[number]
-        if call.site.gradient is None or call.wave:
-            return None
-        rows = slice(self._ends[number], self._ends[number + 1])
-        arguments = self.arguments(parameters)[number]
-        outcome = self.gateway.call([Request(call.site.gradient, tuple(arguments.tolist()))])[0]
-        if isinstance(outcome, Failure):
-            return None
-        chain = self._arguments.jacobian(np.empty(0), parameters, of_input=1).toarray()
-        return (
-            np.reshape(outcome, (call.site.blackbox.outputs, -1)) @ chain[rows][:, call.coordinates]
-        )

@@ -22,8 +22,7 @@ class Request:
     repeat: int = 0
 
     def __str__(self) -> str:
-        shown = [f"{number:.6g}" for number in self.arguments[:6]]
-        return f"{self.site.name}({', '.join(shown)}{', ...' * (len(self.arguments) > 6)})"
+        return f"{self.site.name}({', '.join(f'{number:.6g}' for number in self.arguments)})"
 
 
 @dataclass(frozen=True)

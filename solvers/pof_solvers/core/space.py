@@ -74,10 +74,10 @@ class Space:
     ) -> tuple[Vector, Vector]:
         return np.where(self.integer, index, lower), np.where(self.integer, index, upper)
 
-    def settle(self, found: Vector, *meant: Vector) -> Vector:
+    def settle(self, found: Vector) -> Vector:
         """An interior-point answer, moved onto the bounds or round numbers that it all but hit."""
         noise = 2e-9 * self.detail(found)
         settled = np.array([tidy(*pair) for pair in zip(found, noise / 4, strict=True)])
-        for exact in (self.lower, self.upper, *meant):
+        for exact in (self.lower, self.upper):
             settled = np.where(np.abs(found - exact) <= noise, exact, settled)
         return self.clip(settled)

@@ -33,6 +33,8 @@ _ENDINGS = {
 _LIMITS = ("kTimeLimit", "kInterrupt", "kSolutionLimit", "kIterationLimit", "kHighsInterrupt")
 _FEASIBLE_SOLUTION = 2
 _ROUND_OFF = 1e-10
+# With more variables, a linear program is worth solving from the last basis.
+LARGE = 1000
 
 
 class Highs:
@@ -53,9 +55,15 @@ class Highs:
         known = np.flatnonzero(np.isfinite(start) & program.whole).astype(np.int32)
         if len(known):
             solver.setSolution(len(known), known, start[known])
+        mixed, shape = bool(program.whole.any()), (len(program.rows), len(program.variables))
+        warm = not mixed and limits.presolve and shape[1] > LARGE
+        if warm and shape in settings.bases:
+            solver.setBasis(settings.bases[shape])
         with settings.clock.timing(self.name):
-            self._run(solver, settings, bool(program.whole.any()))
-        attempt = _attempt(solver, program, start)
+            self._run(solver, settings, mixed)
+        attempt = _attempt(solver, program, start, limits.bounding)
+        if warm and attempt.duals is not None:
+            settings.bases[shape] = solver.getBasis()
         # It refers to itself, so its memory would wait for the garbage collector.
         solver.clear()
         return attempt
@@ -150,7 +158,7 @@ def _model(highspy: Any, program: Program) -> Any:
     return model
 
 
-def _attempt(solver: Any, program: Program, start: Vector) -> Attempt:
+def _attempt(solver: Any, program: Program, start: Vector, bounding: bool) -> Attempt:
     mixed = bool(program.whole.any())
     status, info = solver.getModelStatus(), solver.getInfo()
     report, ending = solver.modelStatusToString(status), _ENDINGS.get(status.name, Ending.FAILED)
@@ -166,6 +174,7 @@ def _attempt(solver: Any, program: Program, start: Vector) -> Attempt:
     point = np.array(found.col_value)
     if not mixed and not limited:
         duals = -np.array(found.col_dual), -np.array(found.row_dual)
+    if duals is not None and bounding:
         tangents = linear_tangents(program, point)
         enough = tangents.objective - _ROUND_OFF * abs(tangents.objective)
         bound = dual_bound(program, tangents, duals[1], enough)

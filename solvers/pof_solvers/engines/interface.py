@@ -59,6 +59,8 @@ class Settings:
     scip_options: Mapping[str, Any] = field(default_factory=dict)
     # Whether the engines print their logs.
     tee: bool = False
+    # HiGHS's last basis for each shape of large linear program.
+    bases: dict[tuple[int, int], Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Limits:
     presolve: bool = True
     # Whether it only checks another solve, which is not worth IPOPT's slow branching.
     checking: bool = False
+    # Whether a linear program's bound is wanted, which takes longer than a warm solve.
+    bounding: bool = True
 
 
 class Engine(Protocol):

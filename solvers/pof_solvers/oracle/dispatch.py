@@ -15,6 +15,7 @@ from pof_solvers.blackboxes.workers.pool import Pool
 from pof_solvers.core.clock import Clock
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Graph
+from pof_solvers.engines.interface import Settings
 from pof_solvers.oracle.multistart import Multistart
 from pof_solvers.oracle.oracle import Oracle
 from pof_solvers.oracle.tasks import Solution, Task
@@ -93,6 +94,8 @@ class _OraclePickler(pickle.Pickler):
         if not kind.__module__.startswith("pof_solvers.") or not hasattr(value, "__dict__"):
             return NotImplemented
         state = vars(_without_model(value) if kind is Graph else value)
+        if kind is Settings:
+            return object.__new__, (kind,), {**state, "bases": {}}
         kept = {
             name: member
             for name, member in state.items()

@@ -1,11 +1,8 @@
-"""The master problem on surrogates of which some hold only within a region.
+"""Solves the master problem on local models, in two passes.
 
-Each local model is a variable with a row that defines it. Discrete choices are made on the models'
-tangents, and IPOPT then uses their curvature. The rows that hold them are elastic, as in Fletcher's
-Sl1QP method, so that it always has a solution.
+An engine makes the discrete choices on the models' planes, and IPOPT then uses their curvature.
 """
 
-import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -19,99 +16,43 @@ from pof_solvers.core.pieces import Piece
 from pof_solvers.core.program import Program
 from pof_solvers.core.propagation import implied_ranges
 from pof_solvers.core.stepped import Stepped
-from pof_solvers.engines.interface import Ending, Limits
+from pof_solvers.engines.interface import Ending, Limits, Settings
 from pof_solvers.engines.local import LocalSolver
 from pof_solvers.oracle.choosing import choose, lifted, prepared
-from pof_solvers.oracle.formulation import Candidate, Formulation
-from pof_solvers.oracle.oracle import Oracle
+from pof_solvers.oracle.formulation import Candidate
+from pof_solvers.oracle.master_problem import ElasticProblem
 from pof_solvers.oracle.smooth import NO_PARAMETERS
-from pof_solvers.oracle.soft_rows import SoftRows
 from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.reductions.disjunctions import Care
-from pof_solvers.reductions.elastic import make_elastic
 from pof_solvers.reductions.fixing import Choices, Fixing
 from pof_solvers.reductions.partition import has_choices
-from pof_solvers.reductions.scaling import typical_sizes
 
-# In sizes of the objective, the price of a unit of violation.
-_PENALTY = 1e3
 # As a share of its size, how far every argument keeps from the edges of its piece.
 _INSET = 1e-8
-_NODES = 100
+_NODES, _LINEAR_NODES = 100, 2000
 # So near an edge, as a share of its size, an argument presses on it. It may cross so many.
 _PRESSING, _CROSSINGS = 1e-5, 8
-# Up to so many nonlinear operations, with two for each local model, an engine gets the curvature.
+# Up to so many nonlinear operations, with two for each local value, an engine gets the curvature.
 _SMALL = 40
 # With more integers and steps, their neighbours are too many to try one by one.
 _FEW_CHOICES = 12
+_KINKS_AND_STEPS = ("step", "select", "abs", "max", "min")
 
 
 class LocalMaster:
-    def __init__(
-        self,
-        oracle: Oracle,
-        formulation: Formulation,
-        soft: SoftRows,
-        point: Vector,
-        size: float,
-        margin: float,
-    ) -> None:
-        """`size` is that of the objective. Inequalities keep `margin` spreads from their limit."""
-        self._oracle, self._links = oracle, formulation.links
-        partition, graph, links = oracle.partition, oracle.partition.graph, formulation.links
-        whole, self._soft, self._size = partition.whole, soft, size
-        inset = np.zeros(len(whole.rows))
-        inset[soft.mask] = margin * soft.spreads + soft.noise
-        inset = np.minimum(inset, (whole.row_upper - whole.row_lower) / 2)
-        whole = replace(
-            whole,
-            row_lower=whole.row_lower + inset,
-            row_upper=whole.row_upper - inset,
-            parameters=(),
-        )
-        elastic = make_elastic(whole.adding([(s, -np.inf, np.inf) for s in links]), soft.mask)
-        sides = np.isfinite([whole.row_lower, whole.row_upper]).sum(axis=0)[soft.mask]
-        self._slack_sizes = np.repeat(soft.spreads, sides)
-        self._penalty = _PENALTY * size
-        costs = zip(elastic.slacks, (self._penalty / self._slack_sizes).tolist(), strict=True)
-        program = replace(elastic.program, objective=graph.sum([(whole.objective, 1.0), *costs]))
-        program = program.adding(
-            rows=[(graph.difference(s, link.linear), 0, 0) for s, link in links.items()]
-        )
-        self._program = program.adding(rows=formulation.rows)
-        self._defining = slice(len(whole.rows), len(program.rows))
-        self._values = formulation.values
-        self._curved = [graph.difference(symbol, link.curved) for symbol, link in links.items()]
-        levels = np.array([link.level for link in links.values()])
-        self._start = np.concatenate([point, levels, np.zeros(len(elastic.slacks))])
-        endless = np.full(len(levels), np.inf)
-        spreads = np.array([link.spread for link in links.values()])
-        own = typical_sizes(-endless, endless, np.maximum(np.abs(levels), spreads))
-        self._sizes = np.concatenate(
-            [
-                partition.sizes,
-                own,
-                typical_sizes(0 * self._slack_sizes, self._slack_sizes + np.inf, self._slack_sizes),
-            ]
-        )
+    """One master problem around a centre, and the ways to solve it."""
 
-    def _written(self, *, curved: bool) -> Program:
-        program, rows = self._program, list(self._program.rows)
-        if curved:
-            rows[self._defining] = self._curved
-        return replace(program, rows=rows).substituted(self._values)
+    def __init__(self, problem: ElasticProblem, settings: Settings) -> None:
+        self._problem, self._settings, self._start = problem, settings, problem.start
+
+    @cached_property
+    def _has_choices(self) -> bool:
+        return has_choices(self._problem.curved, {})
 
     @cached_property
     def _stated(self) -> Program:
-        return (
-            prepared(self._written(curved=True)).program
-            if self.has_choices
-            else self._written(curved=True)
-        )
-
-    @cached_property
-    def has_choices(self) -> bool:
-        return has_choices(self._written(curved=False), {})
+        curved = self._problem.curved
+        return prepared(curved).program if self._has_choices else curved
 
     @cached_property
     def _steps(self) -> dict[Node, Node]:
@@ -119,14 +60,23 @@ class LocalMaster:
         return {node: self._stated.graph.operands[node][0] for node in self._stated.nodes("step")}
 
     @cached_property
-    def has_few_choices(self) -> bool:
+    def _has_few_choices(self) -> bool:
         """Whether IPOPT can try their neighbours one by one."""
         return len(self._steps) + self._stated.whole.sum() <= _FEW_CHOICES
 
+    @cached_property
+    def _is_linear(self) -> bool:
+        """But for its choices, once the local models are planes."""
+        program = self._problem.on_planes
+        return all(program.graph.operators[node] in _KINKS_AND_STEPS for node in program.nonlinear)
+
     def descending(self, *, sliding: bool) -> Candidate | None:
-        """With the choices of its point. If `sliding`, it crosses each edge that it presses on."""
+        """With the choices of its centre. If `sliding`, it crosses each edge that it presses on."""
         best = self._solved(self._start, self._pieces_at(self._start))
-        for _ in range(_CROSSINGS * sliding * self.has_few_choices):
+        return self._slid(best) if sliding else best
+
+    def _slid(self, best: Candidate | None) -> Candidate | None:
+        for _ in range(_CROSSINGS):
             if best is None or best.choices is None or not (crossed := self._crossed(best.choices)):
                 break
             other = self._solved(best.choices.point, {**best.choices.pieces, **crossed})
@@ -136,53 +86,54 @@ class LocalMaster:
         return best
 
     def _crossed(self, choices: Choices) -> dict[Node, Piece]:
+        """Of many steps, only those that do not jump, since they can all cross at no loss."""
         found = {}
         for node, piece in choices.pieces.items():
-            x, stepped = choices.arguments[node], self._stated.graph.data[node]
-            for side, edge in ((-1, piece.low), (1, piece.high)):
-                pressing = abs(x - edge) <= _PRESSING * max(abs(x), 1.0)
-                if pressing and (beside := _piece_beside(stepped, piece, side)):
-                    found[node] = beside
+            stepped = self._stated.graph.data[node]
+            free = self._has_few_choices or stepped.is_continuous
+            for side in _sides_pressed(choices, node) if free else ():
+                if beside := _piece_beside(stepped, piece, side):
+                    low, high = self._ranges[self._steps[node]]
+                    found.update({node: beside} if beside.low < high and beside.high > low else {})
         return found
 
     def choosing(self, *, globally: bool = False) -> Candidate | None:
-        """With an engine's choices. `globally` asks an engine even where there are none to make."""
-        small = len(self._stated.nonlinear) + 2 * len(self._links) <= _SMALL
-        if not (globally and small) and (
-            not self.has_choices or (self.has_few_choices and not self._is_linear)
+        """With an engine's choices, if that is worth more than trying the neighbours.
+
+        `globally` asks an engine on the curved models, even with no choices, if they are small.
+        """
+        size = len(self._stated.nonlinear) + 2 * len(self._problem.centre.soft.symbols)
+        if globally and size <= _SMALL and not self._problem.has_hulls:
+            return self.chosen_on(self._problem.curved)
+        if self._problem.has_hulls or (
+            self._has_choices and (self._is_linear or not self._has_few_choices)
         ):
-            return None
-        stated = prepared(self._written(curved=small and globally))
-        limits, settings = (
-            Limits(nodes=_NODES, trusting=False, checking=True),
-            self._oracle.settings,
-        )
-        chosen = choose(
-            lifted(stated, Care(1e-6)), stated.program, self._start, self._sizes, settings, limits
-        )
+            return self.chosen_on(self._problem.on_planes)
+        return None
+
+    def chosen_on(self, program: Program) -> Candidate | None:
+        stated, problem = prepared(program), self._problem
+        nodes = _LINEAR_NODES if program is problem.on_planes and self._is_linear else _NODES
+        limits, extra = Limits(nodes=nodes, trusting=False, checking=True), len(program.variables)
+        start = np.pad(self._start, (0, extra - len(self._start)))
+        chain = lifted(stated, Care(1e-6))
+        chosen = choose(chain, stated.program, start, problem.sizes, self._settings, limits)
         if chosen.choices is None:
             return None
-        pieces = self._pieces_at(chosen.point)
-        pieces.update(
-            {node: piece for node, piece in chosen.choices.pieces.items() if node in pieces}
-        )
-        return self._solved(chosen.point, pieces)
-
-    @cached_property
-    def _is_linear(self) -> bool:
-        """But for its choices, once the local models are tangents."""
-        program, plain = self._written(curved=False), ("step", "select", "abs", "max", "min")
-        return all(program.graph.operators[node] in plain for node in program.nonlinear)
+        point = chosen.point[: len(self._start)]
+        if program.rows == problem.curved.rows and self._is_linear:
+            return problem.candidate(program, point, np.zeros(len(program.rows)))
+        pieces = self._pieces_at(point)
+        pieces.update({n: piece for n, piece in chosen.choices.pieces.items() if n in pieces})
+        found = self._solved(point, pieces)
+        return found if self._has_few_choices else self._slid(found)
 
     def neighbours(self, objective: float) -> Iterator[Candidate]:
         """With one step or integer moved to either side, and on while that gains on `objective`."""
         stated, pieces = self._stated, self._pieces_at(self._start)
-        moving = (
-            [*pieces, *stated.integers.intersection(stated.variables)]
-            if self.has_few_choices
-            else []
-        )
-        for node, side in product(moving, (-1, 1)):
+        moving = [*pieces, *sorted(stated.integers.intersection(stated.variables))]
+        few = self._has_few_choices and not self._problem.has_hulls
+        for node, side in product(moving if few else [], (-1, 1)):
             start, own, last = self._start.copy(), dict(pieces), (0.0, objective)
             for _ in range(_CROSSINGS):
                 if node in pieces:
@@ -208,13 +159,12 @@ class LocalMaster:
         for node, x in zip(self._steps, arguments, strict=True):
             stepped = stated.graph.data[node]
             if stepped.learned:
-                found[node] = min(
-                    stepped.pieces,
-                    key=lambda p: (
-                        max(p.first - x, x - p.last, 0.0)
-                        + bool(p.hull and p.curve is None) * 1e-300
-                    ),
-                )
+                # A run wins against the band of a gap that shares its end.
+                ranks = [
+                    (max(p.first - x, x - p.last, 0.0), bool(p.hull and p.curve is None))
+                    for p in stepped.pieces
+                ]
+                found[node] = stepped.pieces[ranks.index(min(ranks))]
             else:
                 found[node] = stepped.piece_at(tidy(x, 1e-12 * abs(x)))
         return found
@@ -224,93 +174,54 @@ class LocalMaster:
         return implied_ranges(self._stated, list(self._steps.values())) if self._steps else {}
 
     def _solved(self, start: Vector, pieces: Mapping[Node, Piece]) -> Candidate | None:
-        stated, settings = self._stated, self._oracle.settings
+        stated = fixed = self._stated
         # A learned piece is taken as far as it may go. Calls then show whether it does.
         hoped = {
-            node: replace(
-                piece, first=min(piece.first, piece.low), last=max(piece.last, piece.high)
-            )
+            node: replace(p, first=min(p.first, p.low), last=max(p.last, p.high))
+            for node, p in pieces.items()
             if stated.graph.data[node].learned
-            else piece
-            for node, piece in pieces.items()
         }
-        fixed = stated
-        if self.has_choices:
-            fixed = Fixing(Choices(stated, hoped, start, self._ranges)).program(0.0, _INSET)
+        hoped = {**pieces, **hoped}
         for node, piece in hoped.items():
             low, high = self._ranges[self._steps[node]]
             if piece.first > high or piece.last < low:
                 return None
+        if self._has_choices:
+            fixed = Fixing(Choices(stated, hoped, start, self._ranges)).program(0.0, _INSET)
         program = rows_to_bounds(fixed)
         idle = program.keeping_rows(~program.rows_among(program.varying))
-        if (
-            excess(np.array(idle.at(idle.rows, start)), idle.row_lower, idle.row_upper) > 1e-8
-        ).any():
+        missed = excess(np.array(idle.at(idle.rows, start)), idle.row_lower, idle.row_upper)
+        if (missed > 1e-8).any():
             return None
         program = program.keeping_rows(program.rows_among(program.varying))
-        solver, weight = (
-            LocalSolver(program, self._sizes, {}, settings),
-            power_of_two(np.array(1 / self._size), 1.0).item(),
-        )
+        solver = LocalSolver(program, self._problem.sizes, {}, self._settings)
+        weight = max(power_of_two(np.array(1 / self._problem.centre.size), 1.0).item(), 1.0)
         for mode in ("proposal", "relaxed"):
-            attempt = solver.solve(NO_PARAMETERS, start, mode, weight=max(weight, 1.0))
+            attempt = solver.solve(NO_PARAMETERS, start, mode, weight=weight)
             if attempt.ending is Ending.SOLVED:
                 break
         else:
             return None
-        prices = dict(zip(program.rows, np.abs(solver.row_duals(attempt)).tolist(), strict=True))
-        found = np.array([prices.get(row, 0.0) for row in fixed.rows[: self._defining.stop]])
-        point = attempt.point
-        choices = Choices(stated, pieces, point, self._ranges) if self.has_choices else None
-        return self._candidate(program, point, found, choices)
-
-    def _candidate(
-        self, program: Program, point: Vector, prices: Vector, choices: Choices | None
-    ) -> Candidate:
-        partition, soft = self._oracle.partition, self._soft
-        count = len(partition.whole.variables)
-        slacks = np.maximum(point[count + len(self._links) :], 0.0) / self._slack_sizes
-        (total,) = program.at([program.objective], point)
-        roots = partition.graph.substitute(
-            [entry.expression for entry in partition.index], self._values
-        )
-        predicted = dict(zip(self._links, point[count:].tolist(), strict=False))
-        of_values = dict(zip(self._links, prices[self._defining].tolist(), strict=True))
-        return Candidate(
-            np.nan_to_num(program.at(roots, point)),
-            point[:count],
-            np.array([predicted.get(symbol, np.nan) for symbol in partition.value_symbols]),
-            total - self._penalty * slacks.sum(),
-            float(slacks[slacks > 1e-9].sum()),
-            float((prices[: self._defining.start][soft.mask] * soft.spreads).max(initial=0.0)),
-            np.array([of_values.get(symbol, 0.0) for symbol in partition.value_symbols]),
-            sum(of_values[symbol] * link.noise for symbol, link in self._links.items()),
-            choices,
-            _signature(choices),
-            choices is not None and self._presses_on_jump(choices),
-        )
-
-    def _presses_on_jump(self, choices: Choices) -> bool:
-        for node, beside in self._crossed(choices).items():
-            x, own, (low, high) = (
-                choices.arguments[node],
-                choices.pieces[node],
-                self._ranges[self._steps[node]],
-            )
-            visible = not self._stated.graph.data[node].learned
-            reachable = beside.first < high and beside.last > low
-            if visible and reachable and not math.isclose(own(x), beside(x), rel_tol=1e-4):
-                return True
-        return False
+        duals = dict(zip(program.rows, solver.row_duals(attempt).tolist(), strict=True))
+        ordered = np.array([duals.get(row, 0.0) for row in fixed.rows])
+        found = self._problem.candidate(program, attempt.point, ordered)
+        if not self._has_choices:
+            return found
+        choices = Choices(stated, pieces, attempt.point, self._ranges)
+        pressed = [self._steps[node] for node in pieces if _sides_pressed(choices, node)]
+        pinned = self._problem.coordinates_in(pressed)
+        return replace(found, choices=choices, signature=_signature(choices), pinned=pinned)
 
 
-def _signature(choices: Choices | None) -> Hashable:
-    if choices is None:
-        return None
-    pieces = sorted(
-        (f"{piece.offset:.9g}", f"{piece.slope:.9g}") for piece in choices.pieces.values()
-    )
-    return np.round(choices.point[choices.program.whole]).tobytes(), *pieces
+def _sides_pressed(choices: Choices, step: Node) -> list[int]:
+    x, piece = choices.arguments[step], choices.pieces[step]
+    edges = (-1, piece.low), (1, piece.high)
+    return [side for side, edge in edges if abs(x - edge) <= _PRESSING * max(abs(x), 1.0)]
+
+
+def _signature(choices: Choices) -> Hashable:
+    pieces = sorted((f"{p.offset:.9g}", f"{p.slope:.9g}") for p in choices.pieces.values())
+    return (np.round(choices.point[choices.program.whole]) + 0.0).tobytes(), *pieces
 
 
 def _piece_beside(stepped: Stepped, piece: Piece, side: int) -> Piece | None:

@@ -10,13 +10,15 @@ import numpy as np
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.convexity import is_convex
 from pof_solvers.core.expressions import Expressions
-from pof_solvers.engines.interface import Settings
+from pof_solvers.core.graph import Node
+from pof_solvers.engines.highs import LARGE, Highs
+from pof_solvers.engines.interface import Limits, Settings
 from pof_solvers.engines.local import LocalSolver
 from pof_solvers.engines.nlp import Ending
 from pof_solvers.oracle.exact import solve_exactly
 from pof_solvers.oracle.memory import Memory
 from pof_solvers.oracle.multistart import Multistart
-from pof_solvers.oracle.smooth import LOCALLY, Effort, improve_globally, is_closed
+from pof_solvers.oracle.smooth import LOCALLY, Effort, improve_globally, is_closed, tolerance
 from pof_solvers.oracle.solvers import DiscreteSolver, solver_for
 from pof_solvers.oracle.tasks import Solution, Task
 from pof_solvers.reductions.blocks import additive_terms
@@ -62,7 +64,7 @@ class Oracle:
         self.sizes = partition.sizes[partition.substitution.kept]
         self.effort = Effort(most_starts and 2 * most_starts)
         # Without parameters there is one solve, and nothing for IPOPT to carry over.
-        self._exact = partition.discrete or not full.parameters
+        self._exact = partition.discrete or not full.parameters or self.is_large_and_linear
         # Solves a batch of tasks. May be replaced by something that solves them elsewhere.
         self.dispatch: Callable[[Sequence[Task]], list[Solution]] = self.solve_here
         self._memory = Memory(len(full.variables), most_starts)
@@ -71,6 +73,18 @@ class Oracle:
         self._fixed_opaque = self._fixed.rows_among(partition.opaque)
         self._fixed_seen = np.zeros(len(self._fixed.rows))
         self._expected: tuple[Vector, Solution] | None = None
+
+    @cached_property
+    def is_large_and_linear(self) -> bool:
+        program, graph = self.program, self.program.graph
+
+        def is_linear(node: Node) -> bool:
+            varies = [operand in program.varying for operand in graph.operands[node]]
+            product = graph.operators[node] == "mul" and not all(varies)
+            return not any(varies) or product or (graph.operators[node] == "div" and not varies[1])
+
+        large = len(program.variables) > LARGE and not self.partition.discrete
+        return large and all(map(is_linear, program.nonlinear))
 
     @cached_property
     def multistart(self) -> Multistart:
@@ -109,8 +123,13 @@ class Oracle:
         """Answer for each parameter vector. Only `progressive` measures every violation."""
         solutions: dict[int, Solution] = {}
         tasks: dict[int, Task] = {}
+        count = self.partition.dimension
         for number, parameters in enumerate(batch):
             nearest, distance, vouched = self._memory.recall(parameters[self._relevant])
+            if self._expected and np.array_equal(self._expected[0][:count], parameters[:count]):
+                nearest, distance = (
+                    (nearest, 0.0) if not distance else (self._expected[1], _DISTANT)
+                )
             if not progressive and not self._fixed_violation(self.initial, parameters)[1]:
                 solutions[number] = Solution(Ending.INFEASIBLE, self.initial)
             elif (expected := self._as_expected(parameters)) is not None:
@@ -152,7 +171,9 @@ class Oracle:
         """Whether the sizes of their terms explain the misses of those rows of the totals."""
         sizes = np.abs(point), np.abs(parameters)
         # The slopes are dear, so they are spared where no likely coefficient would do.
-        if (misses <= 0).all() or not misses.max() < _TOLERANCE * np.concatenate([[0.0], *sizes]).max():
+        if (misses <= 0).all() or not misses.max() < _TOLERANCE * np.concatenate(
+            [[0.0], *sizes]
+        ).max():
             return bool((misses <= 0).all())
         terms = sum(
             abs(self._totals.jacobian(point, parameters, of_input=k)) @ size
@@ -187,6 +208,22 @@ class Oracle:
     def _solve_exactly(self, parameters: Vector, nearest: Solution | None) -> Solution:
         self.settings.clock.check()
         program, start = self.program.given(parameters), nearest.point if nearest else self.initial
+        if self.is_large_and_linear and len(parameters):
+            # As it was written, from the last basis. The index that is returned gets every care.
+            attempt = Highs().solve(
+                program, np.nan * start, self.settings, Limits(1e-9, bounding=False)
+            )
+            solution = Solution(attempt.ending, attempt.point, engine="HiGHS, because it is linear")
+            if (
+                attempt.ending is Ending.SOLVED
+                and attempt.finished
+                and self._fits(solution, parameters)
+            ):
+                solution = replace(
+                    solution, objective=float(self._totals(attempt.point, parameters)[0])
+                )
+                self._memory.store(parameters[self._relevant], solution, True)
+                return solution
         # Within a search, only the index that is returned gets the full effort.
         effort = self.effort if not self.partition.dimension else LOCALLY
         effort = replace(effort, proving=not len(parameters))
@@ -227,11 +264,9 @@ class Oracle:
         if self._exact:
             program = self.program.given(parameters)
             found = solve_exactly(program, before.point, self.sizes, self.settings, self.effort)
-            return (
-                self.respond(parameters, found)
-                if found.objective < response.objective
-                else response
-            )
+            allowed = tolerance(response.objective, self.settings) * self.is_large_and_linear
+            better = found.objective < response.objective + allowed
+            return self.respond(parameters, found) if better else response
         before = (
             before if before.at_floor else improve_globally(self.multistart, parameters, before)
         )
@@ -336,6 +371,14 @@ class Oracle:
         violations = excess(rows, fixed.row_lower, fixed.row_upper)
         misses, own = violations - _TOLERANCE * units - _ROUND_OFF * sizes, slice(1, 1 + len(rows))
         return float(violations.sum()), self._are_round_off(misses, own, point, parameters)
+
+    def fixed_violation(self, parameters: Vector) -> float:
+        """Of the rows that the index and the values alone decide."""
+        fixed = self._fixed
+        if not fixed.rows:
+            return 0.0
+        rows = self._totals(self.initial, parameters)[1 : 1 + len(fixed.rows)]
+        return float(excess(np.array(rows), fixed.row_lower, fixed.row_upper).sum())
 
     def respond(self, parameters: Vector, solution: Solution) -> Response:
         violation, tolerable = self._fixed_violation(solution.point, parameters)

@@ -35,12 +35,16 @@ class Projection:
         stated = partition.substitution.sources >= self._dimension
         # The bounds of a substituted variable limit the index too, unless it is a coordinate.
         stated |= (partition.substitution.sources < 0) & ~full.rows_among(set(partition.symbols))
+        indexed = full.rows_among(full.graph.depending(full.order, partition.symbols))
+        self._can_limit = bool((self._explicit & indexed).any())
         # Until a constraint or an infeasible evaluation says otherwise, all of the range is.
-        self.limited = bool((self._explicit & stated).any()) or partition.discrete
+        self.limited = self._can_limit and (
+            bool((self._explicit & stated).any()) or partition.discrete
+        )
         self._exact = False
 
     def distrust_range(self) -> None:
-        self.limited = bool(self._explicit.any())
+        self.limited = self._can_limit
 
     @cached_property
     def _program(self) -> tuple[Program, Vector]:

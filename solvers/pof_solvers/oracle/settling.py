@@ -19,6 +19,7 @@ from pof_solvers.reductions.fixing import Choices, Fixing, Held
 _ROOM, _MARGIN = 1e-7, 1e-10
 # Clears the 1e-8 by which IPOPT relaxes a limit.
 _INSET = 2e-8
+_WIDEST_INSET = 1e-4
 # For the solve with fixed choices once the time is up: at least, and as a share of the run so far.
 _REPRIEVE_SECONDS, _REPRIEVE_SHARE = 2.0, 0.05
 _CROSSINGS = 5
@@ -68,6 +69,26 @@ def _settled(chosen: Solution, sizes: Vector, settings: Settings, effort: Effort
     if solution.ending is Ending.UNBOUNDED:
         return replace(solution, **own)  # type: ignore[arg-type]
     return replace(solution, bound=chosen.bound, doubt=chosen.doubt, **own)  # type: ignore[arg-type]
+
+
+def clear_of_edges(solution: Solution, sizes: Vector, settings: Settings) -> Solution:
+    """As far inside the pieces of its visible steps as a quarter of the gap pays for."""
+    edges = [held for held, side in solution.edges if side and not held.stepped.learned]
+    edges = [held for held in edges if not held.stepped.is_continuous]
+    if solution.choices is None or not edges:
+        return solution
+    fixed, inset = Fixing(solution.choices).program(_MARGIN), _WIDEST_INSET
+    affordable = tolerance(solution.objective, settings) / 4
+    for _ in range(2):
+        rows = [(held.argument, *held.limits(_MARGIN, inset)) for held in edges]
+        found = solve_smooth(fixed.adding(rows=rows), solution.point, sizes, settings, LOCALLY)
+        loss = found.objective - solution.objective
+        if loss <= affordable:
+            return replace(solution, point=found.point, objective=found.objective)
+        if found.ending is not Ending.SOLVED:
+            break
+        inset *= 0.9 * affordable / loss
+    return solution
 
 
 def settle_at(

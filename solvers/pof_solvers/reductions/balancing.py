@@ -261,6 +261,6 @@ def _cost_size(program: Program, reaches: Vector) -> float:
     terms = program.graph.linear_form(program.objective)[0]
     of_variable = dict(zip(program.variables, reaches.tolist(), strict=True))
     costs = _logarithms(np.array([*terms.values(), 0.0]))
-    reach = np.array([*(of_variable.get(term, 1.0) for term in terms), 1.0])
+    reach = np.array([*(of_variable.get(term, 2.0**_MOST) for term in terms), 1.0])
     kept = np.where(costs + _logarithms(reach) < np.fmax.reduce(costs) - _NEGLIGIBLE, np.nan, costs)
     return _unless_ordinary(_typical(np.fmin.reduce(kept), np.fmax.reduce(kept))).item()

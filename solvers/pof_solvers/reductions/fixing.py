@@ -64,11 +64,12 @@ class Held:
         """
         piece, (low, high) = self.piece, self.span
         lower, upper = piece.margins(margin, self.span)
-        most = (piece.last - piece.first) / 2
+        most = max(min(piece.last, high) - max(piece.first, low), 0.0) / 2
+        inset *= not self.stepped.is_continuous
         if inset and piece.first > low:
-            lower = min(lower + inset * max(abs(piece.first), 1.0), most)
+            lower = max(lower, min(lower + inset * max(abs(piece.first), 1.0), most))
         if inset and piece.last < high:
-            upper = min(upper + inset * max(abs(piece.last), 1.0), most)
+            upper = max(upper, min(upper + inset * max(abs(piece.last), 1.0), most))
         return piece.first + lower, piece.last - upper
 
     def is_crossed(self, argument: float) -> bool:

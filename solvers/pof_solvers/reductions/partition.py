@@ -112,6 +112,24 @@ class Partition:
                 known[self.value_symbols[call.values.start]] = (0.0, np.inf)
         return known
 
+    def is_discrete(self, node: Node) -> bool:
+        """Whether integer variables alone make up that expression."""
+        graph, integers = self.graph, self.whole.integers
+        symbols = {
+            n for n in graph.below([node] * bool(integers)) if graph.operators[n] == "symbol"
+        }
+        return bool(symbols) and symbols <= integers
+
+    @cached_property
+    def discrete_coordinates(self) -> Vector:
+        return np.array([self.is_discrete(entry.expression) for entry in self.index], dtype=bool)
+
+    def with_integers(self, index: Vector, point: Vector) -> Vector:
+        """The index, with its discrete coordinates taken from a point of the model."""
+        index, own = index.copy(), np.flatnonzero(self.discrete_coordinates)
+        index[own] = self.whole.at([self.index[i].expression for i in own], np.round(point))
+        return index + 0.0
+
     def axes(self, call: Call) -> list[int] | None:
         """The coordinate that each argument is, if each is one of its own."""
         places = {self.index[i].symbol: i for i in call.coordinates}

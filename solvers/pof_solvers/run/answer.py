@@ -9,6 +9,8 @@ import numpy as np
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.blackbox import Blackbox
+from pof_solvers.core.evaluation import values_at
+from pof_solvers.core.intervals import intervals
 from pof_solvers.core.pieces import above, below
 from pof_solvers.oracle.oracle import Response
 from pof_solvers.oracle.smooth import REFUTED, is_false
@@ -20,12 +22,17 @@ from pof_solvers.run.jumps import jump_sides
 from pof_solvers.run.landing import Lander, Landing
 from pof_solvers.run.recorded import Recorded
 from pof_solvers.run.session import Session
+from pof_solvers.search.trials import Trial
+from pof_solvers.surrogates.ensemble import Ensemble
+from pof_solvers.surrogates.protocol import Region
 from pof_solvers.surrogates.surrogate_set import SurrogateSet
 
 # IPOPT's relaxation of a bound, as a share of it or of 1, with room for its own round-off.
 _RELAXATION = 1.01e-8
 # Below this, a gap is the engines' round-off.
 _SMALLEST_GAP = 1e-9
+# So near, as a share of its size, an argument lies at the edge of its piece.
+_AT_EDGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,8 @@ class Answer:
     landing: Landing | None = None
     feasible: bool = False
     against_jump: bool = False
+    # Whether that jump is the edge of a region in which a blackbox fails.
+    against_failure: bool = False
     notes: list[str] = field(default_factory=list)
     # On the minimised objective of the whole model. Infinite if it is proved to have no solution.
     bound: float = -math.inf
@@ -50,7 +59,7 @@ class Answer:
     conflict: Sequence[int] = ()
     # What was learned of the blackboxes of one argument.
     surrogates: SurrogateSet | None = None
-    # In a few words, what was learned of the others.
+    # In a few words, what was learned of each blackbox.
     shapes: Mapping[Blackbox, str] = field(default_factory=dict)
 
     @property
@@ -118,17 +127,29 @@ def conclude(
     reason: str,
     caller: Caller,
     evaluator: Evaluator,
-    surrogates: SurrogateSet | None,
+    surrogates: Ensemble | None,
     session: Session,
     start: Vector,
 ) -> Answer:
-    """The best point that the user's own model confirms.
+    """The best point that the user's own model confirms."""
+    answer = _confirmed(status, reason, caller, evaluator, surrogates, session, start)
+    if surrogates is None:
+        return answer
+    return replace(answer, surrogates=surrogates.selection.sections, shapes=surrogates.describe())
 
-    The `surrogates` are given if they know all the jumps.
-    """
+
+def _confirmed(
+    status: str,
+    reason: str,
+    caller: Caller,
+    evaluator: Evaluator,
+    surrogates: Ensemble | None,
+    session: Session,
+    start: Vector,
+) -> Answer:
     partition, trials = caller.partition, list(evaluator.trials.values())
     sense = partition.problem.sense
-    found: list[tuple[Landing, Response, bool]] = []
+    found: list[tuple[Landing, Response, bool, bool]] = []
     for trial, response in evaluator.leaders:
         usable = trial.feasible or (trial.violation <= FEASIBLE and not evaluator.feasible)
         if (
@@ -137,24 +158,29 @@ def conclude(
             or (found and sense * found[0][0].objective <= trial.objective)
         ):
             break
-        if caller.noise:
-            jumps = None
-        elif surrogates is not None:
-            jumps = surrogates.jump_sides(caller.arguments(response.parameters), trial.index)
-        else:
-            jumps = jump_sides(trial, trials, evaluator.space)
-        on_step = any(map(_is_jump, response.solution.edges))
+        edges = None
+        if surrogates is not None and not caller.noise:
+            values = response.parameters[partition.dimension :]
+            edges = surrogates.edges(Region(trial.index, values, partition.initial, 0.0))
+        if not (edges or caller.noise) and (surrogates is None or surrogates.selection.unexplained):
+            edges = jump_sides(trial, trials, evaluator.space)
+        jumps, failing = edges or (None, False)
         landing = _land(Lander(caller, response), response, jumps, evaluator, session, partition)
         if landing is not None:
-            found.append((landing, response, jumps is not None or on_step))
+            on_step = any(
+                map(_is_jump, response.solution.edges or _edges(partition, landing, trial))
+            )
+            found.append((landing, response, jumps is not None or on_step, failing))
             found.sort(key=lambda entry: sense * entry[0].objective)
             if _agrees(landing, response, partition):
                 break
     if found:
-        landing, response, against_jump = found[0]
+        landing, response, jump, failing = found[0]
         index = response.parameters[: partition.dimension]
         status = "converged" if status == "infeasible" else status
-        return Answer(status, reason, caller, session, index, response, landing, True, against_jump)
+        return Answer(
+            status, reason, caller, session, index, response, landing, True, jump, failing
+        )
     # A run that timed out before it learnt anything is no sign of infeasibility.
     if status not in ("interrupted", "unbounded") and (trials or not session.clock.over):
         status = "infeasible"
@@ -164,6 +190,23 @@ def conclude(
     return Answer(
         status, reason, caller, session, trial.index, response, Lander(caller, response).look()
     )
+
+
+def _edges(partition: Partition, landing: Landing, trial: Trial) -> list[tuple[Held, int]]:
+    """The visible steps at an edge. The subproblem does not list those that the index fixes."""
+    whole, graph = partition.whole, partition.graph
+    steps = whole.nodes("step") if partition.dimension else []
+    if not steps or trial.values is None:
+        return []
+    roots = [graph.operands[node][0] for node in steps]
+    spans = intervals(graph, graph.below(roots), whole.bounds)
+    known = zip([*whole.variables, *whole.parameters], [*landing.point, *trial.values], strict=True)
+    found = []
+    for node, root, x in zip(steps, roots, values_at(graph, roots, dict(known)), strict=True):
+        if math.isfinite(x):
+            held = Held(node, graph.data[node], root, graph.data[node].piece_at(x), spans[root])
+            found += [(held, side)] if (side := held.side_at(x, _AT_EDGE)) is not None else []
+    return found
 
 
 def _is_jump(edge: tuple[Held, int]) -> bool:

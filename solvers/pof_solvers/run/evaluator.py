@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pof_solvers.blackboxes.caller import Called, Caller
-from pof_solvers.blackboxes.outcome import Failure
+from pof_solvers.blackboxes.outcome import Failure, Request
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import Stopped
 from pof_solvers.core.space import Space
@@ -78,8 +78,20 @@ class Evaluator:
 
     def _evaluate(self, probes: Sequence[Probe]) -> list[Trial]:
         self._session.clock.check()
-        if any(probe.requests for probe in probes):
+        if all(probe.requests for probe in probes):
             return self._learn(probes)
+        if lessons := [probe for probe in probes if probe.requests]:
+            solved = [probe for probe in probes if not probe.requests]
+            # Their calls run side by side, as far as the budget goes.
+            ahead = [
+                r
+                for index in map(self._place, solved)
+                if index is not None
+                for r in self._caller.requests(index)
+            ]
+            self._learn(lessons, ahead if self.spare >= len(probes) else [])
+            trials = dict(zip(solved, self._evaluate(solved), strict=True))
+            return [trials.get(probe) or Trial(probe.index) for probe in probes]
         if probes[0].values is not None:
             return [self._estimate(probes[0])]
         indices = [self._place(probe) for probe in probes]
@@ -101,11 +113,11 @@ class Evaluator:
             for index, probe in zip(indices, probes, strict=True)
         ]
 
-    def _learn(self, probes: Sequence[Probe]) -> list[Trial]:
+    def _learn(self, probes: Sequence[Probe], ahead: Sequence[Request] = ()) -> list[Trial]:
         gateway = self._session.gateway
         news = [probe for probe in probes if None in map(gateway.known, probe.requests)]
         allowed = news[: max(self.spare, 0)]
-        outcomes = iter(gateway.call([request for probe in allowed for request in probe.requests]))
+        outcomes = iter(gateway.call([*(r for probe in allowed for r in probe.requests), *ahead]))
         for probe in allowed:
             ends = [(request, next(outcomes)) for request in probe.requests]
             causes = [f"{request} {end.cause}" for request, end in ends if isinstance(end, Failure)]

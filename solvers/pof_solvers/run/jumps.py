@@ -17,8 +17,8 @@ _BESIDE, _ALONG = 1e-6, 1e-4
 _ROUND_OFF = 1e-7
 
 
-def jump_sides(best: Trial, trials: Sequence[Trial], space: Space) -> Vector | None:
-    """Per coordinate, +1 or -1 where the jump lies that way and else 0; None without a jump."""
+def jump_sides(best: Trial, trials: Sequence[Trial], space: Space) -> tuple[Vector, bool] | None:
+    """Per coordinate, +1 or -1 where the jump lies that way; and whether calls fail beyond it."""
     if best.values is None or math.isinf(best.value):
         return None
     others = [t for t in trials if t.values is not None and (t.index != best.index).any()]
@@ -35,4 +35,5 @@ def jump_sides(best: Trial, trials: Sequence[Trial], space: Space) -> Vector | N
     across &= np.array([t.value for t in others]) > best.value + _ROUND_OFF * (1 + abs(best.value))
     if not across.any():
         return None
-    return np.sign((offsets[across] / distances[across, None] ** 2).sum(axis=0))
+    sides = np.sign((offsets[across] / distances[across, None] ** 2).sum(axis=0))
+    return sides, bool(np.isnan(changes[across]).any())

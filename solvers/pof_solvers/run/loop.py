@@ -9,7 +9,6 @@ import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
-from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.conflict import conflict
@@ -23,17 +22,17 @@ from pof_solvers.run.answer import Answer, conclude
 from pof_solvers.run.evaluator import Evaluator
 from pof_solvers.run.refutation import as_stated, better_points
 from pof_solvers.run.session import Session
-from pof_solvers.search.direct.loop import DirectSearch
-from pof_solvers.search.direct.structure import Structure
 from pof_solvers.search.loop import Loop
-from pof_solvers.search.master.loop import MasterSearch
+from pof_solvers.search.merit import Merit
 from pof_solvers.search.methods import named_search
 from pof_solvers.search.stepping import Stepper
 from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.trials import Probe, Search
-from pof_solvers.surrogates.selection import surrogates_for
-from pof_solvers.surrogates.surrogate_set import SurrogateSet
+from pof_solvers.surrogates.ensemble import Ensemble
+from pof_solvers.surrogates.selection import Selection
 
+# In evaluations. Learning alone could spend it.
+_SMALL_BUDGET = 12
 _RESUMPTIONS = 3
 # A search that asks this often for nothing new has run out of indices.
 _IDLE_BATCHES = 2000
@@ -92,9 +91,8 @@ class Run:
         self.oracle = Oracle(partition, settings, most_starts)
         self.oracle.dispatch = session.dispatcher(self.oracle)
         self.caller = Caller(partition, session.gateway)
-        self._learner: MasterSearch | None = None
-        self._shapes: dict[Blackbox, str] = {}
-        self._on_step = False
+        self._surrogates: Ensemble | None = None
+        self._loop: Loop | None = None
 
     def execute(self, index: Vector | None = None, *, search: bool = True) -> Answer:
         """Search from `index`, or else the option `x0`; without `search`, only evaluate there."""
@@ -106,7 +104,7 @@ class Run:
             Projection(self.oracle) if session.options.method != "cdsm" or not len(start) else None
         )
         evaluator = Evaluator(self.caller, self.oracle, space, session, projection)
-        self._learner, self._shapes, self._on_step = None, {}, False
+        self._surrogates = self._loop = None
         try:
             start = starting_index(self.caller, session.options.x0) if index is None else index
             start = np.clip(start, *partition.bounds)
@@ -124,13 +122,11 @@ class Run:
             if status in ("budget", "target"):
                 status, reason = self._attack_after(evaluator, stop)
         self._measure_violation(evaluator)
-        surrogates = self._learner and self._learner.surrogates
 
         def concluded() -> Answer:
-            jumps = surrogates if surrogates and (surrogates.complete or self._shapes) else None
-            answer = conclude(status, reason, self.caller, evaluator, jumps, session, start)
-            on_edge = answer.against_jump or (self._on_step and answer.feasible)
-            return replace(answer, surrogates=surrogates, shapes=self._shapes, against_jump=on_edge)
+            return conclude(
+                status, reason, self.caller, evaluator, self._surrogates, session, start
+            )
 
         with session.clock.timing("checking"):
             return self._with_proof(self._challenged(concluded, evaluator))
@@ -172,11 +168,11 @@ class Run:
     def _with_proof(self, answer: Answer) -> Answer:
         """An engine's bound holds for the model if no blackbox is in play, or all are bounded."""
         partition = self.partition
-        if self._learner is not None and answer.feasible and partition.calls:
+        if self._loop is not None and answer.feasible and partition.calls:
             if answer.status != "converged":
                 with suppress(Stopped):
-                    self._learner.tighten_bound()
-            return answer.claiming(self._learner.bound)
+                    self._loop.proof.tighten()
+            return answer.claiming(self._loop.proof.bound)
         if partition.subproblem.parameters or answer.response is None:
             return answer
         answer = answer.claiming(answer.response.solution.bound, answer.response.solution.doubt)
@@ -188,57 +184,35 @@ class Run:
     def _search(
         self, evaluator: Evaluator, projection: Projection | None, start: Vector, given: bool
     ) -> Verdict:
-        session, partition = self.session, self.partition
-        if session.options.method == "auto":
-            surrogates = SurrogateSet(partition, session.gateway, session.options.seed)
-            parts = Master(self.oracle), self.caller, session.options, lambda: evaluator.spare
-            self._learner = MasterSearch(surrogates, *parts)
-        if self._learner is not None and self._learner.surrogates.complete:
-            start = self._learner.surrogates.clip(start)
+        session, partition, options = self.session, self.partition, self.session.options
+
+        def measure(constrained: bool) -> Space:
             evaluator.space = Space.scaled(*partition.bounds, partition.integer, start)
-            verdict = self._drive(Search(self._learner.steps(start, given=given)), evaluator)
-            if verdict is not None:
-                self._attack(evaluator)
-                return verdict
-        if projection is not None:
-            evaluator.space = _scaled_space(projection, start, partition.integer)
-        if verdict := self._on_surrogates(evaluator, start):
-            return verdict
+            if constrained and projection is not None:
+                evaluator.space = _scaled_space(projection, start, partition.integer)
+            return evaluator.space
+
+        frugal, master, verdict = evaluator.spare <= _SMALL_BUDGET, Master(self.oracle), None
+        if options.method == "auto":
+            selection = Selection(master, self.caller, start, options.seed, measure, frugal=frugal)
+            self._surrogates, start = Ensemble(selection), selection.sections.clip(start)
+        elif projection is not None:
+            measure(True)
         for _ in range(_RESUMPTIONS):
-            verdict = self._drive(self._direct_search(evaluator, start), evaluator)
-            if not self._attack(evaluator) or self.caller.noise:
+            start = evaluator.space.clip(start)
+            if self._surrogates is None:
+                search = named_search(evaluator.space, start, options, session.gateway.width)
+            else:
+                parts = master, self.caller, Merit(options.smallest_gain), lambda: evaluator.spare
+                self._loop = Loop(Stepper(self._surrogates, *parts), start, options)
+                search = Search(self._loop.steps(trusted=given or frugal))
+            verdict = self._drive(search, evaluator)
+            if self.caller.noise or not self._attack(evaluator) or verdict is Verdict.GAP:
                 break
             # The oracle had missed a basin, so what the search saw of Φ is in doubt.
-            start = evaluator.leaders[0][0].index
+            start, given = evaluator.leaders[0][0].index, True
             evaluator.trials.clear()
         return verdict or Verdict.STEP
-
-    def _on_surrogates(self, evaluator: Evaluator, start: Vector) -> Verdict | None:
-        """None if some blackbox has no kind of surrogate, or turns out not to be of its kind."""
-        session, options, space = self.session, self.session.options, evaluator.space
-        if self._learner is None or options.tolerance:
-            return None
-        surrogates = surrogates_for(self._learner.surrogates, session.gateway, space, options.seed)
-        if not surrogates:
-            return None
-        loop = Loop(Stepper(surrogates, self.oracle, space, options))
-        verdict = self._drive(Search(loop.steps(space.clip(start))), evaluator)
-        if verdict is None or (loop.noise is None and self._attack(evaluator)):
-            return None
-        self.caller.noise, self._on_step = loop.noise, loop.against_jump
-        self._shapes = {key: shape for one in surrogates for key, shape in one.describe().items()}
-        return verdict
-
-    def _direct_search(self, evaluator: Evaluator, start: Vector) -> Search:
-        session, space, learner = self.session, evaluator.space, self._learner
-        if learner is None:
-            return named_search(space, space.clip(start), session.options, session.gateway.width)
-        if space.dimension == 1:
-            # The curves have had their turn, and a line search does the rest.
-            learner.surrogates.drop(learner.surrogates.sections)
-        structure = Structure(self.caller, self.oracle, space, learner.surrogates)
-        search = DirectSearch(structure, learner, space.clip(start), session.options)
-        return Search(search.steps([trial.index for trial in evaluator.trials.values()]))
 
     def _drive(self, search: Search, evaluator: Evaluator) -> Verdict | None:
         clock, idle = self.session.clock, 0

@@ -1,201 +1,150 @@
-"""The loop on surrogates: fit, solve the master problem, call, accept or refine, cover, stop.
-
-It is a trust-region method on an exact penalty function (Conn, Scheinberg and Vicente, chapter 10),
-whose model is the user's own algebra with a surrogate for each blackbox.
-"""
-
-from collections.abc import Hashable
-from contextlib import suppress
-from dataclasses import dataclass
+"""The one loop: fit, solve the master problem, call, accept or refine, poll, cover, stop."""
 
 import numpy as np
 
-from pof_solvers.blackboxes.caller import Noise
 from pof_solvers.core.arrays import Vector
-from pof_solvers.oracle.formulation import Candidate
+from pof_solvers.core.options import Options
+from pof_solvers.search import noise, opening
+from pof_solvers.search.choices import IntegerWalk, OtherChoices
 from pof_solvers.search.merit import Iterate
-from pof_solvers.search.stepping import Misfit, Stepper
+from pof_solvers.search.poll import Poll
+from pof_solvers.search.proof import Proof
+from pof_solvers.search.restarts import Restarts
+from pof_solvers.search.stepping import Stepper
 from pof_solvers.search.stopping import Verdict
-from pof_solvers.search.trials import Probe, Steps
+from pof_solvers.search.trials import Steps
+from pof_solvers.search.trust_region import FIRST_RADIUS, TrustRegion
+from pof_solvers.surrogates.protocol import Guess, Misfit, Sign
 
-# As shares of the range: the first radius, the largest, and one at which the surrogates failed.
-_FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.15, 0.5, 1e-5
-# Likewise a small region, and the width of a basin.
-_NEAR, _SAME_BASIN = 1e-3, 0.02
-# A step that gains these shares of its promise is poor, and good.
-_POOR, _GOOD = 0.1, 0.7
-# So many more poor steps than good ones, on slopes that were sure, put the surrogates in doubt, and
-# then show a function that is not smooth.
-_SUSPECT, _MOST_MISFITS = 2, 4
-# So many failed calls in a row are no accident.
-_MOST_FAILURES = 3
-# A step of this share of the radius was cut short by it.
-_EDGE = 0.9
-# The radius in which a unit of violation is mended.
-_RESTORING = 30
-# Of one descent: at least, and for each coordinate of the widest call.
-_MOST_STEPS, _STEPS_EACH = 40, 12
-_MOST_DESCENTS = 12
-
-
-@dataclass
-class _Descent:
-    centre: Iterate
-    radius: float = _FIRST_RADIUS
-    misfits: int = 0
-    failures: int = 0
-    widened: bool = False
+# In wanted gains, a shortfall that no engine's tolerance explains.
+_BROKEN_PROMISE = 100
 
 
 class Loop:
-    def __init__(self, stepper: Stepper) -> None:
-        self._stepper, self._merit = stepper, stepper.merit
-        # Where the answer rests on estimates of the values.
-        self.noise: Noise | None = None
-        # Whether the best point lies on the edge of a visible step.
-        self.against_jump = False
-        # The choices from which it has descended, and those that it has tried a second time.
-        self._explored: set[Hashable] = set()
-        self._revisited: set[Hashable] = set()
+    """A misfit changes one function's surrogate. It never changes the loop."""
 
-    def steps(self, start: Vector) -> Steps[Verdict | None]:
-        """None if the surrogates do not explain the blackboxes."""
-        with suppress(Misfit):
-            centre: Iterate | None = yield from self._stepper.first(start)
-            for _ in range(_MOST_DESCENTS):
-                if centre is None:
-                    return (yield from self._conclude())
-                yield from self._descend(_Descent(centre))
-                centre = (yield from self._other_choices()) or (yield from self._covering())
-        return None
+    def __init__(self, stepper: Stepper, start: Vector, options: Options) -> None:
+        self._stepper, self._surrogates, self._merit = stepper, stepper.surrogates, stepper.merit
+        self._start, self._random = start, np.random.default_rng(options.seed)
+        self._choices, self._walk = OtherChoices(stepper), IntegerWalk(stepper, self._random)
+        self._poll = Poll(stepper, options, start, self._random)
+        self._restarts, self.proof = Restarts(stepper, self._random), Proof(stepper)
+        # The objective at which a descent last ended in the lead.
+        self._settled: float | None = None
+        self._has_frozen = False
 
-    def _descend(self, descent: _Descent) -> Steps[None]:
+    def steps(self, *, trusted: bool) -> Steps[Verdict]:
+        centre: Iterate | None
+        centre = yield from opening.begin(self._stepper, self._start, self._random, trusted=trusted)
+        while centre is not None:
+            rival = self._settled is not None and centre is not self._merit.best
+            descent = TrustRegion(self._stepper, centre, self._choices.explored if rival else None)
+            try:
+                yield from self._descend(descent)
+                centre = (
+                    self._unsettled(descent)
+                    or (yield from self._walk.start(descent.centre))
+                    or (yield from self._choices.start())
+                    or (yield from self._poll.gain())
+                    or (yield from self._cover(descent))
+                    or (yield from self._walk.restart())
+                    or (yield from self._restarts.start())
+                )
+            except Misfit as misfit:
+                centre = yield from self._reconsider(misfit, descent)
+        return (yield from self._verdict())
+
+    def _descend(self, descent: TrustRegion) -> Steps[None]:
         """To where the master problem promises no gain, or none on the best point so far."""
-        stepper, merit = self._stepper, self._merit
-        for _ in range(_MOST_STEPS + _STEPS_EACH * stepper.widest):
-            centre, radius = descent.centre, descent.radius
-            yield from stepper.learn(centre.region(radius))
-            free = merit.leads(centre) or not self._explored
-            candidate = yield from stepper.candidate(centre, radius, free=free)
-            merit.reprice(candidate)
-            if self._cannot_win(descent, candidate):
+        surrogates = self._surrogates
+        for _ in range(surrogates.most_steps):
+            if not (
+                surrogates.can_descend and (descent.centre.trial.has_values or surrogates.is_global)
+            ):
                 return
-            idle = merit.promise(centre, candidate) <= merit.negligible(centre, candidate)
-            if not (idle and centre.feasible):
-                yield from self._try(descent, candidate)
-            elif (yield from self._is_end(descent, candidate)):
-                self._explored.add(candidate.signature)
-                if merit.leads(centre):
-                    self.against_jump = candidate.against_jump
-                    # The last step gains next to nothing, but the point and its prices need it.
-                    moves = stepper.reach(centre, candidate) > _SMALLEST_RADIUS
-                    if moves and not candidate.noise and merit.promise(centre, candidate) > 0:
-                        yield from stepper.evaluate(candidate, centre.region(radius))
+            yield from descent.fit()
+            if (candidate := descent.propose()) is None:
                 return
-        raise Misfit("the descent does not end")
-
-    def _try(self, descent: _Descent, candidate: Candidate) -> Steps[None]:
-        """Call there, move if that gains, and set the next radius."""
-        stepper, merit, centre = self._stepper, self._merit, descent.centre
-        step, negligible = stepper.reach(centre, candidate), merit.negligible(centre, candidate)
-        shortest = _RESTORING * centre.violation
-        if candidate.objective > centre.objective - negligible and 0 < shortest < step / 2:
-            # Only feasibility is wanted, and a longer step would miss by more.
-            short = stepper.master(centre, shortest).descending(sliding=False)
-            candidate = short if short is not None and not short.violation else candidate
-        promise = merit.promise(centre, candidate)
-        found = yield from stepper.evaluate(candidate, centre.region(descent.radius))
-        descent.failures = descent.failures + 1 if found is None else 0
-        if descent.failures >= _MOST_FAILURES or not step:
-            raise Misfit("the calls fail, or the point does not move")
-        if found is None:
-            descent.radius = step * (0.95 if descent.failures == 1 else 0.6)
-            return
-        ratio = merit.ratio(centre, found, promise)
-        descent.centre = found if ratio > 0 else centre
-        if ratio > _GOOD:
-            wider = max(descent.radius, 2 * step, 10 * _SMALLEST_RADIUS)
-            descent.radius, descent.misfits = (
-                min(wider, _LARGEST_RADIUS),
-                max(descent.misfits - 1, 0),
-            )
-        elif ratio < _POOR:
-            mended = yield from stepper.make_sure(descent.centre.region(step))
-            kept = max(step * (1 if ratio > -1 else 0.7), descent.radius / 4)
-            descent.radius = kept if mended else step / 2
-            if promise > 50 * negligible or promise < 0:
-                descent.misfits += not mended
-                if descent.misfits > _MOST_MISFITS or descent.radius < _SMALLEST_RADIUS:
-                    raise Misfit("steps do not gain what they promise")
-            if descent.misfits >= _SUSPECT:
-                stepper.distrust()
-
-    def _is_end(self, descent: _Descent, candidate: Candidate) -> Steps[bool]:
-        """A lack of promise counts only with sure slopes, and in a region that is not tiny."""
-        radius = descent.radius
-        cut_short = self._stepper.reach(descent.centre, candidate) > _EDGE * radius
-        cramped = radius < _NEAR and cut_short and not descent.widened
-        learned = yield from self._stepper.make_sure(descent.centre.region(0.0))
-        descent.radius, descent.widened = max(radius, _NEAR), descent.widened or cramped
-        return not learned and not cramped
-
-    def _cannot_win(self, descent: _Descent, candidate: Candidate) -> bool:
-        """Whether a descent from elsewhere is near an end that is worse than the best point."""
-        stepper, merit, centre = self._stepper, self._merit, descent.centre
-        if not self._explored or merit.best is None or merit.leads(centre):
-            return False
-        known = candidate.signature in self._explored
-        if known and stepper.reach(merit.best, candidate) < _SAME_BASIN:
-            return True
-        twice = candidate.objective - max(merit.promise(centre, candidate), 0.0)
-        inside = stepper.reach(centre, candidate) < _EDGE * descent.radius
-        return inside and min(stepper.hope(centre, candidate), twice) > merit.best.objective
-
-    def _other_choices(self) -> Steps[Iterate | None]:
-        """A point with other discrete choices or in another basin, if one may be better."""
-        stepper, best, radius = self._stepper, self._best, _LARGEST_RADIUS
-        while (other := self._most_hopeful(best, radius)) is not None:
-            if (yield from stepper.refine(other, best.region(radius))):
+            guess = surrogates.guess(descent.region, candidate)
+            if guess is Guess.POINT and (yield from descent.refine(candidate)):
                 continue
-            called = yield from stepper.evaluate(other, best.region(radius))
-            # A failed call says nothing about its choices, so they get one more try, nearer.
-            if called is not None or radius < _LARGEST_RADIUS:
-                known = other.signature in self._explored
-                (self._revisited if known else self._explored).add(other.signature)
-            if called is not None:
-                return called
-            radius = _EDGE * min(stepper.reach(best, other), radius)
+            if self._merit.deserves_call(descent.centre, candidate, guess):
+                yield from descent.step(candidate)
+                if candidate.is_local:
+                    continue
+            if guess is not Guess.POINT:
+                yield from descent.refine(candidate)
+            if not surrogates.has_news() and (yield from descent.is_end(candidate)):
+                self._choices.explored.add(candidate.signature)
+                return
+        raise Misfit(Sign.POOR_STEPS, step=descent.poor_step)
+
+    def _unsettled(self, descent: TrustRegion) -> Iterate | None:
+        """The best point, if no descent has ended there: it may have been called only to learn."""
+        merit, before = self._merit, self._settled
+        if not descent.has_given_up:
+            self._restarts.note_bottom((descent.candidate or descent.centre).index)
+        reached = min(merit(descent.centre), np.inf if before is None else before)
+        self._settled = merit.goal
+        return merit.best if merit.goal < reached - merit.wanted(merit.goal) else None
+
+    def _cover(self, descent: TrustRegion) -> Steps[Iterate | None]:
+        """The best point, if calls across the range give cause to look at it again."""
+        stepper, surrogates, merit, best = (
+            self._stepper,
+            self._surrogates,
+            self._merit,
+            self._merit.best,
+        )
+        if not (best.trial.has_values or surrogates.is_global):
+            return None
+        called = yield from stepper.learn(surrogates.cover(best.region(FIRST_RADIUS)), best.index)
+        if merit.best is not best or (called and surrogates.has_news()):
+            return merit.best
+        last = descent.candidate
+        broken = (
+            last
+            and not last.is_local
+            and last.objective < merit.goal - _BROKEN_PROMISE * merit.wanted(merit.goal)
+        )
+        if surrogates.is_global and (broken or not best.feasible) and not self._poll.everywhere:
+            raise Misfit(Sign.OTHER)
         return None
 
-    def _most_hopeful(self, best: Iterate, radius: float) -> Candidate | None:
-        master = self._stepper.master(best, radius)
-        wanted = best.objective - self._merit.negligible(best)
+    def _reconsider(self, misfit: Misfit, descent: TrustRegion) -> Steps[Iterate | None]:
+        """The point from which to go on, with another surrogate or else with the poll alone."""
+        stepper, merit, leading = self._stepper, self._merit, descent.leads
+        region = (merit.best if leading else descent.centre).region(FIRST_RADIUS)
+        misfit.has_gained = descent.has_gained
+        yield from self._poll.extrapolate()
+        was_global, selection = self._surrogates.is_global, self._surrogates.selection
+        changed = yield from stepper.teach(
+            selection.reconsider(misfit, region, leading=leading), region.index
+        )
+        if was_global and not self._surrogates.is_global and merit.best.trial.violation == np.inf:
+            yield from stepper.ask([merit.best.index], "start")
+        best = yield from opening.with_values(stepper, self._random)
+        if (
+            was_global
+            and best.trial.has_values
+            and not (self._has_frozen or self._surrogates.is_global)
+        ):
+            self._has_frozen = True
+            yield from opening.frozen(stepper)
+        if not leading:
+            return descent.centre if changed else merit.best
+        self._settled = None
+        if changed:
+            return merit.best
+        self._poll.everywhere = True
+        return (yield from self._poll.gain())
 
-        def is_hopeful(one: Candidate) -> bool:
-            if one.signature in self._explored:
-                return one.objective < wanted and one.signature not in self._revisited
-            return self._stepper.hope(best, one) < wanted
-
-        found = [master.choosing(globally=True), *master.neighbours(best.objective)]
-        hopeful = (one for one in found if one and not one.violation and is_hopeful(one))
-        return min(hopeful, key=lambda one: one.objective, default=None)
-
-    def _covering(self) -> Steps[Iterate | None]:
-        """Calls across the range. If there were any, the best point is to be looked at again."""
-        called = yield from self._stepper.cover(self._best.region(_FIRST_RADIUS))
-        return self._best if called else None
-
-    def _conclude(self) -> Steps[Verdict | None]:
-        """Rounded values may meet an equality nowhere, so the answer then rests on their model."""
-        candidate, called = self._best.candidate, self._best.region(0.0)
-        if candidate is None:
-            return Verdict.SURROGATE
-        values = np.where(np.isnan(candidate.values), called.values, candidate.values)
-        (trial,) = yield [Probe(called.index, "master", True, values=values)]
-        self.noise = Noise(np.abs(values - called.values), candidate.noise)
-        return Verdict.NOISE if trial.feasible else None
-
-    @property
-    def _best(self) -> Iterate:
-        assert self._merit.best is not None
-        return self._merit.best
+    def _verdict(self) -> Steps[Verdict]:
+        stepper, best = self._stepper, self._merit.best
+        if stepper.noise.any() or (best.feasible and not best.trial.feasible):
+            return Verdict.NOISE if (yield from noise.conclude(stepper)) else Verdict.NOISE_LIMIT
+        if best.feasible and (yield from self.proof.attempt()):
+            return Verdict.GAP
+        if self._poll.coordinates:
+            return Verdict.STEP
+        return Verdict.INTEGERS if self._surrogates.selection.moves.integers else Verdict.SURROGATE

@@ -1,7 +1,6 @@
 """Why a search ends. The status is `converged` only if one of these tests has held."""
 
 import enum
-import math
 
 
 class Verdict(enum.Enum):
@@ -10,6 +9,7 @@ class Verdict(enum.Enum):
         "The search converged: the surrogates predict the calls and promise no gain above the "
         "gap, and a poll and a covering agree"
     )
+    INTEGERS = "The search converged: no choice that has not been called promises a gain"
     STEP = "The search converged: the poll step fell below the tolerance"
     NOISE = "The search converged: any further gain is within the noise"
     NOISE_LIMIT = "The search stalled: the noise hides whether further gains are real"
@@ -18,8 +18,3 @@ class Verdict(enum.Enum):
     @property
     def status(self) -> str:
         return "budget" if self in (Verdict.STALLED, Verdict.NOISE_LIMIT) else "converged"
-
-
-def negligible_gain(objective: float, spread: float, share: float) -> float:
-    """That share of the objective, or near zero, of its spread over the range up to 1."""
-    return share * max(abs(objective), min(spread, 1.0)) if math.isfinite(objective) else 0.0

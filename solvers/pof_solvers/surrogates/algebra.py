@@ -50,8 +50,8 @@ class Algebra:
 Rule = Callable[[Section, Use, Curve, Node], list[Piece] | None]
 
 
-def with_hope(surrogates: SurrogateSet, others: Algebra, *, outlined: bool) -> Algebra:
-    """`others` has the blackboxes of several arguments. `outlined` makes curved runs linear."""
+def with_hope(surrogates: SurrogateSet, *, outlined: bool) -> Algebra:
+    """With each unexplored stretch at its best. `outlined` makes curved runs linear."""
     preference = surrogates.note_preferences()
     segments = min(max(_SEGMENTS // len(surrogates.numbers), _FEWEST_SEGMENTS), _MOST_SEGMENTS)
     # The difference of two parallel sections counts, so neither is only wanted one way.
@@ -67,7 +67,7 @@ def with_hope(surrogates: SurrogateSet, others: Algebra, *, outlined: bool) -> A
             known[key] = hopeful(*key, use.focus, segments)
         return known[key]
 
-    algebra, graph = _written(surrogates, others, rule, reaching=True), surrogates.partition.graph
+    algebra, graph = _written(surrogates, rule, reaching=True), surrogates.partition.graph
     for grid in surrogates.grids:
         lines = grid.lines
         for uses in zip(*(line.uses for line in lines), strict=True):
@@ -101,7 +101,7 @@ def with_certainty(surrogates: SurrogateSet) -> Algebra | None:
     }
     if not all(pieces.values()):
         return None
-    algebra = _written(surrogates, Algebra(), lambda *given: pieces[given[-1]], reaching=False)
+    algebra = _written(surrogates, lambda *given: pieces[given[-1]], reaching=False)
     for grid in surrogates.grids:
         for uses in zip(*(section.uses for section in grid.sections), strict=True):
             (symbol,) = surrogates.symbols(uses[0])
@@ -113,8 +113,8 @@ def with_certainty(surrogates: SurrogateSet) -> Algebra | None:
     return algebra
 
 
-def _written(surrogates: SurrogateSet, others: Algebra, rule: Rule, *, reaching: bool) -> Algebra:
-    algebra = Algebra(dict(others.values), list(others.rows))
+def _written(surrogates: SurrogateSet, rule: Rule, *, reaching: bool) -> Algebra:
+    algebra = Algebra()
     for section, use in surrogates.uses.values():
         values = _add(algebra, surrogates, section, use, rule, reaching=reaching)
         algebra.values.update(zip(surrogates.symbols(use), values, strict=True))

@@ -11,6 +11,9 @@ from pof_solvers.blackboxes.gateway import Failure, Gateway
 from pof_solvers.core.arrays import Matrix
 from pof_solvers.core.blackbox import Constant, Site, Varying
 
+# By chance alone, a failure persists far less often than once in so many.
+_SCATTERED_PER_REGION = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -25,7 +28,10 @@ class Archive:
     """Reads the gateway's log, which outlives a run on one mesh."""
 
     def __init__(self, gateway: Gateway) -> None:
-        self._log, self._read = gateway.log, 0
+        self.gateway, self._log, self._read = gateway, gateway.log, 0
+        # How many failed calls worked when they were made again close by, and how many did not.
+        self.scattered = self.persistent = 0
+        self._samples: dict[Hashable, Samples] = {}
         self._calls: dict[Hashable, list[tuple[Sequence[float], Sequence[float]]]] = defaultdict(
             list
         )
@@ -34,6 +40,8 @@ class Archive:
     def samples(self, site: Site) -> Samples:
         """Of the function that this site calls, whatever its numeric constants."""
         for request, outcome in self._log[self._read :]:
+            if request.repeat:
+                continue
             if request.site not in self._sites:
                 self._sites[request.site] = function_of(request.site), constants_of(request.site)
             function, constants = self._sites[request.site]
@@ -41,8 +49,16 @@ class Archive:
             values = failed if isinstance(outcome, Failure) else outcome
             self._calls[function].append(((*request.arguments, *constants), values))
         self._read = len(self._log)
-        calls = self._calls[function_of(site)]
-        return Samples(*(np.array([call[part] for call in calls], dtype=float) for part in (0, 1)))
+        function = function_of(site)
+        calls, known = self._calls[function], self._samples.get(function)
+        if known is None or len(known.inputs) < len(calls):
+            parts = (np.array([call[part] for call in calls], dtype=float) for part in (0, 1))
+            known = self._samples[function] = Samples(*parts)
+        return known
+
+    @property
+    def fails_in_regions(self) -> bool:
+        return _SCATTERED_PER_REGION * self.persistent > self.scattered
 
 
 def function_of(site: Site) -> Hashable:

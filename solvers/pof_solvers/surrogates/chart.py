@@ -11,6 +11,8 @@ from pof_solvers.core.graph import Graph, Node
 _LOOSE = 1e3
 # A positive range whose ends differ by this factor may be better measured by ratios.
 _WIDE = 5
+# The ratio that stands for the width of a positive range with no end.
+_ENDLESS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +31,9 @@ class Chart:
         return cls(lower, upper, widths, np.zeros(len(lower), dtype=bool))
 
     def by_ratios(self) -> "Chart | None":
-        wide = (self.lower > 0) & (self.upper > _WIDE * self.lower) & np.isfinite(self.upper)
-        ratios = np.log(np.where(wide, self.upper, 1) / np.where(wide, self.lower, 1))
+        upper = np.where(np.isfinite(self.upper), self.upper, _ENDLESS * self.lower)
+        wide = (self.lower > 0) & (upper > _WIDE * self.lower)
+        ratios = np.log(np.where(wide, upper, 1) / np.where(wide, self.lower, 1))
         return (
             replace(self, widths=np.where(wide, ratios, self.widths), logarithmic=wide)
             if wide.any()
@@ -50,6 +53,10 @@ class Chart:
     def inputs(self, units: Matrix) -> Matrix:
         scaled = units * self.widths
         return np.where(self.logarithmic, np.exp(np.where(self.logarithmic, scaled, 0.0)), scaled)
+
+    def rates(self, inputs: Vector) -> Vector:
+        """The change of each input for one unit, there."""
+        return self.widths * np.where(self.logarithmic, inputs, 1.0)
 
     def step(self, graph: Graph, axis: int, argument: Node, start: float, *, linear: bool) -> Node:
         """How many units the argument lies from `start`; if `linear`, by the tangent there."""

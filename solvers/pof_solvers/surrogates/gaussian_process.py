@@ -20,6 +20,8 @@ _LENGTHS = (-4.5, 3.5)
 # So many random mixtures of the outputs stand for them all in tuning.
 _MIXTURES = 12
 _TUNING_STEPS = 12
+# With more inputs, there are never calls enough to tell their lengths apart.
+_MOST_TUNED = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Process:
                 break
             except LinAlgError:
                 nugget *= 10
-        self._weights = cho_solve(self._factor, self._changes)
+        self._weights, self._nugget = cho_solve(self._factor, self._changes), nugget
 
     def _covariance(self, points: Matrix) -> Matrix:
         """With the samples. The added 1 is that of an unknown constant."""
@@ -65,6 +67,17 @@ class Process:
         """In units of each output's `amplitude`."""
         across = self._covariance(points)
         return np.sqrt(np.abs(2 - (across * cho_solve(self._factor, across)).sum(axis=0)))
+
+    def deviation_between(self, first: Vector, second: Vector) -> float:
+        """Of the difference of the values at two points, in the same units."""
+        across = self._covariance(np.array([first, second])) @ [1.0, -1.0]
+        prior = -2 * np.expm1(-(((first - second) / self._lengths) ** 2).sum() / 2)
+        return float(np.sqrt(abs(prior - across @ cho_solve(self._factor, across))))
+
+    def residual_squares(self) -> tuple[Vector, float]:
+        """Summed for each output, and their degrees of freedom."""
+        inverse = cho_solve(self._factor, np.eye(len(self._inputs)))
+        return ((self._nugget * self._weights) ** 2).sum(axis=0), self._nugget * inverse.trace()
 
     @property
     def amplitudes(self) -> Vector:
@@ -89,7 +102,7 @@ def likeliest_lengths(
     changes = changes[:, changes.std(axis=0) > 0]
     changes = changes / changes.std(axis=0)
     count, outputs = changes.shape
-    if not outputs or count <= inputs.shape[1] + 1:
+    if not outputs or count <= inputs.shape[1] + 1 or inputs.shape[1] > _MOST_TUNED:
         return lengths, 0.0
     if outputs > _MIXTURES:
         changes = changes @ np.random.default_rng(0).normal(size=(outputs, _MIXTURES))

@@ -205,7 +205,9 @@ class Grid:
         )
         flat = not any(curve.has_slopes for curve in curves)
         valued = not math.isnan(sum(self._calls.values()))
-        return valued and flat and not fit.conflicts and (listed or not fit.largest_miss)
+        # A function that the sections show as constant has its steps elsewhere.
+        varied = len(set(self._calls.values())) > 1
+        return valued and varied and flat and not fit.conflicts and (listed or not fit.largest_miss)
 
     def expression(self, graph: Graph, values: Sequence[Node], better: float) -> Node:
         """From those of its lines. `better` is -1 if low is, and +1 if high."""
@@ -287,6 +289,11 @@ class Grid:
             if positions := line.fresh(middle(curve, gap.low, gap.high) for gap in wide):
                 found[line] = positions
         return found
+
+    def is_unvisited(self, index: Vector) -> bool:
+        """Whether some use lies in a cell whose value is only hoped for."""
+        places = map(self._place, self._points(index) if self._fit.largest_miss else ())
+        return any(place and place[0] not in self._visited for place in places)
 
     def visits(self, index: Vector) -> Wishes:
         """Where guesses have missed: two opposite corners of each cell that the index is in."""

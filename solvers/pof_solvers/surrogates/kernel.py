@@ -1,300 +1,309 @@
 """The surrogate of a smooth function of several arguments: one Gaussian process for all uses."""
 
-from collections.abc import Mapping, Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
-from pof_solvers.blackboxes.outcome import Request
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.blackbox import Blackbox
-from pof_solvers.core.evaluation import values_at
-from pof_solvers.core.graph import Node
-from pof_solvers.core.intervals import intervals
-from pof_solvers.core.program import Program
-from pof_solvers.core.space import Space
-from pof_solvers.core.text import counted
-from pof_solvers.oracle.formulation import Candidate, Formulation, Link
-from pof_solvers.reductions.partition import Partition
-from pof_solvers.surrogates.archive import Archive, constants_of
+from pof_solvers.core.graph import Graph, Node
+from pof_solvers.oracle.formulation import Formulation, LocalModel
+from pof_solvers.oracle.integer_moves import IntegerMoves
+from pof_solvers.surrogates.archive import Samples
+from pof_solvers.surrogates.boundary import Boundary
+from pof_solvers.surrogates.covering import FEW, FunctionCovering
+from pof_solvers.surrogates.gaussian_process import Expansion
+from pof_solvers.surrogates.geometry import Geometry
+from pof_solvers.surrogates.gradients import Gradients
+from pof_solvers.surrogates.integer_tables import IntegerTables
 from pof_solvers.surrogates.kernel_fit import KernelFit
-from pof_solvers.surrogates.protocol import Lesson, Region
+from pof_solvers.surrogates.noise import TABLE, repeats
+from pof_solvers.surrogates.protocol import Lesson, Lessons, Misfit, Region, Sign, Start, Surrogate
+from pof_solvers.surrogates.table import is_straight
+from pof_solvers.surrogates.uses import Uses
 
-# As a share of the range, the least distance of a call that is made for a slope.
-_CLOSEST = 1e-3
-# And that of the call that is made for the noise.
-_ECHO = 1e-11
-# With up to so many arguments, the first such calls are this close, so that they show any flat.
-_FEW, _BESIDE = 3, 0.01
-# The covering ends once so many calls in a row are predicted to this share of the values' spread.
-_IN_A_ROW, _PREDICTED = 2, 0.01
-# A miss of this share at the end of a full covering speaks for a jump.
-_MISSED = 0.045
-_CANDIDATES, _HALVINGS = 32, 4
+# As a share of a value, or of its change across the range, the least random noise that matters.
+_RANDOM = 1e-9
+# With more arguments, the master problem gets no products of two of them.
+_MOST_COUPLED = 60
 
 
-class KernelSurrogate:
+class Kernel(Surrogate):
+    """Each use is its value at the centre, with the slope and curvature of the process there."""
+
     def __init__(
         self,
-        partition: Partition,
-        numbers: Sequence[int],
-        archive: Archive,
-        space: Space,
+        uses: Uses,
+        boundaries: Mapping[int, Boundary],
+        moves: Callable[[], IntegerMoves],
         seed: int,
     ) -> None:
-        """`numbers` are those of the function's uses among the partition's calls."""
-        self._partition, self._archive, self._space = partition, archive, space
-        self._calls = {number: partition.calls[number] for number in numbers}
-        self._site = partition.calls[numbers[0]].site
-        self._random = np.random.default_rng([seed, numbers[0]])
-        self._constants = {n: constants_of(call.site) for n, call in self._calls.items()}
-        self._fit: KernelFit | None = None
-        self._dimension = max(len(call.coordinates) for call in self._calls.values())
-        # The last call of the covering with its prediction, and the misses before it.
-        self._forecast: tuple[Vector, Vector] | None = None
-        self._misses: list[float] = []
-        self._flat = self._wary = False
-        self._echo: tuple[Vector, Vector] | None = None
-        # For each use, the ends between which the bounds keep each argument.
-        self._allowed: dict[int, Matrix] = {}
+        self._uses, self._boundaries, self._moves = uses, boundaries, moves
+        self._geometry, self._covering = Geometry(uses, seed), FunctionCovering(uses, seed)
+        self._gradients = {number: Gradients(uses, number) for number in uses.calls}
+        # One for all uses. Where the function jumps, each use has one for its own piece.
+        self._fits: dict[int, KernelFit] = {}
+        self._tables: IntegerTables | None = None
+        self._formulated, self._has_failed = 0, False
 
-    @property
-    def fits(self) -> bool:
-        noisy = self._echo is not None and self._fitted.differ(*self._echo)
-        return not (self._flat or noisy or self._is_rough)
-
-    def _inputs(self, number: int, index: Vector, values: Vector) -> Vector:
-        call, partition = self._calls[number], self._partition
-        known = {partition.symbols[i]: index.item(i) for i in call.coordinates}
-        if call.wave:
-            known.update(zip(partition.value_symbols, values.tolist(), strict=True))
-        arguments = np.array(values_at(partition.graph, call.arguments, known))
-        if number in self._allowed:
-            # An argument that is a difference of coordinates misses its bound by round-off.
-            inside = arguments.clip(*self._allowed[number].T)
-            arguments = np.where(np.isclose(arguments, inside, 1e-7, 1e-12), inside, arguments)
-        return np.append(arguments, self._constants[number]) + 0.0
-
-    def _centres(self, region: Region) -> Matrix:
-        return np.array([self._inputs(n, region.index, region.values) for n in self._calls])
-
-    @property
-    def _fitted(self) -> KernelFit:
-        assert self._fit is not None
-        return self._fit
+    def _fit_of(self, number: int) -> KernelFit:
+        return self._fits.get(number) or self._fits[self._uses.first]
 
     def fit(self, region: Region) -> None:
-        centres = self._centres(region)
-        if self._fit is None:
-            self._fit = KernelFit(*self._ranges(centres), centres)
-        self._fit.update(self._archive.samples(self._site), centres)
-        self._flat = self._flat or self._fit.flat_axes > (
-            0 if self._dimension <= _FEW else self._dimension / 2
-        )
+        uses, centres, samples = self._uses, self._uses.centres(region), self._uses.samples
+        known = (uses.known(uses.request(*pair)) for pair in zip(uses.calls, centres, strict=True))
+        if any(own is not None and np.isnan(own).any() for own in known):
+            # A condition has made a failure harmless, which no local model can tell.
+            raise Misfit(Sign.OTHER, self)
+        jumping = self._boundaries if np.isfinite(uses.jumps).any() else {}
+        for number in dict.fromkeys([uses.first, *jumping]):
+            if number not in self._fits:
+                self._fits[number] = KernelFit(
+                    *uses.ranges(centres), uses.sizes(region), uses.noise
+                )
+            own, around = samples, centres
+            if number in jumping:
+                inside = jumping[number].sides.masks(region)[0]
+                own = Samples(samples.inputs[inside], samples.values[inside])
+                around = centres[[list(uses.calls).index(number)]]
+            if uses.dimension:
+                self._fits[number].update(own, around)
+        if any(uses.discrete.values()) and not (
+            self._tables and self._tables.moves is self._moves()
+        ):
+            self._tables = IntegerTables(uses, self._moves(), self._fit_of(uses.first).chart)
+        if uses.dimension and "flat" not in uses.tried:
+            flat = self._fit_of(uses.first).flat_axes(uses.smooth[uses.first])
+            if flat > (0 if uses.dimension <= FEW else uses.dimension / 2):
+                raise Misfit(Sign.FLAT, self)
 
-    def _ranges(self, centres: Matrix) -> tuple[Vector, Vector]:
-        """Of each input, by the bounds of the index and by those of the model's variables."""
-        partition, calls = self._partition, self._calls.values()
+    def wanted(self, region: Region, *, sure: bool) -> Lessons[None]:
+        uses = self._uses
+        if region.integers_move and self._tables is not None:
+            yield from self._tables.wanted(region, sure=sure)
+        if not uses.dimension or (region.integers_move and sure):
+            return
+        if uses.is_first_time("repeat"):
+            yield from self._test_for_noise(region)
+        # Each use of a table may sit in a wrong cell, with no poor step to show it.
+        if (
+            len(uses.calls) > 1
+            and uses.is_first_time("straight")
+            and (yield from is_straight(uses, region))
+        ):
+            raise Misfit(Sign.STRAIGHT, self)
+        while lessons := self._lessons(region, sure=sure):
+            yield lessons
+            self.fit(region)
+            if sure:
+                return
+        # Beyond a region of failures the function may be better, and its edge is dear to locate.
+        if uses.archive.fails_in_regions and not self._has_failed:
+            self._has_failed = True
+            yield from self.cover(region)
 
-        def ranges(roots: list[Node], symbols: Sequence[Node], box: Space | Program) -> Matrix:
-            limits = zip(box.lower.tolist(), box.upper.tolist(), strict=True)
-            bounds = dict(zip(symbols, limits, strict=True))
-            found = intervals(partition.graph, partition.graph.below(roots), bounds)
-            return np.array([found[root] for root in roots]).reshape(len(calls), -1, 2)
+    def _test_for_noise(self, region: Region) -> Lessons[None]:
+        """One call that all but repeats the first, and more if they differ."""
+        uses = self._uses
+        declared, level = uses.site.blackbox.noisy, region.values[uses.calls[uses.first].values]
+        if not (lessons := repeats(uses, uses.first, region, range(1, TABLE))):
+            return
+        if not declared:
+            yield [lessons[0], *self._lessons(region, sure=False)]
+            spreads = np.ptp(np.nan_to_num(uses.samples.values - level), axis=0)
+            change = np.abs(uses.known(lessons[0].requests[0]) - level)
+            differing = (change > _RANDOM * (np.abs(level) + 10 * spreads)).sum()
+            # A few may lie on a jump or a pole.
+            if 2 * differing < max((spreads > 0).sum(), 1):
+                self.fit(region)
+                return
+        yield lessons
+        # The start may lie on a jump, so its own call is left out.
+        values = np.array([uses.known(lesson.requests[0]) for lesson in lessons])
+        values = values[np.isfinite(values).all(axis=1)]
+        if len(values) > 3:
+            noise = np.sqrt((np.diff(values, 2, axis=0) ** 2).mean(axis=0) / 6)
+            uses.noise, self._fits = noise * (noise > _RANDOM * np.abs(level)), {}
+        self.fit(region)
 
-        whole = partition.whole
-        ends = ranges([n for call in calls for n in call.arguments], partition.symbols, self._space)
-        stated = ranges([n for call in calls for n in call.stated], whole.variables, whole)
-        ends = ends.clip(stated[:, :, :1], stated[:, :, 1:])
-        self._allowed = dict(zip(self._calls, stated, strict=True))
-        lower, upper, count = centres.min(axis=0), centres.max(axis=0), ends.shape[1]
-        lower[:count], upper[:count] = ends[:, :, 0].min(axis=0), ends[:, :, 1].max(axis=0)
-        return lower, upper
-
-    def wanted(self, region: Region, *, sure: bool) -> Sequence[Lesson]:
-        """Along the coordinates in which the slope is least sure, for as long as it is in doubt."""
-        fit, found = self._fitted, []
-        first = len(fit.inputs) <= self._dimension * len(self._calls) and not sure
-        if not (first or sure) or fit.is_exact:
-            return [] if self._echo or fit.is_exact else self._echoing(region)
-        distance = (
-            _BESIDE
-            if first and self._dimension <= _FEW
-            else max(region.radius, fit.closest(_CLOSEST))
-        )
-        pending: list[Vector] = []
-        for number in self._calls:
-            centre = self._inputs(number, region.index, region.values)
-            tried = [
-                self._move(number, region, centre, i, distance)
-                for i in self._calls[number].coordinates
-            ]
-            moves = [move for move in tried if move is not None]
-            judge = fit.novelties if self._wary else fit.doubts
-            for _ in range(len(moves) if first or self._wary else min(len(moves), 1)):
-                doubts = judge(centre, np.array([inputs for inputs, _ in moves]), pending)
-                if doubts.max() <= 1:
-                    break
-                inputs, coordinates = moves.pop(int(np.argmax(doubts)))
-                pending.append(inputs)
-                found.append(self._lesson(number, inputs, coordinates, region))
+    def _lessons(self, region: Region, *, sure: bool) -> list[Lesson]:
+        uses, found, pending = self._uses, [], []  # type: ignore[var-annotated]
+        for number, centre in zip(uses.calls, uses.centres(region), strict=True):
+            fit = self._fit_of(number)
+            sharing = 1 if len(self._fits) > 1 else len(uses.calls)
+            first = (
+                not sure
+                and fit.count_beside(centre, uses.discrete[number]) <= uses.dimension * sharing
+            )
+            if (
+                fit.is_exact
+                or not (first or sure)
+                or self._gradients[number].at(centre) is not None
+            ):
+                continue
+            if sure and uses.noise.any():
+                found += self._geometry.through_noise(number, region, fit)
+            else:
+                found += self._geometry.lessons(number, region, fit, pending, first=first)
         return found
-
-    def _echoing(self, region: Region) -> Sequence[Lesson]:
-        """One call that all but repeats another, and so shows any random noise."""
-        for number, call in self._calls.items():
-            centre = self._inputs(number, region.index, region.values)
-            for coordinate in call.coordinates:
-                if move := self._move(number, region, centre, coordinate, _ECHO):
-                    self._echo = centre, move[0]
-                    return [self._lesson(number, *move, region)]
-        return []
 
     def distrust(self) -> None:
-        self._wary = True
+        self._geometry.is_wary = True
 
-    def _move(
-        self, number: int, region: Region, centre: Vector, coordinate: int, distance: float
-    ) -> tuple[Vector, dict[int, float]] | None:
-        """The inputs that far along one coordinate, on a side that is open and has not failed."""
-        space, fit, here = self._space, self._fitted, region.index.item(coordinate)
-
-        def at(x: float) -> Vector:
-            index = region.index.copy()
-            index[coordinate] = x
-            return self._inputs(number, index, region.values)
-
-        low, high = space.lower.item(coordinate), space.upper.item(coordinate)
-        nudge = (
-            1e-6
-            * min(space.scale.item(coordinate), abs(here) or np.inf)
-            * (1 if high - here > here - low else -1)
-        )
-        rate = fit.distance(at(here + nudge), centre) / abs(nudge)
-        if not low < high or not rate > 0:
-            return None
-        length = min(distance / rate, max(high - here, here - low))
-        for share in (1, -1, 0.9, -0.9, 0.5, -0.5):
-            x = here + share * length
-            inputs = at(x)
-            if low <= x <= high and self._allows(number, inputs) and not fit.was_tried(inputs):
-                return inputs, {coordinate: x}
-        return None
-
-    def _allows(self, number: int, inputs: Vector) -> bool:
-        lower, upper = self._allowed[number].T
-        arguments = inputs[: len(lower)]
-        return bool(
-            np.isfinite(inputs).all() and ((lower <= arguments) & (arguments <= upper)).all()
-        )
-
-    def _lesson(
-        self, number: int, inputs: Vector, moved: Mapping[int, float], region: Region
-    ) -> Lesson:
-        call = self._calls[number]
-        request = Request(call.site, tuple(inputs[: len(call.arguments)].tolist()))
-        return Lesson([request], {**{i: region.index.item(i) for i in call.coordinates}, **moved})
+    def estimates(self, region: Region) -> tuple[Matrix, Matrix]:
+        """For each use, its values without their noise, and the standard errors of those."""
+        pairs = zip(self._uses.calls, self._uses.centres(region), strict=True)
+        found = np.array([self._fit_of(number).estimate(centre) for number, centre in pairs])
+        self._uses.noise = self._fit_of(self._uses.first).random_noise
+        return found[:, 0], found[:, 1]
 
     def formulate(self, region: Region) -> Formulation:
-        """For each use, its true value at the centre with the process's slope and curvature."""
-        fit, found = self._fitted, Formulation()
-        graph, symbols = self._partition.graph, self._partition.value_symbols
-        for call, centre in zip(self._calls.values(), self._centres(region), strict=True):
-            axes = [k for k, node in enumerate(call.stated) if graph.number(node) is None]
-            chart, expansion = fit.chart, fit.expansion(centre)
-            tangents, steps = (
-                [chart.step(graph, k, call.stated[k], centre.item(k), linear=linear) for k in axes]
-                for linear in (True, False)
-            )
-            pairs = list(combinations_with_replacement(range(len(axes)), 2))
-            terms = steps + [graph.apply("mul", steps[j], steps[k]) for j, k in pairs]
-            first, second = np.array(axes, dtype=int)[np.array(pairs, dtype=int).reshape(-1, 2).T]
-            bends = expansion.curvatures[:, first, second] * np.where(first == second, 0.5, 1.0)
-            outputs = symbols[call.values], region.values[call.values].tolist(), fit.noise.tolist()
-            for k, (symbol, level, noise) in enumerate(zip(*outputs, strict=True)):
-                slopes, factor = expansion.slopes[k, axes], level if fit.logarithmic else 1.0
-                linear = graph.sum(zip(tangents, (factor * slopes).tolist(), strict=True), level)
-                change = list(zip(terms, [*slopes.tolist(), *bends[k].tolist()], strict=True))
-                if fit.logarithmic:
-                    curved = graph.sum([(graph.apply("exp", graph.sum(change)), level)])
-                else:
-                    curved = graph.sum(change, level)
-                spread = abs(factor) * float(np.abs(slopes).sum() + np.abs(bends[k]).sum() / 10)
-                found.links[symbol] = Link(linear, curved, level, spread, noise)
-            radius = max(region.radius, 1.0) if fit.is_exact else region.radius
+        uses, found = self._uses, Formulation(is_local=True)
+        self._formulated = len(uses.samples.inputs)
+        for (number, call), centre in zip(uses.calls.items(), uses.centres(region), strict=True):
+            fit, axes = self._fit_of(number), uses.smooth[number]
+            found.models.append(self._model(number, region, centre))
+            chart, whole = fit.chart, fit.is_exact and not uses.is_curved
+            radius = max(region.radius, 1.0 if whole else fit.noise_radius)
             low, high = (chart.inputs(chart.units(centre) + side * radius) for side in (-1, 1))
-            found.rows += [
-                (
-                    call.stated[k],
-                    max(low.item(k), min(chart.lower.item(k), centre.item(k))),
-                    high.item(k),
-                )
-                for k in axes
-            ]
+            low = np.maximum(low, np.minimum(chart.lower, centre))
+            found.rows += [(call.stated[k], low.item(k), high.item(k)) for k in axes]
         return found
 
-    def refine(self, candidate: Candidate) -> Sequence[Lesson]:
-        return []
-
-    def reach(self, region: Region, index: Vector) -> float:
-        there = self._centres(Region(index, region.values, 0.0))
-        return max(map(self._fitted.distance, there, self._centres(region)))
-
-    def error(self, region: Region, index: Vector) -> Mapping[int, Vector]:
-        there = self._centres(Region(index, region.values, 0.0))
-        return dict(
-            zip(self._calls, map(self._fitted.error, self._centres(region), there), strict=True)
+    def _model(self, number: int, region: Region, centre: Vector) -> LocalModel:
+        uses, fit, call = self._uses, self._fit_of(number), self._uses.calls[number]
+        graph, axes, levels = uses.partition.graph, uses.smooth[number], region.values[call.values]
+        expansion = self._gradients[number].expansion(centre, fit.chart) if axes else None
+        exponential = fit.logarithmic and expansion is None
+        if expansion is None:
+            shape = len(levels), len(centre)
+            flat = Expansion(np.zeros(shape), np.zeros((*shape, len(centre))))
+            expansion = fit.expansion(centre) if uses.dimension else flat
+        slopes, bends = expansion.slopes[:, axes], expansion.curvatures[:, axes][:, :, axes]
+        tangents, steps = (
+            [fit.chart.step(graph, k, call.stated[k], centre.item(k), linear=linear) for k in axes]
+            for linear in (True, False)
+        )
+        moves: list[Node] = []
+        changes = np.zeros((len(levels), 0))
+        if region.integers_move and self._tables is not None:
+            moves, changes = self._tables.changes(number, region)
+        factors = levels[:, None] if exponential else np.ones((len(levels), 1))
+        spreads = np.abs(slopes).sum(axis=1) + np.abs(bends).sum(axis=(1, 2)) / 20
+        # In the tangents, a ratio's logarithm has a curvature of its own.
+        ratios = np.diag(fit.chart.widths[axes] * fit.chart.logarithmic[axes])
+        taylor = steps, slopes, bends, levels, exponential
+        return LocalModel(
+            uses.partition.value_symbols[call.values],
+            levels,
+            np.abs(factors[:, 0]) * spreads + np.abs(changes).sum(axis=1),
+            fit.tolerance + 0 * levels,
+            tangents + moves,
+            np.hstack([factors * slopes, changes]),
+            partial(_quadratics, graph, *taylor, moves, changes) if axes else None,
+            None if exponential or moves else bends - slopes[:, :, None] * ratios,
         )
 
-    def cover(self, region: Region) -> Sequence[Lesson]:
-        """One call at a time, where the process is least sure."""
-        fit, space = self._fitted, self._space
-        if self._forecast is not None:
-            self._misses.append(fit.miss(*self._forecast))
-            self._forecast = None
-        if self._is_covered or len(self._misses) >= self._most_covering:
-            return []
-        number = list(self._calls)[self._random.integers(len(self._calls))]
-        own, (low, high) = self._calls[number].coordinates, space.around(region.index, 1.0)
-        indices = np.tile(region.index, (_CANDIDATES, 1))
-        indices[:, own] = self._random.uniform(low[own], high[own], (_CANDIDATES, len(own)))
-        # Where the index holds a sum of arguments, most of its box lies beyond their bounds.
-        for _ in range(_HALVINGS):
-            inputs = np.array([self._inputs(number, index, region.values) for index in indices])
-            defined = np.flatnonzero([self._allows(number, own) for own in inputs])
-            if len(defined):
-                break
-            indices = (indices + region.index) / 2
-        else:
-            return []
-        best = defined[fit.least_known(inputs[defined])]
-        self._forecast = inputs[best], fit.forecast(inputs[best])
-        return [self._lesson(number, inputs[best], {i: indices[best].item(i) for i in own}, region)]
+    def trend(self, region: Region) -> Formulation | None:
+        uses, found = self._uses, Formulation()
+        fit, graph = self._fit_of(uses.first), uses.partition.graph
+        if not uses.is_rough or np.isfinite(uses.jumps).any() or not (trend := fit.trend()):
+            return None
+        for (number, call), centre in zip(uses.calls.items(), uses.centres(region), strict=True):
+            axes, point = uses.smooth[number], fit.chart.units(centre)
+            steps = [
+                fit.chart.step(graph, k, call.stated[k], centre.item(k), linear=False) for k in axes
+            ]
+            slopes, bends = trend.slopes_at(point)[:, axes], trend.curvatures[:, axes][:, :, axes]
+            roots = _quadratics(graph, steps, slopes, bends, trend(point), False, [], slopes[:, :0])
+            found.values.update(zip(uses.partition.value_symbols[call.values], roots, strict=True))
+            low, high = (fit.chart.inputs(point + side * 3) for side in (-1, 1))
+            found.rows += [(call.stated[k], low.item(k), high.item(k)) for k in axes]
+        return found
 
-    @property
-    def _most_covering(self) -> int:
-        """With many arguments, no affordable covering would come near most of the range."""
-        return 4 * self._dimension + 4 if self._is_small else _IN_A_ROW + 1
+    def has_news(self) -> bool:
+        return len(self._uses.samples.inputs) > self._formulated and bool(self._uses.dimension)
 
-    @property
-    def _is_small(self) -> bool:
-        """As a tariff or a score is. Such a function may well have jumps and several valleys."""
-        return self._dimension <= _FEW and self._site.blackbox.outputs == 1
+    def _moved(self, region: Region, index: Vector) -> list[tuple[int, Vector, Vector]]:
+        """For each use, its inputs at the centre and at that index."""
+        uses = self._uses
+        there = (uses.inputs(number, index, region.values) for number in uses.calls)
+        return list(zip(uses.calls, uses.centres(region), there, strict=True))
 
-    @property
-    def _is_covered(self) -> bool:
-        count = _IN_A_ROW * (2 if self._is_small else 1)
-        return len(self._misses) >= count and max(self._misses[-count:]) <= _PREDICTED
+    def reach(self, region: Region, index: Vector) -> float:
+        return max(
+            self._fit_of(number).distance(here, there, self._uses.smooth[number])
+            for number, here, there in self._moved(region, index)
+        )
 
-    @property
-    def _is_rough(self) -> bool:
-        if not self._is_small or not self._misses:
-            return False
-        spent = len(self._misses) >= self._most_covering
-        missing = spent and max(self._misses[-2 * _IN_A_ROW :]) > _MISSED
-        return missing or not self._fitted.is_smooth
+    def error(self, region: Region, index: Vector) -> Mapping[int, Vector]:
+        moved = self._moved(region, index) if self._uses.dimension else []
+        return {number: self._fit_of(number).error(here, there) for number, here, there in moved}
+
+    def cover(self, region: Region) -> Lessons[None]:
+        uses, covering = self._uses, self._covering
+        while uses.dimension and (lessons := covering.lessons(region, self._fit_of(uses.first))):
+            yield lessons
+            self.fit(region)
+        fit = self._fit_of(uses.first)
+        missed = covering.is_small and uses.dimension and (covering.has_missed or not fit.is_smooth)
+        if missed and uses.is_first_time("valleys"):
+            uses.is_rough |= not fit.may_have_one_valley
+            raise Misfit(Sign.ROUGH, self)
+
+    def start(self, region: Region, prices: Vector) -> Start | None:
+        """A call of the covering that is cheaper than the tangent, as no convex function's is."""
+        uses = self._uses
+        while self._covering.unsolved:
+            number, called = self._covering.unsolved.pop()
+            index, own = region.index.copy(), uses.continuous[number]
+            index[own], values = called[own], uses.calls[number].values
+            here, there = (uses.inputs(number, x, region.values) for x in (region.index, index))
+            fit, known = self._fit_of(number), uses.known(uses.request(number, there))
+            tangent = region.values[values] + fit.first_order_change(
+                here, there, region.values[values]
+            )
+            if (
+                known is not None
+                and prices[values] @ (known - tangent) < 0
+                and len(uses.calls) == 1
+            ):
+                return Start(index, only_if_better=True)
+        return None
 
     def describe(self) -> Mapping[Blackbox, str]:
-        arguments = counted(len(next(iter(self._calls.values())).arguments), "argument")
-        shape = f"a {self._fitted.shape} function of {arguments}"
-        return {call.site.blackbox: shape for call in self._calls.values()}
+        uses = self._uses
+        if uses.is_rough or not self._fits:
+            return {}
+        shape = self._fit_of(uses.first).shape if uses.dimension else "smooth"
+        return uses.described(
+            f"a {'piecewise ' * bool(np.isfinite(uses.jumps).any())}{shape} function"
+        )
+
+
+def _quadratics(
+    graph: Graph,
+    steps: list[Node],
+    slopes: Matrix,
+    bends: Matrix,
+    levels: Vector,
+    exponential: bool,
+    moves: list[Node],
+    changes: Matrix,
+) -> list[Node]:
+    """Each value's Taylor polynomial in the steps, or that of its logarithm, plus its moves."""
+    first, second = np.triu_indices(len(steps))
+    if len(steps) > _MOST_COUPLED:
+        first = second = np.arange(len(steps))
+    terms = steps + [
+        graph.apply("mul", steps[j], steps[k]) for j, k in zip(first, second, strict=True)
+    ]
+    weights = np.hstack([slopes, bends[:, first, second] * np.where(first == second, 0.5, 1.0)])
+    found = []
+    for own, level, moved in zip(weights.tolist(), levels.tolist(), changes.tolist(), strict=True):
+        change = list(zip(terms, own, strict=True))
+        if exponential:
+            change, level = [(graph.apply("exp", graph.sum(change)), level)], 0.0
+        found.append(graph.sum([*change, *zip(moves, moved, strict=True)], level))
+    return found

@@ -7,22 +7,30 @@ from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.surrogates.archive import Samples
 from pof_solvers.surrogates.chart import Chart
 from pof_solvers.surrogates.gaussian_process import NUGGET, Expansion, Process, likeliest_lengths
-from pof_solvers.surrogates.quadratic import Quadratic, exact_quadratic
+from pof_solvers.surrogates.noise import rounding_errors
+from pof_solvers.surrogates.quadratic import Quadratic, exact_quadratic, fitted_quadratic
+from pof_solvers.surrogates.valleys import is_simple
 
 # The nearest samples that a process rests on: at least, and for each input.
 _NEAREST, _NEAREST_EACH = 80, 10
-# The calls for each input that mend a slope. In amplitudes, what the process may miss by.
-_SECANTS, _RESIDUAL_SLOPE, _RESIDUAL_CURVATURE = 4, 1e-3, 1e-2
+# The calls for each input that mend a slope, and the most inputs whose curvature is mended too.
+_SECANTS, _MOST_BENT = 4, 12
+# With more inputs, no call is ever surrounded by others.
+_MOST_HULLED = 4
+# In amplitudes, what the process may miss its first three derivatives by.
+_RESIDUAL = 1e-3, 1e-2, 1e-1
 # As a share of the range, how far apart the calls of a forecast are, and its nugget.
 _APART, _FAR_NUGGET = 0.008, 1e-9
 # A length below this share of the range speaks for a kink, a jump or noise.
 _ROUGH = 0.02
-# Ratios of values: one that a process cannot span, and a steep change between the first calls.
-_VAST, _STEEP = 1e3, 0.2
-# Values with no more significant digits than this were rounded for printing.
-_PRINTED = 10
-# As a share of a value, or of its change across the range, the least random noise that matters.
-_RANDOM = 1e-9
+# A ratio of values that a process cannot span.
+_VAST = 1e3
+# With noise: the samples that a process rests on, and the calls that the first estimate counts for.
+_NOISY_NEAREST, _FIRST_CALLS = 150, 4
+# As a share of the noise, a gain that is not worth a call.
+_QUIET = 0.03
+# As shares of the range: the farthest call for a slope, and how far apart those of a trend are.
+_WIDEST, _TREND_APART = 0.3, 0.05
 # In deviations, how far a prediction is taken to miss.
 _DEVIATIONS = 2
 # In lengths of a step: which calls are nearby, and how much their errors may grow on the way.
@@ -30,7 +38,11 @@ _NEARBY, _POISED = 4, 4
 
 
 class KernelFit:
-    def __init__(self, lower: Vector, upper: Vector, centres: Matrix) -> None:
+    """A Gaussian process on the nearest calls, or a quadratic where that is exact."""
+
+    def __init__(self, lower: Vector, upper: Vector, centres: Matrix, noise: Vector) -> None:
+        """`noise` is a first estimate of the standard deviation of each output."""
+        self.random_noise = self._first_noise = noise
         self.chart = Chart.around(lower, upper, centres)
         # An input that is the same in every use says nothing.
         self._varies = lower < upper
@@ -41,31 +53,30 @@ class KernelFit:
         self._tried: dict[bytes, Vector] = {}
         self._exact: Quadratic | None = None
         self._nugget = NUGGET
-        # Of each output, how far a value may be from the smooth function.
-        self.noise = np.empty(0)
-        self.flat_axes = self._count = 0
+        # Of each output that is printed to a few digits, half the last one.
+        self._rounding, self._seen = 0 * noise, b""
         # Whether it is the logarithm of the value's size that is fitted.
         self.logarithmic = False
 
     def update(self, samples: Samples, centres: Matrix) -> None:
         """The lengths are tuned to the calls around one centre, a different one each time."""
-        if len(samples.inputs) == self._count:
+        if samples.inputs.tobytes() == self._seen:
             return
-        self._count = len(samples.inputs)
+        self._seen = samples.inputs.tobytes()
         valued = np.isfinite(samples.values).all(axis=1)
         self.inputs, raw = samples.inputs[valued], samples.values[valued]
-        self.logarithmic = _is_exponential(raw, self.inputs.shape[1])
+        centre = centres[len(samples.inputs) % len(centres)]
+        self.chart = self.chart.widened(centres)
+        self._units = self.chart.units(self.inputs)
+        self.logarithmic = not self.random_noise.any() and self._is_exponential(raw, centre)
         values = np.log(np.abs(samples.values)) if self.logarithmic else samples.values
         self._tried = {x.tobytes(): y for x, y in zip(samples.inputs, values, strict=True)}
         self._values = values[valued]
-        centre = centres[self._count % len(centres)]
-        wider = self.chart.widened(centres)
-        self.chart, self._units = wider, wider.units(self.inputs)
-        near = self._nearest(centre)
-        self._note_rounding(raw[near], self._values[near])
-        self.flat_axes = _flat_axes(
-            self.inputs[near], self._values[near], self._units[near], self._nugget
-        )
+        near = self._near = self._nearest(centre)
+        if self.random_noise.any():
+            self._note_noise(centre)
+        else:
+            self._note_rounding(raw[near], self._values[near])
         plain = self.chart if not self.chart.logarithmic.any() else self._rival[0]
         assert plain is not None
         self._exact = exact_quadratic(plain.units(self.inputs) * self._varies, self._values)
@@ -73,6 +84,22 @@ class KernelFit:
             self._tune(near)
         elif plain is not self.chart:
             self._swap_charts(self._rival[1])
+
+    def _is_exponential(self, values: Matrix, centre: Vector) -> bool:
+        """Whether its one value keeps its sign, spans orders, and is likelier as a logarithm."""
+        sizes = values[:, 0] * np.sign(values[0, 0])
+        if values.shape[1] > 1 or not 0 < _VAST * sizes.min() < sizes.max():
+            return False
+        near = self._by_distance(centre)[: _SECANTS * len(centre) + _FIRST_CALLS]
+        units, own = self._units[near], sizes[near, None]
+        if np.ptp(own) == 0:
+            return False
+        plain, logarithmic = (
+            likeliest_lengths(units, y, self._lengths, NUGGET)[1] + 2 * len(y) * np.log(y.std())
+            for y in (own, np.log(own))
+        )
+        # The last term is the change of variable.
+        return bool(logarithmic + 2 * np.log(own).sum() < plain)
 
     def _tune(self, near: Vector) -> None:
         inputs, values = self.inputs[near], self._values[near]
@@ -95,10 +122,21 @@ class KernelFit:
         )
         self._units = self.chart.units(self.inputs)
 
+    def _note_noise(self, centre: Vector) -> None:
+        """One of MacKay's updates for the noise and the nugget, from the process's residuals."""
+        noisy, spreads = self._first_noise > 0, np.ptp(self._values, axis=0)
+        if len(self._values) > 3 * len(centre) + _FIRST_CALLS and self._nugget > NUGGET:
+            process = self._process(centre)
+            squares, freedom = process.residual_squares()
+            variances = (squares + _FIRST_CALLS * self._first_noise**2) / (freedom + _FIRST_CALLS)
+            self.random_noise, spreads = noisy * np.sqrt(variances), process.amplitudes
+        shares = self.random_noise[noisy] / np.maximum(spreads, self.random_noise)[noisy]
+        self._nugget = max(float(np.median(shares)) ** 2, 2 * NUGGET)
+
     def _note_rounding(self, raw: Matrix, values: Matrix) -> None:
-        self.noise = rounding_errors(raw)
+        self._rounding = rounding_errors(raw)
         spreads = values.std(axis=0) * (np.abs(raw[0]) if self.logarithmic else 1.0)
-        shares = self.noise[spreads > 0] / spreads[spreads > 0]
+        shares = self._rounding[spreads > 0] / spreads[spreads > 0]
         self._nugget = max(NUGGET, float(np.median(shares)) ** 2 / 30 if len(shares) else 0.0)
 
     @property
@@ -107,7 +145,8 @@ class KernelFit:
 
     @property
     def is_smooth(self) -> bool:
-        return self.is_exact or bool(self._lengths[self._varies].min(initial=1.0) > _ROUGH)
+        shortest = self._lengths[self._varies].min(initial=1.0)
+        return bool(self.is_exact or self.random_noise.any() or shortest > _ROUGH)
 
     @property
     def shape(self) -> str:
@@ -117,26 +156,43 @@ class KernelFit:
 
     def closest(self, least: float) -> float:
         """The least distance at which a call shows a slope, through the noise."""
-        return max(least, 100 * self._nugget**0.5)
+        return max(least, min(100 * self._nugget**0.5, _WIDEST))
 
-    def was_tried(self, inputs: Vector) -> bool:
-        return inputs.tobytes() in self._tried
+    @property
+    def tolerance(self) -> Vector | float:
+        """Of each output, how far an estimate may be from the smooth function to no harm."""
+        return _QUIET * self.random_noise if self.random_noise.any() else self._rounding
 
-    def differ(self, first: Vector, second: Vector) -> bool:
-        """Whether two calls at nearly the same inputs disagree in most of the outputs that vary."""
-        one, other = (self._tried.get(inputs.tobytes()) for inputs in (first, second))
-        if one is None or other is None:
-            return False
-        spreads = np.ptp(self._values, axis=0)
-        apart = np.abs(one - other) > _RANDOM * (np.abs(one) + 10 * spreads)
-        return bool(2 * apart.sum() >= max((spreads > 0).sum(), 1))
+    @property
+    def noise_radius(self) -> float:
+        """Within it, the noise would hide the curvature."""
+        if not self.random_noise.any():
+            return 0.0
+        length = min(self._lengths[self._varies].min(initial=1.0), 1.0)
+        return float(np.clip(1.5 * self._nugget ** (1 / 6) * length, 3e-3, _WIDEST))
 
-    def distance(self, first: Vector, second: Vector) -> float:
-        return float(np.abs(self.chart.units(first) - self.chart.units(second)).max())
+    def count_beside(self, centre: Vector, held: list[int]) -> int:
+        """Of the samples that agree with the centre in those inputs, but for repeats."""
+        own = self._units[(self.inputs[:, held] == centre[held]).all(axis=1)]
+        return len(np.unique(own.round(7), axis=0))
+
+    def flat_axes(self, axes: list[int]) -> int:
+        """Along how many of those inputs the calls near the centre have shown a flat."""
+        near = self._near
+        flat = _flat_axes(self.inputs[near], self._values[near], self._units[near], self._nugget)
+        return int(flat[axes].sum())
+
+    def distance(self, first: Vector, second: Vector, axes: list[int] | None = None) -> float:
+        steps = np.abs(self.chart.units(first) - self.chart.units(second))
+        return float((steps if axes is None else steps[axes]).max(initial=0.0))
+
+    def _by_distance(self, centre: Vector) -> Vector:
+        apart = (((self._units - self.chart.units(centre)) / self._lengths) ** 2).sum(axis=1)
+        return np.argsort(apart, kind="stable")
 
     def _nearest(self, centre: Vector) -> Vector:
-        apart = (((self._units - self.chart.units(centre)) / self._lengths) ** 2).sum(axis=1)
-        near = np.argsort(apart, kind="stable")[: max(_NEAREST, _NEAREST_EACH * len(centre))]
+        count = max(_NEAREST, min(_NEAREST_EACH * len(centre), 2 * len(centre) + _NOISY_NEAREST))
+        near = self._by_distance(centre)[: max(count, _NOISY_NEAREST * self.random_noise.any())]
         # Values that are vastly larger than those nearby would drown them.
         sizes = np.abs(self._values[near]).max(axis=1)
         return near[sizes <= _VAST * sizes[: 2 * len(centre) + 2].max()]
@@ -149,18 +205,35 @@ class KernelFit:
         point = self.chart.units(centre)
         if self._exact is not None:
             return Expansion(self._exact.slopes_at(point * self._varies), self._exact.curvatures)
-        process, near = self._process(centre), self._nearest(centre)[: _SECANTS * len(point)]
+        process, near = self._process(centre), self._nearest(centre)
         expansion = process.expansion(point)
-        # The nugget blurs what the closest calls show. They mend the slope, as in a secant method.
+        return (
+            expansion if self.random_noise.any() else self._mended(expansion, process, point, near)
+        )
+
+    def _mended(
+        self, expansion: Expansion, process: Process, point: Vector, near: Vector
+    ) -> Expansion:
+        """The nugget blurs what the closest calls show. A quadratic on its residuals does not."""
+        count = len(point)
+        first, second = np.triu_indices(count * (count <= _MOST_BENT))
+        near = near[: _SECANTS * count + len(first)]
         values, units = self._values[near], self._units[near]
         residuals = values - values[0] - process.changes(units[0], units)
         steps = (units - point) / self._lengths
-        blur = self._nugget**0.5 if self.noise.any() else 1e-13
-        errors = _RESIDUAL_CURVATURE * (steps**2).sum(axis=1, keepdims=True) + blur
-        design = np.vstack([steps / errors, np.eye(len(point)) / _RESIDUAL_SLOPE])
-        changes = np.vstack([residuals / errors, np.zeros((len(point), len(self.noise)))])
-        mended = np.linalg.lstsq(design, changes, rcond=None)[0].T / self._lengths
-        return Expansion(expansion.slopes + mended, expansion.curvatures)
+        lengths = np.linalg.norm(steps, axis=1, keepdims=True)
+        errors = _RESIDUAL[2] * lengths**3 if len(first) else _RESIDUAL[1] * lengths**2
+        errors += self._nugget**0.5 if self._rounding.any() else 1e-13
+        terms = np.hstack([steps, steps[:, first] * steps[:, second]])
+        prior = np.diag(1 / np.repeat(_RESIDUAL[:2], [count, len(first)]))
+        changes = np.vstack([residuals / errors, np.zeros((len(prior), values.shape[1]))])
+        found = np.linalg.lstsq(np.vstack([terms / errors, prior]), changes, rcond=None)[0].T
+        bends = np.zeros(expansion.curvatures.shape)
+        bends[:, first, second] = found[:, count:] / self._lengths[first] / self._lengths[second]
+        return Expansion(
+            expansion.slopes + found[:, :count] / self._lengths,
+            expansion.curvatures + bends + bends.swapaxes(1, 2),
+        )
 
     def mean(self, inputs: Vector) -> Vector:
         point = self.chart.units(inputs)
@@ -168,19 +241,49 @@ class KernelFit:
             return self._exact(point * self._varies)
         return self._process(inputs).mean(point[None])[0]
 
+    def estimate(self, inputs: Vector) -> tuple[Vector, Vector]:
+        """The mean, and its standard error."""
+        deviation = self._process(inputs).deviation(self.chart.units(inputs)[None])
+        return self.mean(inputs), self.random_noise * min(deviation.item() / self._nugget**0.5, 1)
+
+    def doubt_between(self, centre: Vector, first: Vector, second: Vector) -> float:
+        """The deviation of the change from one point to another, in those of one noisy call."""
+        ends = self.chart.units(first), self.chart.units(second)
+        return self._process(centre).deviation_between(*ends) / self._nugget**0.5
+
+    def first_order_change(self, centre: Vector, there: Vector, levels: Vector) -> Vector:
+        slopes = self.expansion(centre).slopes / self.chart.rates(centre)
+        return slopes @ (there - centre) * (levels if self.logarithmic else 1.0)
+
+    @property
+    def may_have_one_valley(self) -> bool:
+        kept = _spread_out(self._units, _APART)
+        return self._varies.sum() > _MOST_HULLED or is_simple(
+            self._units[kept], self._values[kept, 0]
+        )
+
+    def trend(self) -> Quadratic | None:
+        """By least squares, once enough calls lie far apart to average out ripples."""
+        kept, count = _spread_out(self._units, _TREND_APART), self._varies.sum()
+        if len(kept) < (count + 1) * (count + 2) or self.logarithmic:
+            return None
+        return fitted_quadratic(self._units[kept], self._values[kept])
+
     def forecast(self, inputs: Vector) -> Vector:
         """Far from the centres, by calls that are spread out: a cluster extrapolates wildly."""
         if self._exact is not None:
             return self.mean(inputs)
-        kept = _spread_out(self._units)
+        kept = _spread_out(self._units, _APART)
         units, values = self._units[kept], self._values[kept]
         lengths, _ = likeliest_lengths(units, values, np.ones(len(inputs)), self._nugget)
-        return Process(units, values, lengths, _FAR_NUGGET).mean(self.chart.units(inputs)[None])[0]
+        return Process(units, values, lengths, max(self._nugget, _FAR_NUGGET)).mean(
+            self.chart.units(inputs)[None]
+        )[0]
 
     def error(self, centre: Vector, there: Vector) -> Vector:
         """By how much the expansion at the centre may miss there."""
         if self._exact is not None:
-            return self.noise
+            return self._rounding
         expansion, process = self.expansion(centre), self._process(there)
         point = self.chart.units(there)
         step = point - self.chart.units(centre)
@@ -215,55 +318,34 @@ class KernelFit:
         spanned = known.T @ known + 1e-6 * np.eye(len(origin))
         return (steps * np.linalg.solve(spanned, steps.T).T).sum(axis=1) / (_POISED * length) ** 2
 
-    def least_known(self, points: Matrix) -> int:
+    def least_known(self, points: Matrix, pending: list[Vector]) -> int:
         """The farthest from all calls, in the process's lengths but none over the range."""
         lengths = np.minimum(self._lengths, 1.0)
-        return int(
-            cdist(self.chart.units(points) / lengths, self._units / lengths).min(axis=1).argmax()
-        )
+        known = self.chart.units(np.vstack([*map(np.frombuffer, self._tried), *pending]))
+        return int(cdist(self.chart.units(points) / lengths, known / lengths).min(axis=1).argmax())
 
     def miss(self, inputs: Vector, forecast: Vector) -> float:
         """Of a call made since, as a share of the outputs' spreads; 0 if it failed."""
         value = self._tried.get(inputs.tobytes(), np.full(len(forecast), np.nan))
         spreads = np.ptp(self._values, axis=0)
-        shares = np.abs(value - forecast)[spreads > 0] / spreads[spreads > 0]
+        misses = (np.abs(value - forecast) - 3 * self.random_noise).clip(0)
+        shares = misses[spreads > 0] / spreads[spreads > 0]
         return float(np.nan_to_num(np.sqrt((shares**2).sum() / max(len(shares), 1))))
 
 
-def _is_exponential(values: Matrix, inputs: int) -> bool:
-    """One value of one sign: the first calls differ by a share of it, and the next by orders."""
-    signed, count = values[:, 0] * np.sign(values[0, 0]), inputs + 1
-    if values.shape[1] > 1 or signed.min() <= 0:
-        return False
-    first = signed[: 3 * count]
-    return bool(np.ptp(first[:count]) > _STEEP * first[0] and _VAST * first.min() < first.max())
-
-
-def _spread_out(points: Matrix) -> list[int]:
+def _spread_out(points: Matrix, apart: float) -> list[int]:
     """Each as far as can be from those before it, for as long as that is far enough."""
     kept, distances = [0], np.full(len(points), np.inf)
     while len(kept) < _NEAREST:
         distances = np.minimum(distances, np.abs(points - points[kept[-1]]).max(axis=1))
-        if distances.max() < _APART:
+        if distances.max() < apart:
             break
         kept.append(int(distances.argmax()))
     return kept
 
 
-def rounding_errors(values: Matrix) -> Vector:
-    """For each output that seems to be printed to a few digits, half its last digit; else zero."""
-    sizes = np.abs(values)
-    leading = 10.0 ** np.floor(np.log10(np.where(sizes > 0, sizes, 1.0)))
-    for digits in range(3, _PRINTED + 1):
-        counts = values / leading * 10.0 ** (digits - 1)
-        if (np.abs(counts - np.round(counts)) < 1e-15 * 10.0**digits).all():
-            telling = len(np.unique(values)) > 5 and digits > 3
-            return telling * 0.5 * np.where(sizes > 0, leading, 0.0)[0] / 10.0 ** (digits - 1)
-    return np.zeros(values.shape[1])
-
-
-def _flat_axes(inputs: Matrix, values: Matrix, units: Matrix, nugget: float) -> int:
-    """Along how many inputs some two calls agree in every output, and not for their closeness."""
+def _flat_axes(inputs: Matrix, values: Matrix, units: Matrix, nugget: float) -> Vector:
+    """Along which inputs some two calls agree in every output, and not for their closeness."""
     _, groups = np.unique(values, axis=0, return_inverse=True)
     first, second = np.nonzero(np.triu(groups.ravel()[:, None] == groups.ravel()[None], 1))
     # A symmetric function takes the same value where one input gains what another loses.
@@ -275,4 +357,4 @@ def _flat_axes(inputs: Matrix, values: Matrix, units: Matrix, nugget: float) -> 
     # A product is zero all along an edge, as the power is at no flow.
     zero = ~values[first].any(axis=1)
     moved = np.ptp(units, axis=0) > 0
-    return int((apart if apart.any(axis=0)[moved].all() else apart[~zero]).any(axis=0).sum())
+    return (apart if apart.any(axis=0)[moved].all() else apart[~zero]).any(axis=0)

@@ -5,7 +5,7 @@ from pof_solvers.surrogates.protocol import Lesson
 from pof_solvers.surrogates.section import Section, Use, Wishes
 
 
-def lessons_for(wishes: Wishes) -> list[Lesson]:
+def lessons_for(wishes: Wishes, step: str = "learn", *, solve: bool = False) -> list[Lesson]:
     """Each has at most one call for each use, and one value for each coordinate."""
     taken: dict[Lesson, set[int]] = {}
 
@@ -21,7 +21,7 @@ def lessons_for(wishes: Wishes) -> list[Lesson]:
 
     for section, positions in wishes.items():
         for x in positions:
-            for lesson in [*taken, Lesson()]:
+            for lesson in [*taken, Lesson(step=step, solve=solve)]:
                 if any(take(lesson, section, use, x) for use in section.uses):
                     break
     return list(taken)

@@ -1,4 +1,4 @@
-"""Tells whether the calls of a function lie exactly on a plane or a quadratic."""
+"""Fits a plane or a quadratic to the calls of a function, and tells whether it is exact."""
 
 from dataclasses import dataclass
 
@@ -29,33 +29,42 @@ class Quadratic:
         return self.levels + (self.slopes + self.slopes_at(point)) @ (point - self.origin) / 2
 
 
-def exact_quadratic(points: Matrix, values: Matrix) -> Quadratic | None:
-    """None unless the calls fix every coefficient, and some more bear them out."""
+def _design(steps: Matrix, *, curved: bool) -> Matrix:
+    first, second = np.triu_indices(steps.shape[1] * curved)
+    return np.column_stack([np.ones(len(steps)), steps, steps[:, first] * steps[:, second]])
+
+
+def fitted_quadratic(points: Matrix, values: Matrix, *, curved: bool = True) -> Quadratic | None:
+    """By least squares, or a plane if not `curved`. None unless the calls fix every coefficient."""
     origin, count = points.mean(axis=0), points.shape[1]
     axes = np.flatnonzero(np.ptp(points, axis=0) > 0)
-    steps, distinct = (points - origin)[:, axes], len(np.unique(np.round(points / _APART), axis=0))
-    first, second = np.triu_indices(len(axes))
-    design = np.column_stack([np.ones(len(points)), steps])
+    design = _design((points - origin)[:, axes], curved=curved)
+    found, _, rank, _ = np.linalg.lstsq(design, values, rcond=1e-7)
+    if rank < design.shape[1]:
+        return None
+    slopes, curvatures = np.zeros((len(found.T), count)), np.zeros((len(found.T), count, count))
+    first, second = np.triu_indices(len(axes) * curved)
+    slopes[:, axes] = found[1 : 1 + len(axes)].T
+    curvatures[:, axes[first], axes[second]] = found[1 + len(axes) :].T
+    return Quadratic(origin, found[0], slopes, curvatures + curvatures.swapaxes(1, 2))
+
+
+def exact_quadratic(points: Matrix, values: Matrix) -> Quadratic | None:
+    """None unless the calls fix every coefficient, and some more bear them out."""
+    count = int((np.ptp(points, axis=0) > 0).sum())
+    distinct = len(np.unique(np.round(points / _APART), axis=0))
     for curved in (False, True):
-        if (
-            distinct < design.shape[1] + curved * len(first) + _SPARE
-            or curved * len(first) > _MOST_TERMS
-        ):
+        terms = 1 + count + curved * count * (count + 1) // 2
+        if distinct < terms + _SPARE or (curved and terms > _MOST_TERMS):
             return None
-        design = np.column_stack([design, steps[:, first] * steps[:, second]]) if curved else design
         # One output is enough to rule most functions out.
         for own in (values[:, [np.argmax(np.ptp(values, axis=0))]], values):
-            found, _, rank, _ = np.linalg.lstsq(design, own, rcond=1e-7)
+            found = fitted_quadratic(points, own, curved=curved)
             allowed = _EXACT * np.ptp(own, axis=0) + 1e-14 * np.abs(own).max(axis=0)
-            if rank < design.shape[1] or (np.abs(design @ found - own) > allowed).any():
+            if found is None or any(
+                (np.abs(found(x) - y) > allowed).any() for x, y in zip(points, own, strict=True)
+            ):
                 break
         else:
-            slopes, curvatures = (
-                np.zeros((len(found.T), count)),
-                np.zeros((len(found.T), count, count)),
-            )
-            slopes[:, axes] = found[1 : 1 + len(axes)].T
-            if curved:
-                curvatures[:, axes[first], axes[second]] = found[1 + len(axes) :].T
-            return Quadratic(origin, found[0], slopes, curvatures + curvatures.swapaxes(1, 2))
+            return found
     return None

@@ -65,7 +65,7 @@ class SurrogateSet:
         )
 
     def drop_rough(self) -> bool:
-        """Leave to the direct search each blackbox that fits no pattern. True if there is one."""
+        """Give up each blackbox that fits no pattern. True if there is one."""
         # A condition may make a failure harmless, and the master problem cannot tell.
         guarded = bool(self.partition.whole.nodes("select"))
         rough = {s for s in self.sections if s.rough or (guarded and np.isnan(s.curves[0].y).any())}
@@ -165,17 +165,19 @@ class SurrogateSet:
             if math.isinf(section.span[1] - section.span[0])
         )
 
-    def jump_sides(self, arguments: Sequence[Vector], index: Vector) -> Vector | None:
-        """Per coordinate, +1 or -1 where a jump lies that way and else 0; None without a jump."""
-        sides, found = np.zeros(len(index)), False
+    def jump_sides(self, arguments: Sequence[Vector], index: Vector) -> tuple[Vector, bool] | None:
+        """Per coordinate, +1 or -1 where a jump lies that way; and whether calls fail beyond."""
+        sides, found, failing = np.zeros(len(index)), False, False
         lines = [*self.sections, *(witness for grid in self.grids for witness in grid.witnesses)]
         for section, use in ((line, use) for line in lines for use in line.uses):
             x = self.position(use, arguments, index)
-            beside = {side for c in section.curves if c.gaps for side, _ in c.jumps_beside(x)}
+            gaps = [pair for c in section.curves if c.gaps for pair in c.jumps_beside(x)]
+            beside = {side for side, _ in gaps}
+            failing |= any(gap.left is None or gap.right is None for _, gap in gaps)
             found |= bool(beside)
             if beside and use.coordinate is not None:
                 sides[use.coordinate] = sum(beside) * np.sign(use.factor)
-        return sides if found else None
+        return (sides, failing) if found else None
 
     def _place(self, number: int, call: Call) -> None:
         partition, graph = self.partition, self.partition.graph

@@ -1,0 +1,178 @@
+"""Other discrete choices: of the algebra's steps and integers, and of the blackboxes' arguments."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from pof_solvers.oracle.formulation import Candidate
+from pof_solvers.search.merit import Iterate
+from pof_solvers.search.stepping import Stepper
+from pof_solvers.search.trials import Steps
+from pof_solvers.search.trust_region import EDGE, FIRST_RADIUS, LARGEST_RADIUS, hope_of
+from pof_solvers.surrogates.protocol import Guess, Region
+
+# The descents from other choices that may follow one another in vain.
+_MOST_DESCENTS = 12
+# The integers' moves that may fail in a row, and the restarts.
+_MOST_MISSES, _MOST_RESTARTS = 6, 22
+# A restart draws so many of the integers anew.
+_REDRAWN = 2
+# A restart costs so many times more, where there are continuous arguments too.
+_DEARER = 3
+
+
+def _refined(stepper: Stepper, region: Region, candidate: Candidate) -> Steps[bool]:
+    """Calls first where its point rests on a guess. True if there were any."""
+    if stepper.surrogates.guess(region, candidate) is not Guess.POINT:
+        return False
+    lessons = stepper.surrogates.refine(region, candidate, math.inf)
+    return (yield from stepper.learn(lessons, region.index))
+
+
+class OtherChoices:
+    """Tries those that could win within the surrogates' error, each once."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        self._stepper, self._merit = stepper, stepper.merit
+        # The choices from which it has descended, and those that it has tried a second time.
+        self.explored: set[Hashable] = set()
+        self._revisited: set[Hashable] = set()
+        self._best: Iterate | None = None
+        self._descents = self._blanks = 0
+
+    def start(self) -> Steps[Iterate | None]:
+        stepper, best, radius = self._stepper, self._merit.best, LARGEST_RADIUS
+        surrogates = stepper.surrogates
+        if self._best is not best:
+            self._best, self._descents, self._blanks = best, 0, 0
+        # It looks once before the covering, and once after.
+        spent = self._descents >= _MOST_DESCENTS or self._blanks > 1
+        if surrogates.is_global or not (surrogates.can_descend and best.feasible) or spent:
+            return None
+        while (other := self._most_hopeful(best, radius)) is not None:
+            region = best.region(radius)
+            if (yield from _refined(stepper, region, other)):
+                continue
+            called = yield from stepper.evaluate(other, region)
+            # A failed call says nothing about its choices, so they get one more try, nearer.
+            if called.trial.has_values or radius < LARGEST_RADIUS:
+                known = other.signature in self.explored
+                (self._revisited if known else self.explored).add(other.signature)
+            if called.trial.has_values:
+                self._descents += 1
+                return called
+            radius = EDGE * min(surrogates.reach(region, other.index), radius)
+        self._blanks += 1
+        return None
+
+    def _most_hopeful(self, best: Iterate, radius: float) -> Candidate | None:
+        wanted = best.objective - self._merit.negligible(best)
+
+        def is_hopeful(one: Candidate) -> bool:
+            if one.signature in self.explored:
+                return one.objective + one.noise < wanted and one.signature not in self._revisited
+            return hope_of(self._stepper, best, one) < wanted
+
+        hopeful = filter(is_hopeful, self._stepper.proposer.others(best, radius))
+        return min(hopeful, key=lambda one: one.objective, default=None)
+
+
+class IntegerWalk:
+    """An iterated local search, in which the master problem chooses each move of the integers.
+
+    It goes on from a move that failed too, since the surrogates are then right beside it.
+    """
+
+    def __init__(self, stepper: Stepper, random: np.random.Generator) -> None:
+        self._stepper, self._merit, self._random = stepper, stepper.merit, random
+        # The best of the present walk.
+        self._leader: Iterate | None = None
+        self._misses = self._restarts = 0
+        self._record = math.inf
+
+    def start(self, last: Iterate) -> Steps[Iterate | None]:
+        """The next point whose continuous arguments deserve a descent. None once the walk ends."""
+        stepper, surrogates = self._stepper, self._stepper.surrogates
+        moves, walked = surrogates.selection.moves, False
+        while moves.integers:
+            self._note(last)
+            leader, candidate = self._leader, None
+            assert leader is not None
+            for centre in dict.fromkeys([last, leader]) if self._misses < _MOST_MISSES else ():
+                if centre.trial.has_values and (
+                    candidate := (yield from self._move(centre, leader))
+                ):
+                    break
+            if candidate is not None:
+                last, walked = (
+                    (
+                        yield from stepper.evaluate(
+                            candidate, centre.region(0.0, integers_move=True)
+                        )
+                    ),
+                    True,
+                )
+                moves.tried.add(moves.at(candidate.point))
+                if surrogates.can_descend and last.trial.has_values and not last.rank < leader.rank:
+                    return last
+            elif walked and surrogates.can_descend:
+                return leader
+            elif leader.rank <= self._merit.best.rank and (yield from self._poll(leader)):
+                last, self._misses = leader, 0
+            elif surrogates.can_descend or (restart := (yield from self.restart())) is None:
+                return None
+            else:
+                last = restart
+        return None
+
+    def _note(self, last: Iterate) -> None:
+        moves = self._stepper.surrogates.selection.moves
+        if last.trial.has_values:
+            moves.tried.add(moves.at(last.point))
+        if self._leader is None or last.rank < self._leader.rank:
+            self._leader, self._misses = last, 0
+        elif last is not self._leader:
+            self._misses += 1
+
+    def _move(self, centre: Iterate, leader: Iterate) -> Steps[Candidate | None]:
+        stepper, surrogates = self._stepper, self._stepper.surrogates
+        region, elastic = (
+            centre.region(FIRST_RADIUS, integers_move=True),
+            not self._merit.best.feasible,
+        )
+        yield from stepper.teach(surrogates.wanted(region, sure=False), centre.index)
+        while found := stepper.proposer.with_integers_moved(centre, FIRST_RADIUS, elastic=elastic):
+            if leader.feasible and hope_of(
+                stepper, centre, found
+            ) > leader.objective - self._merit.negligible(leader):
+                return None
+            if not (yield from _refined(stepper, region, found)):
+                break
+        return found
+
+    def _poll(self, leader: Iterate) -> Steps[bool]:
+        lessons = self._stepper.surrogates.wanted(leader.region(0.0, integers_move=True), sure=True)
+        return self._stepper.learn(lessons, leader.index)
+
+    def restart(self) -> Steps[Iterate | None]:
+        """From the best point, with a few of its integers drawn anew."""
+        stepper, best, random = self._stepper, self._merit.best, self._random
+        moves = stepper.surrogates.selection.moves
+        if self._merit.goal < self._record - self._merit.wanted(self._merit.goal):
+            self._record, self._restarts = self._merit.goal, 0
+        most = _MOST_RESTARTS // (_DEARER if stepper.surrogates.can_descend else 1)
+        for _ in range(10 * _MOST_RESTARTS * bool(moves.integers and best.trial.has_values)):
+            point = best.point
+            for k in random.permutation(len(moves.integers))[:_REDRAWN]:
+                integer = moves.integers[k]
+                low, high = integer.around(integer.at(point))
+                point = integer.moved(point, int(random.integers(low, high + 1)))
+            if moves.at(point) not in moves.tried and self._restarts < most:
+                self._restarts, self._leader = self._restarts + 1, None
+                moves.tried.add(moves.at(point))
+                index = stepper.caller.partition.with_integers(best.index, point)
+                found = yield from stepper.visit(index, "restart", point)
+                if found.trial.has_values:
+                    return found
+        return None

@@ -1,1 +1,0 @@
-"""The direct search, for blackboxes that no surrogate explains across their range."""

@@ -1,1 +1,0 @@
-"""The search on learned surrogates, whose one step is the master problem."""
