@@ -17,7 +17,7 @@ from pof_solvers.surrogates.archive import Archive, function_of
 from pof_solvers.surrogates.boundary import Boundary, boundaries_of
 from pof_solvers.surrogates.diagnosis import Break
 from pof_solvers.surrogates.kernel import Kernel
-from pof_solvers.surrogates.noise import measure_noise
+from pof_solvers.surrogates.noise import aside, measure_noise
 from pof_solvers.surrogates.pieces import Pieces
 from pof_solvers.surrogates.planes import Planes
 from pof_solvers.surrogates.plateaus import Plateaus
@@ -282,6 +282,8 @@ class Selection:
         fresh = suspect and uses not in self._gridded and uses.is_first_time("diagonal")
         if fresh and base and len(base) == 2 and (yield from diagnosis.jumps_across(uses, region)):
             uses.is_rough = True
+            # A grid is fitted relative to the call at its base.
+            yield from uses.call(uses.first, region, [aside(uses, region)[0]])
             return self._grid(uses, base, [], False)
         return None
 
