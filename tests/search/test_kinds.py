@@ -126,3 +126,15 @@ def test_a_large_linear_model_takes_a_simulators_many_outputs():
     best = optimize.minimize(lambda x: price @ (2 - sunshine(*x)), [0, 0]).fun
     result = pof.solve(opti)
     assert result.objective == pytest.approx(best, rel=1e-5) and result.evaluations <= 60
+
+
+def test_the_edge_of_an_earlier_index_does_not_move_the_answer():
+    """The index fixes every variable, so one solution of the subproblem serves all indices."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), bounds=(0, 2), initialize=0.5)
+    bowl = pof.blackbox(lambda *x: sum((a - 1) ** 2 for a in x))
+    model.cost = pyo.Objective(
+        expr=bowl(*model.x.values()) + 0.5 * pyo.ceil(sum(model.x.values()) / 0.7)
+    )
+    best = min(3 * (1 - min(0.7 * n / 3, 1)) ** 2 + 0.5 * n for n in range(10))
+    assert pof.solve(model).objective == pytest.approx(best, abs=1e-6)

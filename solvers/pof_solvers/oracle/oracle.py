@@ -202,7 +202,8 @@ class Oracle:
             bound=solution.bound + shift if closed else -math.inf,
             convex=convex,
         )
-        self._memory.store(parameters[self._relevant], solution, False)
+        # It may be recalled for another index, where the steps that the index fixes lie elsewhere.
+        self._memory.store(parameters[self._relevant], replace(solution, edges=()), False)
         return solution
 
     def _solve_exactly(self, parameters: Vector, nearest: Solution | None) -> Solution:

@@ -35,27 +35,23 @@ def _ranges(uses: Uses, region: Region) -> tuple[Vector, Vector] | None:
     calls, count = list(uses.calls.values()), len(uses.calls[uses.first].arguments)
     alike = len({uses.archive.gateway.standing_for(call.site) for call in calls}) == 1
     plain = not any(uses.discrete.values()) and not any(call.wave for call in calls)
-    if not (alike and plain and uses.outputs == 1 and 1 < count <= FEW and _free_uses(uses)):
+    if not (alike and plain and uses.outputs == 1 and 1 < count <= FEW):
         return None
     lower, upper = (ends[:count] for ends in uses.ranges(uses.centres(region)))
     return (lower, upper) if np.isfinite(upper - lower).all() else None
 
 
-def _free_uses(uses: Uses) -> list[int]:
-    """Those whose arguments are all coordinates."""
-    return [n for n, call in uses.calls.items() if len(uses.axes(n) or ()) == len(call.arguments)]
-
-
 def _values(uses: Uses, region: Region, points: Sequence[Vector] | Matrix) -> Lessons[Vector]:
     """At those arguments, each called by a use whose range has them."""
-    found, index = [], region.index.copy()
+    found = []
     for point in points:
-        for number in _free_uses(uses):
-            own = uses.continuous[number]
-            index[own] = point[uses.axes(number)]
-            if (uses.space.clip(index) == index)[own].all():
-                break
-        found.append((yield from uses.call(number, region, [index])).item())
+        number, index = (
+            next((n for n in uses.calls if uses.allows(n, point)), uses.first),
+            region.index.copy(),
+        )
+        if axes := uses.axes(number):
+            index[uses.continuous[number]] = point[axes]
+        found.append((yield from uses.call_on(number, [point], [index], "learn")).item())
     return np.array(found)
 
 

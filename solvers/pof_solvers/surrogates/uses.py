@@ -195,6 +195,12 @@ class Uses:
     ) -> Lessons[Matrix]:
         """The values of one use at each index: NaN where it fails, or the bounds rule it out."""
         inputs = [self.inputs(number, index, region.values) for index in indices]
+        return self.call_on(number, inputs, indices, step)
+
+    def call_on(
+        self, number: int, inputs: Sequence[Vector], indices: Sequence[Vector] | Matrix, step: str
+    ) -> Lessons[Matrix]:
+        """The same on any inputs. The history shows them at those indices."""
         lessons = [
             self.lesson(number, own, index, step)
             for own, index in zip(inputs, indices, strict=True)
