@@ -138,3 +138,17 @@ def test_the_edge_of_an_earlier_index_does_not_move_the_answer():
     )
     best = min(3 * (1 - min(0.7 * n / 3, 1)) ** 2 + 0.5 * n for n in range(10))
     assert pof.solve(model).objective == pytest.approx(best, abs=1e-6)
+
+
+def test_the_integer_argument_of_a_stepped_function_moves_from_an_infeasible_start():
+    def hire(hours, crews):
+        return 40 * math.ceil(hours) + 25 * math.ceil(crews / 2)
+
+    model = pyo.ConcreteModel()
+    model.crews = pyo.Var(domain=pyo.Integers, bounds=(0, 8), initialize=1)
+    model.days = pyo.Var(bounds=(1, 10), initialize=8)
+    model.cover = pyo.Constraint(expr=pof.blackbox(lambda n: n // 3)(model.crews) >= 2)
+    fee = pof.blackbox(hire)(0.7 * model.days, model.crews - 1)
+    model.cost = pyo.Objective(expr=fee + 300 / model.days + 3 * model.crews)
+    best = min(hire(n, 5) + 300 * 0.7 / n + 18 for n in range(1, 8))
+    assert pof.solve(model).objective == pytest.approx(best, rel=1e-5)

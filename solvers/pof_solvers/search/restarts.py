@@ -108,12 +108,12 @@ class Restarts:
     @property
     def _patience(self) -> int:
         stepper, surrogates = self._stepper, self._stepper.surrogates
-        if len(stepper.space.continuous) < 2 or surrogates.is_global or stepper.noise.any():
+        if len(stepper.space.free) < 2 or surrogates.is_global or stepper.noise.any():
             return 0
         if surrogates.is_stepped:
             return _ON_STEPS
         rough = surrogates.is_rough or len(surrogates.selection.unexplained) > 1
-        most = max(_MOST_PATIENCE, _SHARED_PATIENCE // len(stepper.space.continuous))
+        most = max(_MOST_PATIENCE, _SHARED_PATIENCE // len(stepper.space.free))
         basins = min(_PER_BASIN * max(len(self._bottoms), 1), most)
         return rough * basins + _WHILE_INFEASIBLE * (not self._merit.best.feasible)
 

@@ -96,6 +96,19 @@ class Selection:
         return sorted({i for kind in kinds for i in kind.coordinates})
 
     @property
+    def held(self) -> list[int]:
+        """The coordinates that the master problem cannot move: those, and some discrete ones."""
+        holding = (uses for uses, kind in self.kinds.items() if isinstance(kind, Plateaus | Planes))
+        own = {
+            i
+            for uses in holding
+            for n, call in uses.calls.items()
+            for i in call.coordinates
+            if i not in uses.continuous[n]
+        }
+        return sorted(own.union(self.unexplained))
+
+    @property
     def is_complete(self) -> bool:
         """Not while the calls are being made that choose a function's next kind."""
         owned = len(self.sections.numbers) + sum(len(uses.calls) for uses in self.kinds)
