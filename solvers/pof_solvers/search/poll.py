@@ -43,7 +43,7 @@ class Poll:
     def coordinates(self) -> list[int]:
         stepper = self._stepper
         taken = {i for call in stepper.caller.partition.calls for i in call.coordinates}
-        own = set(stepper.surrogates.selection.held)
+        own = set(stepper.surrogates.selection.polled)
         free = [] if stepper.noise.any() else stepper.space.free.tolist()
         return [i for i in free if self.everywhere or i in own or i not in taken]
 

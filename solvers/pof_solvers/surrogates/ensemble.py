@@ -12,6 +12,7 @@ from pof_solvers.oracle.formulation import Candidate, Formulation
 from pof_solvers.oracle.tasks import Solution
 from pof_solvers.surrogates.kernel import Kernel
 from pof_solvers.surrogates.noise import repeats
+from pof_solvers.surrogates.planes import Planes
 from pof_solvers.surrogates.plateaus import Plateaus
 from pof_solvers.surrogates.protocol import Guess, Lessons, Region, Start, Surrogate
 from pof_solvers.surrogates.selection import Selection
@@ -61,7 +62,9 @@ class Ensemble(Surrogate):
     def is_rough(self) -> bool:
         """Whether some function is known to have several valleys."""
         kinds = self.selection.kinds
-        return any(uses.is_rough and isinstance(kind, Kernel) for uses, kind in kinds.items())
+        return any(
+            uses.is_rough and isinstance(kind, Kernel | Planes) for uses, kind in kinds.items()
+        )
 
     @property
     def is_stepped(self) -> bool:

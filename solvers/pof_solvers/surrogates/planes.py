@@ -26,6 +26,8 @@ _PER_COORDINATE, _NEAR = 8, 10
 _PREDICTED = 1e-3
 # A step of the whole radius moves the coordinates by that over this, in the mean square.
 _BALL = 2
+# As a share of a tangent's change, with this share of the range added, a miss that is no round-off.
+_CONCAVE, _SAME_VALLEY = 0.2, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +41,9 @@ class _Tangent:
 class Planes(Surrogate):
     """A value that the model wants low lies above all its tangents, and one it wants high below."""
 
-    def __init__(self, uses: Uses, sides: Vector, seed: int) -> None:
+    def __init__(self, uses: Uses, sides: Vector, kernel: Surrogate, seed: int) -> None:
         """`sides` has, for each blackbox value, +1 if it is wanted low, -1 if high, or 0."""
-        self._uses, self._sides = uses, sides
+        self._uses, self._sides, self._kernel = uses, sides, kernel
         self._random = np.random.default_rng([seed, uses.first])
         size = _PER_COORDINATE * uses.dimension + 4
         self._tangents: dict[int, deque[_Tangent]] = {n: deque(maxlen=size) for n in uses.calls}
@@ -72,6 +74,8 @@ class Planes(Surrogate):
                 yield from self._add_tangent(number, region, region.index, region.radius)
             if not self._tangents[number]:
                 raise Misfit(Sign.OTHER, self)
+        if sure and not region.radius:
+            self._note_valleys(region)
 
     def _touch(self, number: int, region: Region, index: Vector, step: float) -> Lessons[None]:
         (values,) = yield from self._uses.call(number, region, [index])
@@ -134,6 +138,26 @@ class Planes(Surrogate):
                 LocalModel(symbols, levels, spreads, 0 * levels, terms, slopes, leeway=leeway)
             )
         return found
+
+    def _note_valleys(self, region: Region) -> None:
+        """A call on the wrong side of a tangent shows that there may be other valleys."""
+        uses, samples = self._uses, self._uses.samples
+        for number, call in uses.calls.items():
+            if not (axes := uses.axes(number)):
+                continue
+            held = np.setdiff1d(np.arange(samples.inputs.shape[1]), axes)
+            centre = uses.inputs(number, region.index, region.values)
+            alike = (samples.inputs[:, held] == centre[held]).all(axis=1)
+            points = samples.inputs[alike][:, axes] / uses.space.scale[uses.continuous[number]]
+            for one in self._tangents[number]:
+                steps = points - one.point
+                gaps = samples.values[alike] - one.values - steps @ one.slopes.T
+                allowed = _CONCAVE * (np.abs(steps) + _SAME_VALLEY) @ np.abs(one.slopes.T)
+                uses.is_rough |= bool((gaps * self._sides[call.values] < -allowed).any())
+
+    def trend(self, region: Region) -> Formulation | None:
+        self._kernel.fit(region)
+        return self._kernel.trend(region)
 
     def reach(self, region: Region, index: Vector) -> float:
         steps = (self._units(number, index - region.index) for number in self._uses.calls)

@@ -96,17 +96,18 @@ class Selection:
         return sorted({i for kind in kinds for i in kind.coordinates})
 
     @property
-    def held(self) -> list[int]:
-        """The coordinates that the master problem cannot move: those, and some discrete ones."""
-        holding = (uses for uses, kind in self.kinds.items() if isinstance(kind, Plateaus | Planes))
-        own = {
-            i
-            for uses in holding
-            for n, call in uses.calls.items()
-            for i in call.coordinates
-            if i not in uses.continuous[n]
-        }
-        return sorted(own.union(self.unexplained))
+    def polled(self) -> list[int]:
+        """Those too that the master problem cannot move, or only on tangents that mislead."""
+        found = set(self.unexplained)
+        for uses, kind in self.kinds.items():
+            for number, call in uses.calls.items() if isinstance(kind, Plateaus | Planes) else ():
+                misleading = uses.is_rough and isinstance(kind, Planes)
+                found.update(
+                    set(call.coordinates).difference(
+                        () if misleading else uses.continuous[number].tolist()
+                    )
+                )
+        return sorted(found)
 
     @property
     def is_complete(self) -> bool:
@@ -251,7 +252,7 @@ class Selection:
             return None
         nested = any(call.wave for call in uses.calls.values())
         if found is Break.KINK and uses.outputs <= _MOST_KINKED and not nested:
-            return Planes(uses, self._sides(misfit), self._seed)
+            return Planes(uses, self._sides(misfit), kernel, self._seed)
         self._reprieves[uses] = 0 if misfit.has_gained else self._reprieves[uses] + 1
         return kernel if self._reprieves[uses] <= _REPRIEVES else self._unexplained(uses)
 
