@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize
 
 import pof_model as pof
-from models import catalogues, kinks, least_squares
+from models import catalogues, kinks, least_squares, mixtures
 
 
 @pytest.mark.parametrize(
@@ -152,3 +152,15 @@ def test_the_integer_argument_of_a_stepped_function_moves_from_an_infeasible_sta
     model.cost = pyo.Objective(expr=fee + 300 / model.days + 3 * model.crews)
     best = min(hire(n, 5) + 300 * 0.7 / n + 18 for n in range(1, 8))
     assert pof.solve(model).objective == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["batch_reactor", "furnace_zones", "hydro_units"])
+def test_a_mixture_of_kinds(name):
+    case = mixtures.case(name)
+    assert pof.solve(case.build()).objective == pytest.approx(case.reference(), rel=case.accuracy)
+
+
+@pytest.mark.xfail(reason="The integers' search is local, and this optimum is a corner of its own.")
+def test_an_isolated_optimum_among_thousands_of_designs():
+    case = mixtures.case("spur_gears")
+    assert pof.solve(case.build()).objective == pytest.approx(case.reference(), rel=case.accuracy)
