@@ -242,7 +242,7 @@ class Evaluator:
         if response.ending is Ending.UNBOUNDED:
             trial = Trial(index, -math.inf, 0.0, values)
         elif response.ending is Ending.SOLVED:
-            trial = Trial(index, objective, 0.0, values, response.violation)
+            trial = Trial(index, objective, 0.0, values)
         elif response.ending is Ending.INFEASIBLE and response.violation < math.inf:
             trial = Trial(index, objective, max(response.violation, 1e-300), values)
         else:

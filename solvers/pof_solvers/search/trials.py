@@ -40,8 +40,6 @@ class Trial:
     violation: float = math.inf
     # The blackbox values, NaN where a call failed.
     values: Vector | None = None
-    # What a feasible trial owes to the feasibility tolerance.
-    residual: float = 0.0
 
     @property
     def feasible(self) -> bool:
