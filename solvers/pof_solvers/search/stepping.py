@@ -129,7 +129,8 @@ class Stepper:
                 if call.coordinates and np.isnan(values[call.values]).any():
                     i = min(call.coordinates, key=lambda i: (not aside[i], sharing[i]))
                     index[i] += aside[i]
-            (trial,) = yield [replace(probe, index=space.clip(index))]
+            # A projection would move the arguments of the calls that have worked, too.
+            (trial,) = yield [replace(probe, index=space.clip(index), reachable=True)]
             if trial.has_values:
                 break
         archive.scattered += trial.has_values

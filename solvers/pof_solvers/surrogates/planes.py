@@ -27,7 +27,9 @@ _PREDICTED = 1e-3
 # A step of the whole radius moves the coordinates by that over this, in the mean square.
 _BALL = 2
 # As a share of a tangent's change, with this share of the range added, a miss that is no round-off.
-_CONCAVE, _SAME_VALLEY = 0.2, 0.01
+_CONCAVE, _SAME_VALLEY = 0.02, 0.01
+# The share of tangents that may be false.
+_FALSE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,11 +151,14 @@ class Planes(Surrogate):
             centre = uses.inputs(number, region.index, region.values)
             alike = (samples.inputs[:, held] == centre[held]).all(axis=1)
             points = samples.inputs[alike][:, axes] / uses.space.scale[uses.continuous[number]]
+            crossed = 0
             for one in self._tangents[number]:
                 steps = points - one.point
                 gaps = samples.values[alike] - one.values - steps @ one.slopes.T
                 allowed = _CONCAVE * (np.abs(steps) + _SAME_VALLEY) @ np.abs(one.slopes.T)
-                uses.is_rough |= bool((gaps * self._sides[call.values] < -allowed).any())
+                crossed += (gaps * self._sides[call.values] < -allowed).any()
+            # One that was measured across a kink is no tangent.
+            uses.is_rough |= bool(crossed > max(_FALSE * len(self._tangents[number]), 1))
 
     def trend(self, region: Region) -> Formulation | None:
         self._kernel.fit(region)
