@@ -154,7 +154,17 @@ def test_the_integer_argument_of_a_stepped_function_moves_from_an_infeasible_sta
     assert pof.solve(model).objective == pytest.approx(best, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["batch_reactor", "furnace_zones", "hydro_units"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "batch_reactor",
+        "furnace_zones",
+        "hydro_units",
+        "rising_main",
+        "shaft_turning",
+        "survey_drone",
+    ],
+)
 def test_a_mixture_of_kinds(name):
     case = mixtures.case(name)
     assert pof.solve(case.build()).objective == pytest.approx(case.reference(), rel=case.accuracy)

@@ -24,11 +24,13 @@ from pof_solvers.oracle.master_problem import ElasticProblem
 from pof_solvers.oracle.smooth import NO_PARAMETERS
 from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.reductions.disjunctions import Care
-from pof_solvers.reductions.fixing import Choices, Fixing
+from pof_solvers.reductions.fixing import Choices, Fixing, edge_size
 from pof_solvers.reductions.partition import has_choices
 
 # As a share of its size, how far every argument keeps from the edges of its piece.
 _INSET = 1e-8
+# Likewise, a gap beside a learned piece that no call would narrow.
+_LOCATED = 1e-7
 _NODES, _LINEAR_NODES = 100, 2000
 # So near an edge, as a share of its size, an argument presses on it. It may cross so many.
 _PRESSING, _CROSSINGS = 1e-5, 8
@@ -175,9 +177,8 @@ class LocalMaster:
 
     def _solved(self, start: Vector, pieces: Mapping[Node, Piece]) -> Candidate | None:
         stated = fixed = self._stated
-        # A learned piece is taken as far as it may go. Calls then show whether it does.
         hoped = {
-            node: replace(p, first=min(p.first, p.low), last=max(p.last, p.high))
+            node: _hoped(p, self._ranges[self._steps[node]])
             for node, p in pieces.items()
             if stated.graph.data[node].learned
         }
@@ -211,6 +212,15 @@ class LocalMaster:
         pressed = [self._steps[node] for node in pieces if _sides_pressed(choices, node)]
         pinned = self._problem.coordinates_in(pressed)
         return replace(found, choices=choices, signature=_signature(choices), pinned=pinned)
+
+
+def _hoped(piece: Piece, span: tuple[float, float]) -> Piece:
+    """A learned piece as far as it may go, unless its edge is located. Calls then test that."""
+    ends = (piece.first, min(piece.first, piece.low)), (piece.last, max(piece.last, piece.high))
+    first, last = (
+        sure if abs(far - sure) < _LOCATED * edge_size(sure, span) else far for sure, far in ends
+    )
+    return replace(piece, first=first, last=last)
 
 
 def _sides_pressed(choices: Choices, step: Node) -> list[int]:

@@ -1,12 +1,14 @@
 """Other discrete choices: of the algebra's steps and integers, and of the blackboxes' arguments."""
 
 import math
+from collections import deque
 from collections.abc import Hashable
 
 import numpy as np
 
 from pof_solvers.oracle.formulation import Candidate
 from pof_solvers.search.merit import Iterate
+from pof_solvers.search.opening import sample
 from pof_solvers.search.stepping import Stepper
 from pof_solvers.search.trials import Steps
 from pof_solvers.search.trust_region import EDGE, FIRST_RADIUS, LARGEST_RADIUS, hope_of
@@ -20,6 +22,8 @@ _MOST_MISSES, _MOST_RESTARTS = 6, 22
 _REDRAWN = 2
 # A restart costs so many times more, where there are continuous arguments too.
 _DEARER = 3
+# The points that a walk has passed, and that get a descent in the end.
+_MOST_PASSED = 3
 
 
 def _refined(stepper: Stepper, region: Region, candidate: Candidate) -> Steps[bool]:
@@ -38,20 +42,41 @@ class OtherChoices:
         # The choices from which it has descended, and those that it has tried a second time.
         self.explored: set[Hashable] = set()
         self._revisited: set[Hashable] = set()
+        self._assignments: set[Hashable] = set()
         self._best: Iterate | None = None
         self._descents = self._blanks = 0
 
     def start(self) -> Steps[Iterate | None]:
-        stepper, best, radius = self._stepper, self._merit.best, LARGEST_RADIUS
-        surrogates = stepper.surrogates
+        """Around the best point: once before the covering, and once after."""
+        best = self._merit.best
         if self._best is not best:
             self._best, self._descents, self._blanks = best, 0, 0
-        # It looks once before the covering, and once after.
-        spent = self._descents >= _MOST_DESCENTS or self._blanks > 1
-        if surrogates.is_global or not (surrogates.can_descend and best.feasible) or spent:
+        if self._descents >= _MOST_DESCENTS or self._blanks > 1 or not self._applies:
             return None
-        while (other := self._most_hopeful(best, radius)) is not None:
-            region = best.region(radius)
+        found = yield from self._try(best, globally=True)
+        self._descents, self._blanks = self._descents + bool(found), self._blanks + (not found)
+        return found
+
+    def beside(self, centre: Iterate) -> Steps[Iterate | None]:
+        """Around each new assignment of the integer arguments, whose best steps may be others."""
+        selection = self._stepper.surrogates.selection
+        stepped = selection.sections.sections or selection.partition.whole.nodes("step")
+        if not (self._applies and selection.moves.integers and stepped and centre.trial.has_values):
+            return None
+        if (assignment := selection.moves.at(centre.point)) in self._assignments:
+            return None
+        self._assignments.add(assignment)
+        return (yield from self._try(centre, globally=False))
+
+    @property
+    def _applies(self) -> bool:
+        surrogates = self._stepper.surrogates
+        return surrogates.can_descend and self._merit.best.feasible and not surrogates.is_global
+
+    def _try(self, centre: Iterate, *, globally: bool) -> Steps[Iterate | None]:
+        stepper, surrogates, radius = self._stepper, self._stepper.surrogates, LARGEST_RADIUS
+        while (other := self._most_hopeful(centre, radius, globally)) is not None:
+            region = centre.region(radius)
             if (yield from _refined(stepper, region, other)):
                 continue
             called = yield from stepper.evaluate(other, region)
@@ -60,21 +85,21 @@ class OtherChoices:
                 known = other.signature in self.explored
                 (self._revisited if known else self.explored).add(other.signature)
             if called.trial.has_values:
-                self._descents += 1
                 return called
             radius = EDGE * min(surrogates.reach(region, other.index), radius)
-        self._blanks += 1
         return None
 
-    def _most_hopeful(self, best: Iterate, radius: float) -> Candidate | None:
-        wanted = best.objective - self._merit.negligible(best)
+    def _most_hopeful(self, centre: Iterate, radius: float, globally: bool) -> Candidate | None:
+        wanted = self._merit.goal - self._merit.negligible(self._merit.best)
 
         def is_hopeful(one: Candidate) -> bool:
             if one.signature in self.explored:
                 return one.objective + one.noise < wanted and one.signature not in self._revisited
-            return hope_of(self._stepper, best, one) < wanted
+            return hope_of(self._stepper, centre, one) < wanted
 
-        hopeful = filter(is_hopeful, self._stepper.proposer.others(best, radius))
+        hopeful = filter(
+            is_hopeful, self._stepper.proposer.others(centre, radius, globally=globally)
+        )
         return min(hopeful, key=lambda one: one.objective, default=None)
 
 
@@ -90,6 +115,8 @@ class IntegerWalk:
         self._leader: Iterate | None = None
         self._misses = self._restarts = 0
         self._record = math.inf
+        # The latest points that the walk went on from, with no descent.
+        self._passed: deque[Iterate] = deque(maxlen=_MOST_PASSED)
 
     def start(self, last: Iterate) -> Steps[Iterate | None]:
         """The next point whose continuous arguments deserve a descent. None once the walk ends."""
@@ -114,8 +141,15 @@ class IntegerWalk:
                     True,
                 )
                 moves.tried.add(moves.at(candidate.point))
+                if surrogates.can_descend and not last.trial.has_values:
+                    # With other continuous arguments, the calls may work.
+                    others = yield from sample(
+                        stepper, last.index, 1.0, self._random, "restart", holding=True
+                    )
+                    last = min([last, *others], key=lambda one: one.rank)
                 if surrogates.can_descend and last.trial.has_values and not last.rank < leader.rank:
                     return last
+                self._passed.append(last)
             elif walked and surrogates.can_descend:
                 return leader
             elif leader.rank <= self._merit.best.rank and (yield from self._poll(leader)):
@@ -156,9 +190,13 @@ class IntegerWalk:
         return self._stepper.learn(lessons, leader.index)
 
     def restart(self) -> Steps[Iterate | None]:
-        """From the best point, with a few of its integers drawn anew."""
+        """From a point that it passed, or from the best with a few of its integers drawn anew."""
         stepper, best, random = self._stepper, self._merit.best, self._random
         moves = stepper.surrogates.selection.moves
+        while self._passed and stepper.surrogates.can_descend:
+            passed = self._passed.pop()
+            if passed.trial.has_values and moves.at(passed.point) != moves.at(best.point):
+                return passed
         if self._merit.goal < self._record - self._merit.wanted(self._merit.goal):
             self._record, self._restarts = self._merit.goal, 0
         most = _MOST_RESTARTS // (_DEARER if stepper.surrogates.can_descend else 1)

@@ -43,6 +43,7 @@ class Loop:
                 yield from self._descend(descent)
                 centre = (
                     self._unsettled(descent)
+                    or (yield from self._choices.beside(descent.centre))
                     or (yield from self._walk.start(descent.centre))
                     or (yield from self._choices.start())
                     or (yield from self._poll.gain())

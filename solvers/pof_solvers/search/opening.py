@@ -79,15 +79,24 @@ def with_values(stepper: Stepper, random: np.random.Generator) -> Steps[Iterate]
 
 
 def sample(
-    stepper: Stepper, centre: Vector, reach: float, random: np.random.Generator, step: str
-) -> Steps[None]:
-    """A Latin hypercube over that share of the range, or so many units where it is endless."""
+    stepper: Stepper,
+    centre: Vector,
+    reach: float,
+    random: np.random.Generator,
+    step: str,
+    *,
+    holding: bool = False,
+) -> Steps[list[Iterate]]:
+    """A Latin hypercube over that share of the range, or so many units where it is endless.
+
+    If `holding`, the discrete coordinates stay as they are.
+    """
     space = stepper.space
     count = min(len(space.free), COMFORTABLE_DIMENSION // 5) + 2
     # Rounding would give the outermost integers only half their share.
     box = np.array(space.around(centre, max(reach, 1))) + np.outer([-0.499, 0.499], space.integer)
     low, high = centre + min(reach, 1) * (box - centre)
     strata = random.permuted(np.tile(np.arange(count), (space.dimension, 1)), axis=1).T
-    yield from stepper.ask(
-        low + (strata + random.random(strata.shape)) / count * (high - low), step
-    )
+    indices = low + (strata + random.random(strata.shape)) / count * (high - low)
+    held = holding & ~stepper.proposer.movable
+    return (yield from stepper.ask(np.where(held, centre, indices), step))

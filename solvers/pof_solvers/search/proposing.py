@@ -74,13 +74,13 @@ class Proposer:
             self.prices = candidate.prices
         return candidate
 
-    def others(self, centre: Iterate, radius: float) -> list[Candidate]:
-        """With other discrete choices, or in another basin of the algebra."""
+    def others(self, centre: Iterate, radius: float, *, globally: bool) -> list[Candidate]:
+        """With other discrete choices, or if `globally`, in another basin of the algebra."""
         formulation = self._surrogates.formulate(centre.region(radius))
         if formulation is None or self._oracle.is_large_and_linear:
             return []
         master = self._local(formulation, self._centre(formulation, centre, radius))
-        found = [master.choosing(globally=True), *master.neighbours(centre.objective)]
+        found = [master.choosing(globally=globally), *master.neighbours(centre.objective)]
         return [one for one in found if one and not one.violation]
 
     def with_integers_moved(

@@ -60,6 +60,8 @@ class Stepper:
 
     def visit(self, index: Vector, step: str, point: Vector) -> Steps[Iterate]:
         """Only the calls, where the subproblem is likely to have no solution."""
+        if any(call.wave for call in self._partition.calls):
+            return (yield from self.ask([index], step, reachable=True))[0]
         yield [Probe(index, step, True, self.caller.requests(index))]
         values = self.caller.known_values(index)
         found = Iterate(
