@@ -174,3 +174,14 @@ def test_a_mixture_of_kinds(name):
 def test_an_isolated_optimum_among_thousands_of_designs():
     case = mixtures.case("spur_gears")
     assert pof.solve(case.build()).objective == pytest.approx(case.reference(), rel=case.accuracy)
+
+
+@pytest.mark.parametrize("price", [1, 1e5])
+def test_a_dear_objective_does_not_keep_an_infeasible_start_from_a_solution(price):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(4), bounds=(0, 5), initialize=0.2)
+    first, second = model.x[0] + model.x[1], model.x[2] + model.x[3]
+    echo = pof.blackbox(lambda a, b: 1 / (0.1 + a) + 1 / (0.1 + b))
+    model.quiet = pyo.Constraint(expr=echo(first, second) <= 0.5)
+    model.cost = pyo.Objective(expr=price * sum(x**2 for x in model.x.values()))
+    assert pof.solve(model).objective == pytest.approx(price * 4 * 1.95**2, rel=1e-5)

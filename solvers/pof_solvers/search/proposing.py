@@ -1,6 +1,7 @@
 """Puts the master problem to the solver that suits the surrogates and the model."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,8 @@ _LARGE_GAIN = 1e3
 _WIDEST_MARGIN = 1e-6
 # A violation that is well within the oracle's tolerance.
 _SLIGHT = 2e-9
+# A penalty so many times higher is used if it leaves less than this share of the violation.
+_STEERING, _STEERED = 100, 0.99
 
 
 class Proposer:
@@ -53,7 +56,17 @@ class Proposer:
         if linear := self._linear(formulation, around):
             return self._noted(linear)
         master = self._local(formulation, around)
-        found = [local := master.descending(sliding=free)]
+        local = master.descending(sliding=free)
+        if local and local.violation and not merit.best.feasible:
+            # The objective must not outweigh the violation.
+            steered = self._local(
+                formulation,
+                replace(around, size=_STEERING * max(around.size, abs(local.objective))),
+            )
+            other = steered.descending(sliding=free)
+            if other and other.violation < _STEERED * local.violation:
+                master, local = steered, other
+        found = [local]
         if local is None:
             found.append(master.choosing(globally=True) if free else None)
         elif free and merit.promise(centre, local) > _LARGE_GAIN * merit.negligible(centre, local):
@@ -100,17 +113,19 @@ class Proposer:
         return LocalMaster(problem, self._oracle.settings).chosen_on(problem.on_planes)
 
     def _local(self, formulation: Formulation, around: Centre) -> LocalMaster:
-        formulation.rows += self._surrogates.selection.moves.holding(around.point)
-        return LocalMaster(
-            ElasticProblem(self._partition, formulation, around), self._oracle.settings
-        )
+        rows = formulation.rows + self._surrogates.selection.moves.holding(around.point)
+        problem = ElasticProblem(self._partition, replace(formulation, rows=rows), around)
+        return LocalMaster(problem, self._oracle.settings)
 
     def _centre(self, formulation: Formulation, centre: Iterate, radius: float) -> Centre:
         merit, symbols = self._merit, [s for model in formulation.models for s in model.symbols]
         if self.soft is None or self.soft.symbols != symbols:
             self.soft = SoftRows(self._partition, symbols)
         self.soft.rescale(formulation.models, centre.point, centre.values)
-        known = abs(centre.objective) if math.isfinite(centre.objective) else 1.0
+        known = abs(centre.objective)
+        if not math.isfinite(known):
+            known = abs(self.soft.measure(centre.point, centre.values)[0])
+            known = max(known, 1.0) if math.isfinite(known) else 1.0
         size = max(known, self.soft.objective_spread * max(radius, 1e-3), min(merit.spread, 1.0))
         # Just inside its inequalities, a candidate stays feasible though the models miss a little.
         widest = max([1, *(len(model.terms) for model in formulation.models)])
