@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 import pof_model as pof
 
 WORKERS = 8
-THROUGHPUT_TARGET, TIME_TARGET = 5, 3
+THROUGHPUT_TARGET, TIME_TARGET = 5, 4
 WANTED = np.linspace(0.5, 1.5, 20)
 CENTRE = np.array([3.0, 6.0, 4.0, 7.5])
 ACCURACY = 1e-4

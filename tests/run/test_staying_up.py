@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 
 import pof_model as pof
 from models import stepped
@@ -102,3 +103,12 @@ def test_five_hundred_nested_conditions_are_solved():
     result = pof.solve(m)
     assert result.objective == pytest.approx((fees + 0.1 * (np.arange(500) + 0.5)).min())
     assert result.proved
+
+
+def test_an_undefined_constant_in_one_disjunct_leaves_the_other():
+    model = pyo.ConcreteModel()
+    x = model.x = pyo.Var(bounds=(0, 6))
+    undefined = pyo.sqrt((x - x - 0.5) ** 3) * x * pof.maximum(x - 1, 0)
+    model.either = Disjunction(expr=[[undefined >= 0.1], [1.3 / pyo.ceil(1.5 * x + 1.5) <= 0.13]])
+    model.cost = pyo.Objective(expr=pyo.ceil(x))
+    assert pof.solve(model).objective == 6

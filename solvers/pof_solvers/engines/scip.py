@@ -55,6 +55,9 @@ class Scip:
         ends = np.abs([*program.lower, *program.upper, *program.row_lower, *program.row_upper])
         if (np.isfinite(ends) & (ends >= _LARGEST_NUMBER)).any():
             return f"a limit beyond {_LARGEST_NUMBER:g}"
+        # It takes a NaN without complaint, and later crashes.
+        if any(_holds_nan(program, node) for node in program.order):
+            return "a constant that is undefined"
         foreign = (node for node in program.nonlinear if not _is_expressible(program, node))
         return next((describe(graph, node, depth=2) for node in foreign), None)
 
@@ -208,6 +211,13 @@ def _interrupt(model: Any) -> None:
     # Between two of its stages SCIP refuses, and is asked again a moment later.
     if model.getStageName() in ("PRESOLVING", "SOLVING"):
         model.interruptSolve()
+
+
+def _holds_nan(program: Program, node: Node) -> bool:
+    name, data = program.graph.operators[node], program.graph.data[node]
+    if name == "sum":
+        return math.isnan(sum(map(abs, data[0])) + abs(data[1]))
+    return name == "constant" and math.isnan(data)
 
 
 def _is_expressible(program: Program, node: Node) -> bool:
