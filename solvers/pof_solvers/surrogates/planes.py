@@ -30,6 +30,8 @@ _BALL = 2
 _CONCAVE, _SAME_VALLEY = 0.02, 0.01
 # The share of tangents that may be false.
 _FALSE = 0.2
+# How far along a poor step its tangent is taken, as in Ben-Ameur and Neto's in-out separation.
+_IN_OUT = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ class Planes(Surrogate):
         return candidate
 
     def wanted(self, region: Region, *, sure: bool) -> Lessons[None]:
-        """A tangent near the centre, and after a poor step, one at its end."""
+        """A tangent near the centre, and after a poor step, one along it."""
         uses, candidate, self._candidate = self._uses, self._candidate, None
         for number in uses.calls:
             if candidate is not None and sure:
@@ -89,7 +91,8 @@ class Planes(Surrogate):
         change = step * np.abs(tangents[-1].slopes).sum(axis=1)
         missed = np.abs(gaps).min(axis=0) > _PREDICTED * _JITTER * change
         if (missed & ((sides != 0) | (len(sides) == 1))).any():
-            yield from self._add_tangent(number, region, index, step)
+            between = region.index + _IN_OUT * (index - region.index)
+            yield from self._add_tangent(number, region, between, step)
 
     def _add_tangent(self, number: int, region: Region, near: Vector, step: float) -> Lessons[None]:
         space, own = self._uses.space, self._uses.continuous[number]
