@@ -17,6 +17,12 @@ def excess(values: Vector, lower: Vector, upper: Vector) -> Vector:
     return np.where(np.isfinite(values), outside, np.inf)
 
 
+def latin_hypercube(random: np.random.Generator, count: int, dimension: int) -> Matrix:
+    """So many points of the unit cube, with one in each of as many slices along every axis."""
+    strata = random.permuted(np.tile(np.arange(count)[:, None], dimension), axis=0)
+    return (strata + random.random(strata.shape)) / count
+
+
 def roundest(low: float, high: float) -> float:
     """The number in [low, high] with the fewest decimal digits."""
     if low <= 0 <= high:

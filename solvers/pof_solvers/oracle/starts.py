@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.arrays import Matrix, Vector, latin_hypercube
 from pof_solvers.core.program import Program
 from pof_solvers.reductions.blocks import Blocks
 
@@ -32,8 +32,7 @@ class Starts:
         boxed = self._upper - self._lower <= _WIDE * width
         low = np.where(boxed, self._lower, np.maximum(self._lower, centre - width))
         high = np.where(boxed, self._upper, np.minimum(self._upper, centre + width))
-        strata = self._random.permuted(np.tile(np.arange(number)[:, None], len(centre)), axis=0)
-        return low + (high - low) * (strata + self._random.random(strata.shape)) / number
+        return low + (high - low) * latin_hypercube(self._random, number, len(centre))
 
     def spread(
         self, initial: Vector, best: Callable[[], Vector], merit: Callable[[Matrix], Matrix]

@@ -132,21 +132,6 @@ def conclude(
     start: Vector,
 ) -> Answer:
     """The best point that the user's own model confirms."""
-    answer = _confirmed(status, reason, caller, evaluator, surrogates, session, start)
-    if surrogates is None:
-        return answer
-    return replace(answer, surrogates=surrogates.selection.sections, shapes=surrogates.describe())
-
-
-def _confirmed(
-    status: str,
-    reason: str,
-    caller: Caller,
-    evaluator: Evaluator,
-    surrogates: Ensemble | None,
-    session: Session,
-    start: Vector,
-) -> Answer:
     partition, trials = caller.partition, list(evaluator.trials.values())
     sense = partition.problem.sense
     found: list[tuple[Landing, Response, bool, bool]] = []

@@ -124,9 +124,11 @@ class Run:
         self._measure_violation(evaluator)
 
         def concluded() -> Answer:
-            return conclude(
-                status, reason, self.caller, evaluator, self._surrogates, session, start
-            )
+            learned = self._surrogates
+            answer = conclude(status, reason, self.caller, evaluator, learned, session, start)
+            if learned is None:
+                return answer
+            return replace(answer, surrogates=learned.selection.sections, shapes=learned.describe())
 
         with session.clock.timing("checking"):
             return self._with_proof(self._challenged(concluded, evaluator))

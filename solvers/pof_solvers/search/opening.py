@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pof_solvers.core.arrays import Vector
+from pof_solvers.core.arrays import Vector, latin_hypercube
 from pof_solvers.core.index import COMFORTABLE_DIMENSION
 from pof_solvers.engines.interface import Ending
 from pof_solvers.search.merit import Iterate
@@ -96,7 +96,6 @@ def sample(
     # Rounding would give the outermost integers only half their share.
     box = np.array(space.around(centre, max(reach, 1))) + np.outer([-0.499, 0.499], space.integer)
     low, high = centre + min(reach, 1) * (box - centre)
-    strata = random.permuted(np.tile(np.arange(count), (space.dimension, 1)), axis=1).T
-    indices = low + (strata + random.random(strata.shape)) / count * (high - low)
+    indices = low + latin_hypercube(random, count, space.dimension) * (high - low)
     held = holding & ~stepper.proposer.movable
     return (yield from stepper.ask(np.where(held, centre, indices), step))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pof_solvers.core.arrays import Vector
+from pof_solvers.core.arrays import Vector, latin_hypercube
 from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.oracle.formulation import Formulation
 from pof_solvers.surrogates.boundary import Boundary
@@ -85,8 +85,7 @@ class Plateaus(Surrogate):
         ):
             self._coverings += 1
             count, (low, high) = _COVERING * len(own), uses.space.around(region.index, 1.0)
-            strata = self._random.permuted(np.tile(np.arange(count), (len(own), 1)), axis=1).T
-            shares = (strata + self._random.random(strata.shape)) / count
+            shares = latin_hypercube(self._random, count, len(own))
             indices = np.tile(region.index, (count, 1))
             indices[:, own] = low[own] + shares * (high - low)[own]
             yield from uses.call(number, region, indices, "covering")

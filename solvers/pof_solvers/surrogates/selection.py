@@ -168,6 +168,10 @@ class Selection:
         orphans = self._orphans()
         for uses in orphans:
             self.kinds[uses] = yield from self._after_pieces(uses, region)
+        if len(self.space.free) == 1 and self.unexplained:
+            # The master problem cannot move the only coordinate, so no surrogate is of any use.
+            sections.drop(sections.sections)
+            self.kinds.update({uses: self._unexplained(uses) for uses in self._orphans()})
         return bool(orphans)
 
     def _blamed(self, misfit: Misfit) -> Uses | None:
