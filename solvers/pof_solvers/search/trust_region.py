@@ -210,6 +210,9 @@ class TrustRegion:
         self._radius, self._widened = max(self._radius, _NEAR), self._widened or cramped
         if learned or cramped:
             return False
+        # On a smooth function the last steps keep their promises. At a kink, they only shrink.
+        if self._misfits >= 1 and self.leads and self._surrogates.selection.may_hide_kink:
+            raise Misfit(Sign.POOR_STEPS, step=self.poor_step)
         # The last step gains next to nothing, but the point and its prices need it.
         moves = step > _SMALLEST_RADIUS and self._merit.promise(centre, candidate) > 0
         if (

@@ -115,6 +115,14 @@ class Selection:
         owned = len(self.sections.numbers) + sum(len(uses.calls) for uses in self.kinds)
         return owned == len(self.partition.calls)
 
+    @property
+    def may_hide_kink(self) -> bool:
+        """Whether some kernel's function has never been searched for one."""
+        return any(
+            isinstance(kind, Kernel) and "break" not in uses.tried and not uses.noise.any()
+            for uses, kind in self.kinds.items()
+        )
+
     def measured(self) -> Space:
         """The range that the constraints leave. It takes solves, which pieces do not need."""
         if not self._is_measured:
