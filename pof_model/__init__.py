@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 from pof_model.factory.registration import register_with_pyomo
 
 if TYPE_CHECKING:
+    from pof_model.choices import choice
     from pof_model.control.statement import OptimalControl
     from pof_model.extrema import maximum, minimum
     from pof_model.loading import load
     from pof_model.marking import blackbox
+    from pof_model.predictors.predictor import predictor
     from pof_model.programs import external
+    from pof_model.ranks import sort
     from pof_model.reformulation import reformulate
     from pof_model.results.result import Result
     from pof_model.scipy_method import cdsm
@@ -29,13 +32,16 @@ __all__ = [
     "Result",
     "blackbox",
     "cdsm",
+    "choice",
     "external",
     "load",
     "lookup",
     "maximum",
     "minimum",
+    "predictor",
     "reformulate",
     "solve",
+    "sort",
 ]
 
 _HOMES = {
@@ -51,6 +57,9 @@ _HOMES = {
     "minimum": "pof_model.extrema",
     "reformulate": "pof_model.reformulation",
     "solve": "pof_model.solving",
+    "choice": "pof_model.choices",
+    "predictor": "pof_model.predictors.predictor",
+    "sort": "pof_model.ranks",
 }
 
 

@@ -19,11 +19,11 @@ def minimum(*terms: Any) -> Any:
     return _extreme("min", terms)
 
 
-def _flatten(value: Any) -> list[Any]:
+def flatten(value: Any) -> list[Any]:
     if is_pyomo(value) and value.is_indexed():
-        return _flatten(members(value))
+        return flatten(members(value))
     if isinstance(value, Mapping):
-        return _flatten(list(value.values()))
+        return flatten(list(value.values()))
     if is_pyomo(value) or isinstance(value, str):
         return [value]
     if is_casadi(value):
@@ -31,12 +31,12 @@ def _flatten(value: Any) -> list[Any]:
     if isinstance(value, np.ndarray) or hasattr(value, "full"):
         value = np.ravel(value.full() if hasattr(value, "full") else value).tolist()
     if isinstance(value, Iterable):
-        return [term for part in value for term in _flatten(part)]
+        return [term for part in value for term in flatten(part)]
     return [value]
 
 
 def _extreme(name: str, given: tuple[Any, ...]) -> Any:
-    parts = [_flatten(part) for part in given]
+    parts = [flatten(part) for part in given]
     if len(parts) > 1 and any(len(part) != 1 for part in parts):
         # NumPy's function of this name would answer element by element.
         raise ModelError(

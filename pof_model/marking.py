@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pof_model.choices import Choice
 from pof_model.frontends.libraries import is_casadi, is_pyomo, is_pyomo_slice
 from pof_model.units import BlackboxWithUnits, with_units
 from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
@@ -135,7 +136,7 @@ def _opened(value: Any, name: str) -> Any:
     once = isinstance(value, Iterator | MappingView) and not isinstance(value, _STREAMS)
     if once or is_pyomo_slice(value):
         value = list(value)
-    if not is_symbolic(value) or is_casadi(value):
+    if not is_symbolic(value) or is_casadi(value) or isinstance(value, Choice):
         return value
     if isinstance(value, Mapping):
         raise ModelError(
@@ -148,7 +149,7 @@ def _opened(value: Any, name: str) -> Any:
 
 def is_symbolic(value: Any) -> bool:
     """Whether this is an expression, or a container that holds one."""
-    if is_casadi(value) or is_pyomo(value):
+    if is_casadi(value) or is_pyomo(value) or isinstance(value, Choice):
         return True
     if isinstance(value, list | tuple):
         return any(map(is_symbolic, value))
@@ -162,6 +163,9 @@ def is_symbolic(value: Any) -> bool:
 
 def _varying(value: Any, entries: list[Any], name: str) -> Varying:
     """The slot of an argument, whose expressions and numbers are added to `entries`."""
+    if isinstance(value, Choice):
+        entries.append(value.position)
+        return Varying(whole=True, options=value.options)
     if is_casadi(value):
         entries.append(value)
         return Varying(
@@ -175,6 +179,11 @@ def _varying(value: Any, entries: list[Any], name: str) -> Varying:
     if not is_symbolic(value):
         return _numbers(value, entries, name)
     parts = [_varying(part, entries, name) for part in value]
+    if any(part.options for part in parts):
+        raise ModelError(
+            f"Blackbox '{name}' was given a pof.choice inside a list. Pass each as an argument of "
+            "its own, as in f(*choices)."
+        )
     shapes = {part.shape for part in parts}
     if len(shapes) == 1:
         return Varying((len(parts), *shapes.pop()))

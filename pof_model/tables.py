@@ -1,46 +1,90 @@
 """`pof.lookup`: a table as a blackbox."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from pof_model.columns import named_column, numbers_of
+from pof_model.extrema import flatten
 from pof_model.frontends.libraries import is_casadi, is_pyomo, members
+from pof_model.grid_columns import from_array, from_rows
+from pof_model.grid_tables import Axis, Grid, pieces_of
 from pof_model.marking import apply, is_symbolic
 from pof_model.units import with_units
-from pof_solvers.core.arrays import Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.options import suggestion
-from pof_solvers.core.pieces import Piece, polyline, steps
+from pof_solvers.core.text import counted
 
-_KINDS = ("step", "up_to", "linear")
+_KINDS = ("step", "up_to", "linear", "cubic")
 
 
 def lookup(
     points: Any,
     values: Any,
     *,
-    kind: str = "step",
+    kind: str | Sequence[str] = "step",
     data: Any = None,
     units: Any = None,
     argument_units: Any = None,
 ) -> "Lookup":
-    """A function of one argument from a table, for numbers and expressions alike.
+    """A function from a table, for numbers and expressions alike.
 
     With `kind="step"` a value holds from its point on, with `"up_to"` up to and including its
-    point, and `"linear"` interpolates. Beyond the table the nearest value holds. With `data`, a
-    data frame or a dictionary, `points` and `values` name its columns. `units` are those of the
-    values, and `argument_units` those of the points.
+    point; `"linear"` and `"cubic"` interpolate. Beyond the table the nearest value holds. For
+    several arguments, `points` is a list of axes, `values` an array, and `kind` may be a list.
+    With `data`, a data frame or a dictionary, `points` and `values` name its columns. `units` are
+    those of the values, and `argument_units` those of the points.
     """
-    if kind not in _KINDS:
-        raise ModelError(f"pof.lookup has no kind {kind!r}. {suggestion(str(kind), _KINDS)}")
+    several = _has_axes(points, data)
+    kinds = _kinds(kind, len(points) if several else 1)
     heading, label = (c if data is not None else getattr(c, "name", None) for c in (points, values))
+    name = f"lookup[{label}]" if isinstance(label, str) else "lookup"
+    if several and data is not None:
+        table = _of_grid(*from_rows(points, values, kinds, data), name)
+    elif several:
+        table = _of_grid(*from_array(points, values, kinds), name)
+    else:
+        table = _of_columns(points, values, kinds[0], data, (heading, label), name)
+    return Lookup(with_units(table, units, argument_units))
+
+
+def _has_axes(points: Any, data: Any) -> bool:
+    if data is not None:
+        return isinstance(points, list) or (isinstance(points, tuple) and points not in data)
+    listed = isinstance(points, list | tuple) and len(points) > 0
+    return listed and all(np.iterable(own) and not isinstance(own, str) for own in points)
+
+
+def _kinds(kind: Any, count: int) -> list[str]:
+    kinds = list(kind) if isinstance(kind, list | tuple) else [kind] * count
+    for own in kinds:
+        if own not in _KINDS:
+            raise ModelError(f"pof.lookup has no kind {own!r}. {suggestion(str(own), _KINDS)}")
+    if len(kinds) != count:
+        raise ModelError(
+            f"pof.lookup was given {len(kinds)} kinds for {count} axes. Give one, or one for each."
+        )
+    return kinds
+
+
+def _of_grid(axes: list[Axis], values: Matrix, name: str) -> Blackbox:
+    grid = Grid(axes, values, name)
+    return Blackbox(grid, name, builtin=True, definition=grid.definition)
+
+
+def _of_columns(
+    points: Any, values: Any, kind: str, data: Any, headings: tuple[Any, Any], name: str
+) -> Blackbox:
+    heading, label = headings
     if data is not None:
         points, values = named_column(points, data), named_column(values, data)
     # An open last or first bracket is usually written with an infinite point.
-    xs = numbers_of(points, "points", heading, endless=kind != "linear")
+    xs = numbers_of(points, "points", heading, endless=kind in ("step", "up_to"))
     ys = numbers_of(_aligned(values, points), "values", label, endless=False)
     if len(xs) != len(ys) or not len(xs):
         raise ModelError(
@@ -53,17 +97,10 @@ def lookup(
         raise ModelError(
             f"pof.lookup: the point {xs[row]:g} is listed twice. Keep one of the rows."
         )
-    name = f"lookup[{label}]" if isinstance(label, str) else "lookup"
+    if kind == "cubic":
+        return _of_grid([Axis(xs, kind)], ys, name)
     # As a built-in it is never journalled, so a resumed run sees today's table.
-    table = Blackbox(_Table(xs, ys, kind), name, builtin=True, pieces=_pieces(xs, ys, kind))
-    return Lookup(with_units(table, units, argument_units))
-
-
-def _pieces(points: Vector, values: Vector, kind: str) -> tuple[Piece, ...]:
-    if kind == "linear":
-        return polyline(points.tolist(), values.tolist())
-    edges = points[1:] if kind == "step" else points[:-1]
-    return steps(edges.tolist(), values.tolist(), up_to=kind == "up_to")
+    return Blackbox(_Table(xs, ys, kind), name, builtin=True, pieces=pieces_of(xs, ys, kind))
 
 
 def _aligned(values: Any, points: Any) -> Any:
@@ -100,14 +137,39 @@ class Lookup:
 
     _blackbox: Blackbox
 
-    def __call__(self, argument: Any) -> Any:
-        if is_casadi(argument) and not argument.is_scalar():
-            import casadi as ca
+    def __call__(self, argument: Any, *more: Any) -> Any:
+        arguments, function = (argument, *more), self._blackbox.function
+        count = len(function.axes) if isinstance(function, Grid) else 1
+        if count > 1 and not more:
+            # One point, as SciPy takes it.
+            arguments = tuple(flatten(argument))
+        if len(arguments) != count:
+            raise ModelError(
+                f"This table takes {counted(count, 'argument')}, and was given {len(arguments)}. "
+                "Give one for each of its axes."
+            )
+        vector = next((x for x in arguments if is_casadi(x) and not x.is_scalar()), None)
+        parts = [_elements(x) for x in arguments] if is_symbolic(arguments) else []
+        lengths = {len(own) for own in parts if own is not None}
+        if not lengths:
+            return apply(self._blackbox, arguments, {}, several=False)
+        if len(lengths) > 1:
+            raise ModelError(f"A table's arguments must have one length, not {sorted(lengths)}.")
+        columns = (
+            repeat(x) if own is None else own for x, own in zip(arguments, parts, strict=True)
+        )
+        entries = [self(*point) for point in zip(*columns, strict=False)]
+        if vector is None:
+            return entries
+        import casadi as ca
 
-            entries = [self(argument[i]) for i in range(argument.numel())]
-            return ca.reshape(ca.vertcat(*entries), argument.shape)
-        if is_pyomo(argument) and argument.is_indexed():
-            return [self(part) for part in members(argument)]
-        if is_symbolic(argument) and not (is_pyomo(argument) or is_casadi(argument)):
-            return [self(part) for part in argument]
-        return apply(self._blackbox, (argument,), {}, several=False)
+        return ca.reshape(ca.vertcat(*entries), vector.shape)
+
+
+def _elements(argument: Any) -> list[Any] | None:
+    """Of a list or a vector. None for one number or expression."""
+    if is_pyomo(argument):
+        return members(argument) if argument.is_indexed() else None
+    if is_casadi(argument) or hasattr(argument, "full"):
+        return None if argument.is_scalar() else [argument[i] for i in range(argument.numel())]
+    return list(argument) if np.iterable(argument) else None

@@ -44,9 +44,13 @@ class _MXOutputs(ca.MX):
     def __iter__(self) -> Iterator[Any]:
         return iter(ca.vertsplit(self))
 
+    def __getitem__(self, key: Any) -> Any:
+        part = type(self).__base__.__getitem__(self, key)  # type: ignore[union-attr]
+        return type(self)(part) if isinstance(key, slice) else part
+
 
 class _SXOutputs(ca.SX):
-    __iter__ = _MXOutputs.__iter__
+    __iter__, __getitem__ = _MXOutputs.__iter__, _MXOutputs.__getitem__
 
 
 def call_site(site: Site, entries: list[Any], *, unpackable: bool = False) -> Any:

@@ -136,7 +136,7 @@ def _with_whole(site: Site, whole: list[bool]) -> Site:
         if not isinstance(slot, Varying):
             return slot
         first += slot.size
-        return slot if slot.shape else Varying(whole=whole[first - 1])
+        return slot if slot.shape else replace(slot, whole=whole[first - 1])
 
     positional = tuple(map(marked, site.positional))
     keywords = tuple((name, marked(slot)) for name, slot in site.keywords)

@@ -22,7 +22,9 @@ class Request:
     repeat: int = 0
 
     def __str__(self) -> str:
-        return f"{self.site.name}({', '.join(f'{number:.6g}' for number in self.arguments)})"
+        choices, given = self.site.choices, enumerate(self.arguments)
+        shown = (choices[k].name(x) if k in choices else f"{x:.6g}" for k, x in given)
+        return f"{self.site.name}({', '.join(shown)})"
 
 
 @dataclass(frozen=True)

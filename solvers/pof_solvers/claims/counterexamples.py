@@ -20,7 +20,7 @@ _ROUND_OFF = 4e-16
 
 def is_worth_sampling(program: Program) -> bool:
     """No sample of a larger program comes near a solution, and each costs much."""
-    return bool(program.variables) and len(program.order) * _FEWEST <= _WORK
+    return bool(program.variables) and program.work * _FEWEST <= _WORK
 
 
 def counterexamples(
@@ -31,7 +31,7 @@ def counterexamples(
     With `lucky`, the last few need round-off to cross an edge, which only the user's arithmetic
     can judge.
     """
-    count = min(_MOST, _WORK // len(program.order))
+    count = min(_MOST, _WORK // program.work)
     if not is_worth_sampling(program) or not Sampled.suits(program):
         return np.empty((0, len(program.variables)))
     sampler = _Sampler(program, np.array(known), count, seed)

@@ -59,6 +59,8 @@ class Sampled:
                     if blur is not None and graph.operators[inner] not in ("symbol", "step"):
                         argument = argument + blur() * (np.abs(argument) + (argument == 0))
                     found[node] = self._step(data, argument)
+                elif name == "piecewise":
+                    found[node] = data.at(np.column_stack(operands))
                 else:
                     value = _ON_ARRAYS[name](*operands)
                     found[node] = np.where(np.isfinite(value), value, np.nan)

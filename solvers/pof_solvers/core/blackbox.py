@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Sequence, ValuesView
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,8 @@ class Varying:
 
     shape: tuple[int, ...] = ()
     whole: bool = False
+    # What the function is given in the number's place, if that only picks one of them.
+    options: "Alternatives | None" = None
 
     @property
     def size(self) -> int:
@@ -72,6 +75,31 @@ class Constant:
         # As in any call, the value counts as it is now: a loop may go on to change it.
         object.__setattr__(self, "value", _copied(self.value))
         object.__setattr__(self, "identity", _identity(self.value))
+
+
+@dataclass(frozen=True)
+class Alternatives(Constant):
+    """The options of a `pof.choice`, which have no order. Its value is a tuple of them."""
+
+    # The number that picks the first.
+    first: int = 0
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.value) - 1
+
+    def at(self, number: float) -> Any:
+        if number % 1 or not self.first <= number <= self.last:
+            raise ModelError(
+                f"pof.choice has no option {number:g}. Pick one with an integer variable whose "
+                f"bounds lie from {self.first} to {self.last}."
+            )
+        return _copied(self.value[int(number) - self.first])
+
+    def name(self, number: float) -> str:
+        option = self.at(number)
+        own = option.get("name") if isinstance(option, dict) else getattr(option, "name", None)
+        return f"{own or getattr(option, '__name__', option)!s:.60}"
 
 
 def _copied(value: Any) -> Any:
@@ -114,6 +142,13 @@ class Site:
         return [*self.positional, *(slot for _, slot in self.keywords)]
 
     @property
+    def choices(self) -> dict[int, Alternatives]:
+        """By their places among the varying numbers."""
+        varying = [slot for slot in self.slots if isinstance(slot, Varying)]
+        places = accumulate((slot.size for slot in varying), initial=0)
+        return {k: slot.options for k, slot in zip(places, varying, strict=False) if slot.options}
+
+    @property
     def directions(self) -> list[int]:
         """For each varying number: +1 or -1 if the values are declared to rise or fall with it."""
         declared, slots = self.blackbox.monotone, self.slots
@@ -147,6 +182,8 @@ class Site:
             taken += slot.size
             if slot.shape:
                 return np.array(part, dtype=float).reshape(slot.shape)
+            if slot.options is not None:
+                return slot.options.at(part[0])
             return Whole(part[0]) if slot.whole and part[0] % 1 == 0 else float(part[0])
 
         positional = [fill(slot) for slot in self.positional]

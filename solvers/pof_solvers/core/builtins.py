@@ -9,6 +9,7 @@ from typing import Any
 from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.pieces import around, line
+from pof_solvers.core.ranks import with_ranks_joined
 
 
 def _sign(value: float) -> int:
@@ -98,6 +99,8 @@ def reveal(graph: Graph, roots: Sequence[Node]) -> list[Node]:
     """The roots with every built-in that the engines can take written as `step` nodes."""
 
     def rule(node: Node, rebuilt: Node) -> Node:
+        if graph.operators[rebuilt] == "sum" and rebuilt != node:
+            return with_ranks_joined(graph, rebuilt)
         if graph.operators[rebuilt] != "output":
             return rebuilt
         (called,) = graph.operands[rebuilt]
@@ -108,11 +111,13 @@ def reveal(graph: Graph, roots: Sequence[Node]) -> list[Node]:
             return graph.apply("step", *arguments, data=blackbox.stepped)
         if blackbox.definition:
             if called not in defined:
-                defined[called] = reveal(graph, blackbox.definition(graph, arguments))
-            return defined[called][graph.data[rebuilt]]
+                defined[called] = blackbox.definition(graph, arguments)
+            # What lies before its arguments is revealed already.
+            roots = [defined[called][graph.data[rebuilt]]]
+            return graph.transform(roots, rule, graph.below(roots, first=min(arguments)))[0]
         return rebuilt
 
-    defined: dict[Node, list[Node]] = {}
+    defined: dict[Node, Sequence[Node]] = {}
     return graph.transform(roots, rule)
 
 

@@ -87,6 +87,8 @@ class _Rules:
     def _shape(self, node: Node) -> int:
         """The curvature of the operator itself, in its varying operands."""
         name, operands = self.graph.operators[node], self.graph.operands[node]
+        if name == "piecewise":
+            return (_UNKNOWN, _CONVEX, _CONCAVE)[self.graph.data[node].bend]
         if name not in ("mul", "div", "pow"):
             return _SHAPES.get(name, _UNKNOWN)
         left, right = operands

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.operators import compute
 
@@ -27,6 +29,8 @@ def values_at(
             found[node] = float(sum(terms) + data[1])
         elif name == "step":
             found[node] = data(operands[0]) if step is None else step(node, operands[0])
+        elif name == "piecewise":
+            found[node] = data.at(np.array([operands], dtype=float)).item()
         elif name == "function":
             found[node] = data.at(operands)
         elif name == "output":

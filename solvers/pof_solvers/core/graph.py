@@ -5,8 +5,11 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from pof_solvers.core.clock import checkpoint
 from pof_solvers.core.operators import compute
+from pof_solvers.core.piecewise import Piecewise
 from pof_solvers.core.quotient import Quotient
 
 Node = int
@@ -31,6 +34,7 @@ class Graph:
     | `function` | inputs    | a differentiable CasADi function            |
     | `blackbox` | arguments | a `Site`                                    |
     | `step`     | argument  | a `Stepped`, which engines take exactly     |
+    | `piecewise`| arguments | a `Piecewise`, which they take exactly too  |
     | `output`   | one call  | which value of that function or blackbox    |
     """
 
@@ -96,6 +100,8 @@ class Graph:
         if name == "step":
             folded = numbers[0] is not None and not data.learned
             return self.constant(data(numbers[0])) if folded else self._intern(name, operands, data)
+        if name == "piecewise":
+            return self._piecewise(operands, numbers, data)
         if None not in numbers:
             return self.constant(compute(name, *numbers))  # type: ignore[arg-type]
         first, last = numbers[0], numbers[-1]
@@ -122,6 +128,16 @@ class Graph:
         elif name == "select" and first is not None:
             return operands[1] if first else operands[2]
         return self._intern(name, operands, None)
+
+    def _piecewise(
+        self, operands: tuple[Node, ...], numbers: list[float | None], data: Piecewise
+    ) -> Node:
+        unknown = tuple(node for node, x in zip(operands, numbers, strict=True) if x is None)
+        if not unknown:
+            return self.constant(data.at(np.array([numbers], dtype=float)).item())
+        if len(unknown) < len(operands) and (simpler := data.given(numbers)):
+            operands, data = unknown, simpler
+        return self._intern("piecewise", operands, data)
 
     def as_multiple(self, node: Node) -> tuple[Node, float]:
         if self.operators[node] == "sum" and len(self.operands[node]) == 1:

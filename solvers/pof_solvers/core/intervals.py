@@ -38,6 +38,8 @@ def intervals(
                 low, high = _sum(operands, *graph.data[node])
             elif name == "step":
                 low, high = graph.data[node].values(*operands[0])
+            elif name == "piecewise":
+                low, high = graph.data[node].values(operands)
             else:
                 low, high = _apply(name, operands)
             if node in bounds:
@@ -135,6 +137,8 @@ def trend(graph: Graph, node: Node, position: int, ranges: Mapping[Node, Interva
         return 1 if graph.data[node][0][position] > 0 else -1
     if name in INCREASING or name in ("max", "min"):
         return 1
+    if name == "piecewise":
+        return graph.data[node].trend
     if name == "select":
         return 1 if position else 0
     if name == "acos":

@@ -22,7 +22,7 @@ from pof_solvers.core.operators import SYMBOLIC
 # Vector operations pay from this size on, unless the nodes are spread over many groups.
 _MANY_NODES, _FEW_GROUPS = 2000, 40
 # These go over one by one, or as conditions that must keep out the NaN they guard.
-_SCALAR = frozenset(("function", "max", "min", "select", "step"))
+_SCALAR = frozenset(("function", "max", "min", "select", "step", "piecewise"))
 _POWERS = frozenset(("pow", "sqrt", "square"))
 
 
@@ -144,6 +144,9 @@ class Levels:
                 result = _sums(group, gather(table, operands))
             elif name == "step":
                 result = data[0].symbolic(gather(table, operands))
+            elif name == "piecewise":
+                parts = ca.vertsplit(gather(table, operands), group.starts)
+                result = ca.vertcat(*[own.symbolic(x) for own, x in zip(data, parts, strict=True)])
             else:
                 result = group.apply(*(gather(table, slots) for slots in group.columns))
             table.nz[start:end] = ca.densify(result)

@@ -73,6 +73,11 @@ class Program:
         """Those with one nonlinear operator."""
         return [node for node in self.nonlinear if self.graph.operators[node] == name]
 
+    @property
+    def work(self) -> int:
+        """What its values at one point cost, in ordinary nodes."""
+        return len(self.order) + sum(self.graph.data[node].work for node in self.nodes("piecewise"))
+
     def rewritten(self, rule: Callable[[Node, Node], Node]) -> "Program":
         """The program after `Graph.transform`."""
         return self.with_roots(self.graph.transform([self.objective, *self.rows], rule, self.order))

@@ -95,9 +95,10 @@ class ExecutableIpopt:
         graph = program.graph
         for node in program.order:
             name = graph.operators[node]
-            if name == "function" or (name in ("erf", "erfinv") and node in program.varying):
+            called = name in ("function", "piecewise")
+            if called or (name in ("erf", "erfinv") and node in program.varying):
                 raise ModelError(
-                    f"'{name if name != 'function' else graph.data[node].name}' cannot be written "
+                    f"'{graph.data[node].name if called else name}' cannot be written "
                     "to an NL file. Leave the option `ipopt` out to use the IPOPT inside CasADi."
                 )
         uses = Counter(inner for node in program.order for inner in graph.operands[node])

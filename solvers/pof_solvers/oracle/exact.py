@@ -149,7 +149,8 @@ class _Solve:
         """If it is too nonlinear for SCIP, with too many steps for IPOPT. True if that is all."""
         stated, settings = self._stated, self._settings
         steps = [stated.graph.data[node] for node in stated.nodes("step")]
-        curved = len(stated.nonlinear) - len(steps) - len(stated.nodes("select"))
+        curved = len(stated.nonlinear) - len(steps)
+        curved -= len(stated.nodes("select")) + len(stated.nodes("piecewise"))
         # A learned step may hide a better piece in a gap, which only an engine would try.
         known_well = all(step.is_continuous for step in steps if step.learned)
         if not (known_well and len(steps) > _MANY_STEPS and curved > SMALL * settings.globally):

@@ -38,7 +38,7 @@ _PRESSING, _CROSSINGS = 1e-5, 8
 _SMALL = 40
 # With more integers and steps, their neighbours are too many to try one by one.
 _FEW_CHOICES = 12
-_KINKS_AND_STEPS = ("step", "select", "abs", "max", "min")
+_KINKS_AND_STEPS = ("step", "piecewise", "select", "abs", "max", "min")
 
 
 class LocalMaster:
@@ -64,7 +64,9 @@ class LocalMaster:
     @cached_property
     def _has_few_choices(self) -> bool:
         """Whether IPOPT can try their neighbours one by one."""
-        return len(self._steps) + self._stated.whole.sum() <= _FEW_CHOICES
+        stated = self._stated
+        few = len(self._steps) + stated.whole.sum() <= _FEW_CHOICES
+        return few and not stated.nodes("piecewise")
 
     @cached_property
     def _is_linear(self) -> bool:

@@ -55,7 +55,7 @@ class Master:
 
     @cached_property
     def _curved_terms(self) -> int:
-        whole, plain = self._whole, ("step", "select", "abs", "max", "min")
+        whole, plain = self._whole, ("step", "piecewise", "select", "abs", "max", "min")
         return sum(whole.graph.operators[node] not in plain for node in whole.nonlinear)
 
     @property

@@ -49,6 +49,7 @@ class Additions:
     sums: dict[Node, list[Node]] = field(default_factory=dict)
     # Whether any range leaves out its edge, which an engine cannot.
     strict: bool = False
+    _onward: dict[Node, list[Node]] = field(default_factory=dict)
 
     def variable(self, low: float, high: float, *, whole: bool = False) -> Node:
         symbol = self.graph.symbol("choice" if whole else "part")
@@ -74,15 +75,24 @@ class Additions:
                     self.row([(on, -1.0), *((member, 1.0) for member in line)], 0.0, 0.0)
                     self.sums[on] = line
         else:
-            # These say whether a range or a later one is chosen, so that a branch halves them.
-            onward = [self.variable(0.0, 1.0, whole=True) for _ in chosen[1:]]
-            ends = [self.graph.constant(1), *onward, self.graph.constant(0)]
-            for binary, here, following in zip(chosen, ends, ends[1:], strict=False):
-                self.row([(binary, 1.0), (here, -1.0), (following, 1.0)], 0.0, 0.0)
-            later = zip(onward, chosen[1:], [*onward[1:], None], strict=True)
-            for on, binary, rest in reversed(list(later)):
-                self.sums[on] = [binary] if rest is None else [binary, rest]
+            # A branch on whether a range or a later one is chosen halves them.
+            self._chain(chosen, whole=True)
         return chosen
+
+    def onward(self, chosen: Sequence[Node]) -> list[Node]:
+        """For each variable of a `one_of` and one past them: whether it or a later one is 1."""
+        if chosen[0] not in self._onward:
+            self._chain(chosen, whole=False)
+        return self._onward[chosen[0]]
+
+    def _chain(self, chosen: Sequence[Node], *, whole: bool) -> None:
+        onward = [self.variable(0.0, 1.0, whole=whole) for _ in chosen[1:]]
+        ends = self._onward[chosen[0]] = [self.graph.constant(1), *onward, self.graph.constant(0)]
+        for binary, here, following in zip(chosen, ends, ends[1:], strict=False):
+            self.row([(binary, 1.0), (here, -1.0), (following, 1.0)], 0.0, 0.0)
+        later = zip(onward, chosen[1:], [*onward[1:], None], strict=False)
+        for on, binary, rest in reversed(list(later)):
+            self.sums[on] = [binary] if rest is None else [binary, rest]
 
     def needs_switch(self, low: float, high: float) -> bool:
         return self.care.switches or max(-low, high) > _LARGEST_BOUND
@@ -142,6 +152,10 @@ class Disjunction:
     def of(self, values: Sequence[float]) -> Node:
         """The expression that has these values on the ranges."""
         return self._additions.graph.sum(zip(self.binaries, values, strict=True))
+
+    def onward(self, place: int) -> Node:
+        """1 if the range at that place or a later one is chosen, and else 0."""
+        return self._additions.onward(self.binaries)[place]
 
     def times(self, values: Sequence[float], terms: Terms, offset: float) -> Node | None:
         """These values times a sum of its own binaries and parts; None for any other sum."""

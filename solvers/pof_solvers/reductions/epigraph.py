@@ -1,6 +1,6 @@
 """Smooth forms of `abs`, `max` and `min`, wherever they enter the program convexly."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pof_solvers.core.preference import DOWN, UP, preferences
 from pof_solvers.core.program import Bounded, Program
 from pof_solvers.core.text import counted
 from pof_solvers.reductions.extension import Extension
+from pof_solvers.reductions.ranks import tail_sums
 
 
 class Kinks:
@@ -24,6 +25,7 @@ class Kinks:
         self.stubborn: list[Node] = []
         self.ranges: dict[Node, Interval] = {}
         kinks = [node for node in program.nonlinear if graph.operators[node] in KINKS]
+        kinks += [node for node in program.nodes("piecewise") if graph.data[node].bend]
         kinks = [node for node in kinks if node in program.varying]
         if not kinks:
             return
@@ -31,6 +33,10 @@ class Kinks:
         preference = preferences(program, kinks, self.ranges)
         for node in kinks:
             name, operands = graph.operators[node], graph.operands[node]
+            if name == "piecewise":
+                wanted = DOWN if graph.data[node].bend > 0 else UP
+                self.convex.update([node] * (preference.get(node, 0) in (0, wanted)))
+                continue
             winner = self._winner(name, [self.ranges[inner] for inner in operands])
             if winner:
                 self.idle[node] = winner
@@ -62,6 +68,14 @@ def rewrite_kinks(
     variables: list[Bounded] = []
     rows: list[Bounded] = []
 
+    def tails(node: Node, terms: Sequence[Node]) -> Node:
+        spans = [kinks.ranges[term] for term in graph.operands[node]]
+        value, added, limits = tail_sums(graph, node, terms, spans)
+        variables.extend(variable for variable, _ in added)
+        replaced.extend(meaning for _, meaning in added)
+        rows.extend(limits)
+        return value
+
     def rule(node: Node, rebuilt: Node) -> Node:
         name, operands = graph.operators[node], graph.operands[rebuilt]
         if not operands:  # Its operands have turned out constant.
@@ -71,6 +85,8 @@ def rewrite_kinks(
             return graph.sum([(operands[position], side)])
         if node not in kinks.convex:
             return rebuilt
+        if name == "piecewise":
+            return tails(node, operands)
         bound = graph.symbol(name)
         side = -1 if name == "min" else 1
         pieces = [(inner, side) for inner in operands]
@@ -89,10 +105,10 @@ def rewrite_kinks(
         return bound
 
     roots = graph.transform([original.objective, *original.rows], rule)
-    summary = f"epigraph: {counted(len(replaced), 'kink')} made smooth" if replaced else None
+    summary = f"epigraph: {counted(len(kinks.convex), 'kink')} made smooth" if replaced else None
     smooth = original.with_roots(roots).adding(variables, rows)
     # A new variable may rise above its kink, to where an operator on it is defined.
-    above = graph.depending(original.order, replaced)
+    above = graph.depending(original.order, kinks.convex)
     partial = any(leaves_domain(graph, node, kinks.ranges) in above for node in above)
     fidelity = Fidelity.RELAXATION if partial else Fidelity.EXACT
     return Extension(original, smooth, replaced, fidelity, summary)

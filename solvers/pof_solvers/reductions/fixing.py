@@ -12,7 +12,11 @@ from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import EVERYTHING, Interval
 from pof_solvers.core.pieces import LOCATED, Piece, edge_size
 from pof_solvers.core.program import Bounded, Program
+from pof_solvers.core.ranks import RankSum
 from pof_solvers.core.stepped import Stepped
+from pof_solvers.reductions.disjunctions import inside
+from pof_solvers.reductions.epigraph import Kinks
+from pof_solvers.reductions.ranks import in_order
 
 # As a share of an edge, a miss that the landing of the returned point can mend.
 _ROUND_OFF = 1e-11
@@ -100,6 +104,8 @@ class Fixing:
             for i in np.flatnonzero(original.whole)
         }
         made: dict[Node, Node] = {}
+        orders: dict[Node, list[Bounded]] = {}
+        convex = Kinks(original, {}).convex if original.nodes("piecewise") else set()
 
         def rule(node: Node, rebuilt: Node) -> Node:
             made[node] = numbers.get(node, rebuilt)
@@ -109,6 +115,16 @@ class Fixing:
                     made[node] = graph.sum([(argument, piece.slope)], piece.offset)
                 else:
                     made[node] = piece.curve.of(graph, argument)
+            elif graph.operators[rebuilt] == "piecewise" and node not in convex:
+                stated = graph.operands[node]
+                operands, data = [made[inner] for inner in stated], graph.data[node]
+                if isinstance(data, RankSum):
+                    values = original.at(stated, choices.point)
+                    made[node], orders[node] = in_order(graph, data, operands, values)
+                else:
+                    pieces = [choices.pieces[step] for step in stated]
+                    cell = [piece(inside(piece, EVERYTHING)) for piece in pieces]
+                    made[node] = data.in_cell(graph, operands, cell)
             return made[node]
 
         self._smooth = replace(
@@ -117,8 +133,10 @@ class Fixing:
             upper=np.where(original.whole, rounded, original.upper),
             integers=frozenset(),
         )
-        self.held = []
-        for node in _in_use(original, made) if choices.pieces else ():
+        used = _in_use(original, made) if choices.pieces or orders else []
+        rows = [row for node in used for row in orders.get(node, ())]
+        self._smooth, self.held = self._smooth.adding(rows=rows), []
+        for node in (node for node in used if node in choices.pieces):
             (stated,) = graph.operands[node]
             if graph.number(made[stated]) is None or graph.data[node].learned:
                 span = choices.ranges.get(stated, EVERYTHING)
@@ -132,10 +150,10 @@ class Fixing:
 
 
 def _in_use(program: Program, made: Mapping[Node, Node]) -> list[Node]:
-    """The steps outside the branches that are not taken."""
+    """The nonlinear nodes outside the branches that are not taken."""
     graph = program.graph
     if not program.nodes("select"):
-        return program.nodes("step")
+        return program.nonlinear
     seen, pending = set(), [program.objective, *program.rows]
     while pending:
         node = pending.pop()
@@ -145,4 +163,4 @@ def _in_use(program: Program, made: Mapping[Node, Node]) -> list[Node]:
             if graph.operators[node] == "select":
                 operands = operands[0], operands[1 if graph.number(made[operands[0]]) else 2]
             pending += operands
-    return [node for node in program.nodes("step") if node in seen]
+    return [node for node in program.nonlinear if node in seen]

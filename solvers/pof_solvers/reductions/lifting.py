@@ -4,20 +4,34 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.fidelity import Fidelity
 from pof_solvers.core.graph import Node
-from pof_solvers.core.intervals import Interval
+from pof_solvers.core.grids import Entries
+from pof_solvers.core.intervals import EVERYTHING, Interval, intervals
+from pof_solvers.core.nested_bounds import tightened
 from pof_solvers.core.operators import compute
 from pof_solvers.core.pieces import Piece, line
+from pof_solvers.core.preference import BOTH, preferences
 from pof_solvers.core.program import Program
 from pof_solvers.core.propagation import implied_ranges
+from pof_solvers.core.ranks import RankSum
 from pof_solvers.core.stepped import ROUNDINGS, Stepped
 from pof_solvers.core.text import counted
+from pof_solvers.core.trees import Leaves, TreeSum
 from pof_solvers.core.wholeness import is_whole
+from pof_solvers.reductions.cells import (
+    Axis,
+    Boxes,
+    blend_of_corners,
+    boxes_of_table,
+    boxes_of_trees,
+)
 from pof_solvers.reductions.disjunctions import (
     Additions,
     Care,
@@ -26,9 +40,10 @@ from pof_solvers.reductions.disjunctions import (
     inside,
     on_integers,
 )
+from pof_solvers.reductions.ranks import counted_ranks
 
 # A value for each range of a disjunction.
-Table = tuple[Disjunction, list[float]]
+Table = tuple[Disjunction | Boxes, list[float]]
 
 
 class Lifting:
@@ -37,24 +52,30 @@ class Lifting:
     def __init__(self, original: Program, care: Care) -> None:
         self._original, self._graph = original, original.graph
         self._steps = original.nodes("step")
-        branching = self._steps + original.nodes("select")
-        linear = len(branching) == len(original.nonlinear)
+        self._joint = original.nodes("piecewise")
+        branching = self._steps + original.nodes("select") + self._joint
+        linear = len(branching) == len(original.nonlinear) or bool(self._joint)
         self._additions = additions = Additions(original.graph, care, linear)
         self.ranges: dict[Node, Interval] = {}
-        self._owners: dict[Node, tuple[Disjunction, int]] = {}
+        self._owners: dict[Node, tuple[Disjunction | Boxes, int]] = {}
         self._disjunctions: dict[object, Disjunction] = {}
         # For each step: its disjunction with its own piece on each range, or its integer.
         self._pieces: dict[Node, tuple[Disjunction, Sequence[Piece]]] = {}
         # The same for a step whose argument another disjunction decides.
-        self._folded: dict[Node, tuple[Disjunction, Sequence[Piece]]] = {}
+        self._folded: dict[Node, tuple[Any, Sequence[Piece]]] = {}
         self._levels: dict[Node, Node] = {}
         self._sharing: dict[Node, list[Stepped]] = defaultdict(list)
+        # What each step became, and the outputs of each use of some trees or a table.
+        self._written: dict[Node, Node] = {}
+        self._outputs: dict[object, list[Node]] = {}
         self.program = original
         # Whether a piece was ruled out on a value that no call has shown.
         self._presumed = False
         if not branching:
             return
         self.ranges = implied_ranges(original, original.nonlinear)
+        if tighter := tightened(self._graph, self._steps, self.ranges):
+            self.ranges = intervals(self._graph, sorted(self.ranges), self.ranges | tighter)
         for node in self._steps:
             if self._graph.data[node].pieces and not self._graph.data[node].learned:
                 self._sharing[self._graph.operands[node][0]].append(self._graph.data[node])
@@ -69,8 +90,9 @@ class Lifting:
 
     @property
     def summary(self) -> str | None:
-        steps, added = counted(len(self._steps), "step"), len(self._additions.integers)
-        return f"steps: {steps} written with {counted(added, 'integer')}" if self._steps else None
+        count, added = len(self._steps + self._joint), len(self._additions.integers)
+        told = f"steps: {counted(count, 'step')} written with {counted(added, 'integer')}"
+        return told if count else None
 
     @property
     def is_strict(self) -> bool:
@@ -84,7 +106,7 @@ class Lifting:
         if self.is_strict:
             margins = care.margin and care.room is None
             fidelity = Fidelity.RESTRICTION if margins else Fidelity.RELAXATION
-        if any(self._graph.data[node].learned for node in self._steps):
+        if self._preferences or any(self._graph.data[node].learned for node in self._steps):
             fidelity &= Fidelity.RELAXATION
         return Fidelity.NONE if self._presumed else fidelity
 
@@ -131,10 +153,13 @@ class Lifting:
     def _rule(self, node: Node, rebuilt: Node) -> Node:
         graph = self._graph
         name, operands = graph.operators[node], graph.operands[rebuilt]
+        if name == "piecewise" and operands:
+            return self._piecewise(node, operands)
         if name in ("sum", "symbol", "constant", "function", "output") or not operands:
             return rebuilt
         if name == "step":
-            return self._step(node, operands[0])
+            self._written[node] = self._step(node, operands[0])
+            return self._written[node]
         if name == "select":
             return self._select(node, *operands) if graph.operators[rebuilt] == name else rebuilt
         # The graph moves a constant factor out of a product.
@@ -165,6 +190,58 @@ class Lifting:
             pieces = [stepped.piece_at(inside(piece, span)) for piece in pieces]
         self._pieces[node] = disjunction, pieces
         return disjunction.value(pieces)
+
+    @cached_property
+    def _preferences(self) -> dict[Node, int]:
+        """Which way the model wants its ranks."""
+        original, graph = self._original, self._graph
+        ranked = [node for node in self._joint if isinstance(graph.data[node], RankSum)]
+        if not ranked:
+            return {}
+        return preferences(original, ranked, intervals(graph, original.order, original.bounds))
+
+    def _piecewise(self, node: Node, operands: Sequence[Node]) -> Node:
+        graph, additions = self._graph, self._additions
+        data, stated = graph.data[node], graph.operands[node]
+        if isinstance(data, RankSum):
+            spans = [self.ranges[term] for term in stated]
+            return counted_ranks(
+                additions, data, operands, spans, self._preferences.get(node, BOTH)
+            )
+        # A step that has become a number has no ranges to choose from.
+        numbers = [None if n in self._written else self.ranges[n][0] for n in stated]
+        data = data.given(numbers) if any(n is not None for n in numbers) else data
+        steps = tuple(step for step in stated if step in self._written)
+        source = data.leaves if isinstance(data, TreeSum) else data.entries
+        if (source, steps) not in self._outputs:
+            self._outputs[source, steps] = self._outputs_of(source, steps)
+        return self._outputs[source, steps][data.output]
+
+    def _outputs_of(self, source: Leaves | Entries, steps: Sequence[Node]) -> list[Node]:
+        additions, axes = self._additions, []
+        for number, step in enumerate(steps):
+            disjunction, pieces = self._pieces.get(step) or self._folded[step]
+            cells = np.array([piece(inside(piece, EVERYTHING)) for piece in pieces])
+            cells = source.cell(number, cells) if isinstance(source, Entries) else cells
+            axes.append(Axis(disjunction, cells, self._written[step]))
+        if not all(len(axis.cells) for axis in axes):
+            # An argument has no range at all, so the program has no solution.
+            return [self._graph.constant(0)] * source.outputs
+        if isinstance(source, Leaves):
+            groups = boxes_of_trees(source, axes)
+        elif any(source.linear):
+            return blend_of_corners(additions, source, axes)
+        else:
+            groups = boxes_of_table(source, axes)
+        terms: list[list[Node]] = []
+        for first, last, values in groups:
+            if len(values) == 1:
+                terms.append(list(map(self._graph.constant, values[0])))
+                continue
+            boxes = Boxes(additions, axes, (first, last), self._span)
+            self._owners.update({box: (boxes, k) for k, box in enumerate(boxes.binaries)})
+            terms.append(list(map(boxes.of, values.T.tolist())))
+        return [self._graph.sum((term, 1.0) for term in own) for own in zip(*terms, strict=True)]
 
     def _add(self, key: object, argument: Node, ranges: list[Piece], span: Interval) -> Disjunction:
         added = self._disjunctions[key] = Disjunction(self._additions, argument, ranges, span)
@@ -205,7 +282,15 @@ class Lifting:
         disjunction = owners[0][0]
         return disjunction, [offset + terms.get(binary, 0.0) for binary in disjunction.binaries]
 
-    def _defined(self, disjunction: Disjunction, values: list[float]) -> Table:
+    def _trees(self, node: Node) -> tuple[list[Table], float] | None:
+        """The expression as a value for each leaf of several trees and an offset, if it is one."""
+        terms, offset = self._graph.linear_form(node)
+        owners = dict.fromkeys(self._owners.get(term, (None,))[0] for term in terms)
+        if not terms or not all(isinstance(owner, Boxes) for owner in owners):
+            return None
+        return [(o, [terms.get(box, 0.0) for box in o.binaries]) for o in owners if o], offset
+
+    def _defined(self, disjunction: Disjunction | Boxes, values: list[float]) -> Table:
         """A range on which an expression has no value cannot be chosen."""
         entries = zip(disjunction.binaries, disjunction.pieces, values, strict=True)
         for binary, piece, value in entries:
@@ -221,6 +306,11 @@ class Lifting:
         tables = [self._table(operand) for operand in operands]
         first = next(filter(None, tables), None)
         if first is None:
+            for own, other in (operands, operands[::-1]) if name == "mul" else ():
+                if trees := self._trees(own):
+                    products = [(self._times(table, other), 1.0) for table in trees[0]]
+                    linear = all(map(self._is_linear, [other, products[0][0]]))
+                    return graph.sum([*products, (other, trees[1])]) if linear else node
             return node
         numbers = [graph.number(operand) for operand in operands]
         columns = [
@@ -236,6 +326,9 @@ class Lifting:
         if name == "mul":
             return self._times(first, operands[tables[0] is first])
         return node
+
+    def _is_linear(self, node: Node) -> bool:
+        return all(self._graph.operators[t] == "symbol" for t in self._graph.linear_form(node)[0])
 
     def _select(self, node: Node, condition: Node, then: Node, otherwise: Node) -> Node:
         table = self._table(condition)
@@ -253,9 +346,11 @@ class Lifting:
     def _times(self, table: Table, other: Node, span: Interval | None = None) -> Node:
         graph, (disjunction, values) = self._graph, table
         terms, offset = graph.linear_form(other)
+        if isinstance(disjunction, Boxes):
+            return disjunction.times(values, terms, offset)
         if (own := disjunction.times(values, terms, offset)) is not None:
             return own
-        if any(graph.operators[term] != "symbol" for term in terms):
+        if not self._is_linear(other):
             return graph.apply("mul", disjunction.of(values), other)
         argument, shift = graph.linear_form(disjunction.argument)
         ratio = next(iter(terms.values())) / argument.get(next(iter(terms)), math.inf)
@@ -268,6 +363,9 @@ class Lifting:
 
     def _span(self, terms: dict[Node, float], offset: float) -> Interval:
         added = self._additions.bounds
+        if trees := self._trees(self._graph.sum(terms.items())):
+            low, high = (sum(end(values) for _, values in trees[0]) for end in (min, max))
+            return offset + low, offset + high
         ends = [
             sorted(weight * end for end in self.ranges.get(term) or added[term])
             for term, weight in terms.items()

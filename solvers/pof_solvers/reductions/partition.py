@@ -27,6 +27,7 @@ from pof_solvers.core.wholeness import is_whole
 from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.reductions.coordinates import Coordinates
 from pof_solvers.reductions.epigraph import Kinks
+from pof_solvers.reductions.links import limits_on_scores
 from pof_solvers.reductions.scaling import typical_sizes
 from pof_solvers.reductions.substitution import Substitution, substitute_fixed
 
@@ -171,7 +172,8 @@ def has_choices(program: Program, parameter_bounds: Mapping[Node, Interval]) -> 
     return bool(
         program.whole.any()
         or (steps and not program.varying.isdisjoint(steps))
-        or Kinks(program, parameter_bounds).stubborn
+        or (kinks := Kinks(program, parameter_bounds)).stubborn
+        or not program.varying.isdisjoint(set(program.nodes("piecewise")) - kinks.convex)
     )
 
 
@@ -194,7 +196,9 @@ def partition(problem: Problem, *, exact: bool = True) -> Partition:
     parts = [[stated.objective, *stated.rows], extra, [entry.stated for entry in reported]]
     roots, extra, shown = _each(parts, builtins.reveal(graph, [n for part in parts for n in part]))
     entries = [replace(entry, expression=node) for entry, node in zip(reported, shown, strict=True)]
-    return _fix_blackboxes(problem, stated.with_roots(roots), extra, entries, exact=True)[0]
+    holding = [new != old for new, old in zip(roots[1:], stated.rows, strict=True)]
+    revealed = limits_on_scores(stated.with_roots(roots), holding)
+    return _fix_blackboxes(problem, revealed, extra, entries, exact=True)[0]
 
 
 def _prepared(problem: Problem) -> Program:

@@ -9,7 +9,9 @@ from scipy import sparse
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
+from pof_solvers.core.grids import GridTable
 from pof_solvers.core.operators import KINKS
+from pof_solvers.core.ranks import RankSum
 from pof_solvers.sensitivity.edges import JumpEdge, is_continuous, pieces_beside
 from pof_solvers.sensitivity.operating_point import OperatingPoint
 from pof_solvers.sensitivity.slopes import Slopes
@@ -92,24 +94,34 @@ class Linearisation:
             piece, beside = at.pieces[node], pieces_beside(at, node)
             meeting = [piece, *(p for _, end, p in beside if is_continuous(piece, p, end))]
             return self._kink(
-                node, [graph.sum([(operands[0], p.slope)], p.offset) for p in meeting]
+                at.values[node], [graph.sum([(operands[0], p.slope)], p.offset) for p in meeting]
             )
-        if name not in KINKS:
+        if name not in (*KINKS, "piecewise"):
             return graph.rebuild(node, operands)
-        values = [at.values[inner] for inner in graph.operands[node]]
+        values, data = [at.values[inner] for inner in graph.operands[node]], graph.data[node]
+        if isinstance(data, RankSum):
+            ordered = sorted(values)
+            return graph.sum((self._tied(ordered[k], operands, values), w) for k, w in data.ranks)
+        if isinstance(data, GridTable):
+            return data.in_cell(graph, operands, values)
+        if name == "piecewise":
+            return graph.constant(at.values[node])
         if name == "abs":
             operands, values = [*operands, graph.sum([(operands[0], -1.0)])], [*values, -values[0]]
-        value = at.values[node]
+        return self._tied(at.values[node], operands, values)
+
+    def _tied(self, value: float, operands: Sequence[Node], values: Sequence[float]) -> Node:
+        """The operands that have this value, as one."""
         near = _TIED * max(abs(value), 1.0)
         pairs = zip(operands, values, strict=True)
-        return self._kink(node, [branch for branch, own in pairs if not abs(own - value) > near])
+        return self._kink(value, [branch for branch, own in pairs if not abs(own - value) > near])
 
-    def _kink(self, node: Node, branches: Sequence[Node]) -> Node:
+    def _kink(self, value: float, branches: Sequence[Node]) -> Node:
         if len(set(branches)) == 1:
             return branches[0]
         graph = self._at.graph
         symbol = graph.symbol("kink")
-        self._inner[symbol] = self._at.values[node]
+        self._inner[symbol] = value
         self._added += [(RowKind.BRANCH, graph.difference(symbol, b), 0.0, 0.0) for b in branches]
         return symbol
 

@@ -26,6 +26,8 @@ def fingerprints(sites: Sequence[Site]) -> list[Fingerprint]:
             given[f"(argument {name})"] = (
                 slot.value if isinstance(slot, Constant) else f"varying {slot.shape}"
             )
+        for place, options in site.choices.items():
+            given[f"(options {place + 1})"] = options.first, options.value
         own = Walk(function).finish(given)
         whole = Fingerprint(
             shared.parts | own.parts, shared.mutable | own.mutable, shared.opaque + own.opaque

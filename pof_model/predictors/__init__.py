@@ -1,0 +1,1 @@
+"""Reads trained models, so that the engines can take them exactly."""
