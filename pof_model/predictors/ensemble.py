@@ -12,7 +12,7 @@ from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import Piece, above, below
-from pof_solvers.core.stepped import Stepped
+from pof_solvers.core.stepped import SPLIT, Stepped
 from pof_solvers.core.trees import Leaves, TreeSum
 
 # Any number of this size stands for an infinite one, and fits in 32 bits after scaling.
@@ -195,7 +195,7 @@ def _binned(leaves: Leaves) -> tuple[dict[int, Stepped], Leaves]:
         .T
         for ends in (leaves.first, leaves.last)
     )
-    steps = {k: Stepped("split", _bins(own.tolist())) for k, own in edges.items()}
+    steps = {k: Stepped(SPLIT, _bins(own.tolist())) for k, own in edges.items()}
     return steps, Leaves(first, last, leaves.tree, leaves.values)
 
 

@@ -199,8 +199,9 @@ def _network(estimator: Any, method: str) -> list[Layer]:
     return layers + classifying(method, estimator.classes_, softmax)
 
 
-def through_scalers(steps: Any, inner: Reading, pipeline: Any, method: str) -> Reading:
-    """`inner` is the reading of a pipeline's last step, and `steps` are those before it."""
+def through_scalers(pipeline: Any, inner: Reading) -> Reading:
+    """`inner` is the reading of its last step."""
+    steps = pipeline[:-1]
     count, transform = pipeline.n_features_in_, method_of(steps, "transform")
     slopes, offsets = scaling_of(steps, transform, count)
     if inner.labels:
@@ -210,10 +211,14 @@ def through_scalers(steps: Any, inner: Reading, pipeline: Any, method: str) -> R
         layers[:2] = [inner.ensemble.behind(lambda x: np.asarray(transform(x)), sources, count)]
     typical, rates = np.array([np.zeros(count), np.ones(count)]), slopes.sum(axis=1)
     typical[:, sources] = -offsets / rates, 1 / rates
-    predict, names = method_of(pipeline, method), names_of(pipeline)
+    predict, names = partial(_one_after_another, transform, inner.predict), names_of(pipeline)
     return replace(
         inner, features=count, layers=layers, predict=predict, names=names, typical=typical
     )
+
+
+def _one_after_another(transform: Any, predict: Any, rows: Matrix) -> Any:
+    return predict(np.asarray(transform(rows), dtype=float))
 
 
 def scaling_of(

@@ -1,7 +1,6 @@
 """Finds the reader for an estimator, without importing a library that the user has not."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 from pof_model.predictors import from_lightgbm, from_onnx, from_sklearn, from_xgboost
@@ -39,13 +38,7 @@ def read(estimator: Any, method: str) -> Reading:
     last = read(estimator[-1], method)
     if len(estimator) == 1:
         return last
-    found = from_sklearn.through_scalers(
-        estimator[:-1], last, estimator, method if hasattr(estimator, method) else "predict"
-    )
-    if hasattr(estimator, method):
-        return found
-    transform = from_sklearn.method_of(estimator[:-1], "transform")
-    return replace(found, predict=lambda rows: last.predict(transform(rows)))
+    return from_sklearn.through_scalers(estimator, last)
 
 
 def _check_fitted(estimator: Any) -> None:

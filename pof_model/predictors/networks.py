@@ -5,16 +5,16 @@ from functools import cache
 
 from pof_model.predictors.reading import Layer, Unreadable, each, logistic
 from pof_solvers.core.pieces import line
-from pof_solvers.core.stepped import Stepped
+from pof_solvers.core.stepped import NEURON, Stepped
 
 
 @cache
 def _kink(leak: float) -> Stepped:
-    return Stepped("relu", (line(-math.inf, 0.0, 0.0, leak), line(0.0, math.inf, 0.0, 1.0)))
+    return Stepped(NEURON, (line(-math.inf, 0.0, 0.0, leak), line(0.0, math.inf, 0.0, 1.0)))
 
 
 def rectifier(leak: float = 0.0) -> Layer:
-    return lambda graph, nodes: [graph.apply("step", node, data=_kink(leak)) for node in nodes]
+    return each("step", _kink(leak))
 
 
 def activation(name: str) -> list[Layer]:

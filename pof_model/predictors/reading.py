@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -50,11 +50,19 @@ def affine(weights: Matrix, offsets: Any) -> Layer:
     """`weights` has a row for each output."""
     rows = np.atleast_2d(weights).astype(float).tolist()
     pairs = list(zip(rows, np.broadcast_to(offsets, len(rows)).astype(float).tolist(), strict=True))
-    return lambda graph, nodes: [graph.sum(zip(nodes, row, strict=True), at) for row, at in pairs]
+    return partial(_sums, pairs)
 
 
-def each(operator: str) -> Layer:
-    return lambda graph, nodes: [graph.apply(operator, node) for node in nodes]
+def _sums(rows: list[tuple[list[float], float]], graph: Graph, nodes: Sequence[Node]) -> list[Node]:
+    return [graph.sum(zip(nodes, row, strict=True), at) for row, at in rows]
+
+
+def each(operator: str, data: Any = None) -> Layer:
+    return partial(_applied, operator, data)
+
+
+def _applied(operator: str, data: Any, graph: Graph, nodes: Sequence[Node]) -> list[Node]:
+    return [graph.apply(operator, node, data=data) for node in nodes]
 
 
 def logistic(graph: Graph, scores: Sequence[Node], slope: float = 1.0) -> list[Node]:
@@ -85,18 +93,18 @@ def likeliest(classes: Sequence[Any]) -> Layer:
         raise Unreadable(
             f"the classes {list(map(str, classes))!s:.60} as numbers (use method='predict_proba')"
         )
+    return partial(_label, values)
 
-    def label(graph: Graph, scores: Sequence[Node]) -> list[Node]:
-        scores = [graph.constant(0), *scores] if len(scores) < len(values) else scores
-        found = graph.constant(values[-1])
-        for k in reversed(range(len(values) - 1)):
-            leads = (graph.difference(scores[k], later) for later in scores[k + 1 :])
-            tests = (builtins.compare(graph, "le", graph.constant(0), lead) for lead in leads)
-            wins = reduce(lambda a, b: builtins.both(graph, a, b), tests)
-            found = graph.apply("select", wins, graph.constant(values[k]), found)
-        return [found]
 
-    return label
+def _label(values: list[float], graph: Graph, scores: Sequence[Node]) -> list[Node]:
+    scores = [graph.constant(0), *scores] if len(scores) < len(values) else scores
+    found = graph.constant(values[-1])
+    for k in reversed(range(len(values) - 1)):
+        leads = (graph.difference(scores[k], later) for later in scores[k + 1 :])
+        tests = (builtins.compare(graph, "le", graph.constant(0), lead) for lead in leads)
+        wins = reduce(partial(builtins.both, graph), tests)
+        found = graph.apply("select", wins, graph.constant(values[k]), found)
+    return [found]
 
 
 def classifying(method: str, classes: Sequence[Any], chances: Layer = softmax) -> list[Layer]:

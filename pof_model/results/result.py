@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pof_model.frontends.frontend import Frontend
 from pof_model.results.duals import with_duals
+from pof_model.results.remarks import chosen_options
 from pof_model.results.summary import sentences
 from pof_solvers.core.errors import ModelError
 from pof_solvers.run.answer import Answer
@@ -107,6 +108,8 @@ class Result:
     def __str__(self) -> str:
         names = self._answer.partition.reported.names[:_SHOWN_COORDINATES]
         index = [f"{name} = {value:.10g}" for name, value in zip(names, self.x, strict=False)]
+        options = {name: f" ({own})" for name, own in chosen_options(self._answer).items()}
+        index = [line + options.get(name, "") for line, name in zip(index, names, strict=True)]
         if len(self.x) > len(names):
             index.append(f"and {len(self.x) - len(names)} more")
         rows = {

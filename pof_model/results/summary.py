@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pof_model.results.blackbox_names import blackbox_name
+from pof_model.results.remarks import cautions, chosen_options, hints
 from pof_solvers.core.text import counted
 from pof_solvers.engines.option_file import skipped_file_notes
 from pof_solvers.oracle.smooth import is_closed
@@ -22,12 +23,23 @@ def sentences(answer: Answer) -> list[str]:
     if answer.status == "unbounded":
         told = [f"The model is unbounded. {answer.reason}: {_unbounded_remedy(answer)}"]
     elif answer.feasible:
-        told = [f"{answer.reason}.", *_trust(answer)]
+        told = [f"{answer.reason}.", *_chosen(answer), *_trust(answer), *cautions(answer)]
     else:
         told = _without_solution(answer)
     session = answer.session
     told += _troubles(session.history) + skipped_file_notes(session.options.ipopt_options)
-    return [*told, *answer.partition.problem.notes, *answer.notes, *session.gateway.notes]
+    return [
+        *told,
+        *hints(answer),
+        *answer.partition.problem.notes,
+        *answer.notes,
+        *session.gateway.notes,
+    ]
+
+
+def _chosen(answer: Answer) -> list[str]:
+    named = [f"{option} for {place}" for place, option in chosen_options(answer).items()]
+    return [f"It chose {_listed(named[: 4 * _LISTED], len(named))}."] * bool(named)
 
 
 def _trust(answer: Answer) -> list[str]:

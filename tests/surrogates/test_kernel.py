@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pof_solvers.surrogates.archive import Samples
+from pof_solvers.surrogates.chart import Chart
 from pof_solvers.surrogates.gaussian_process import NUGGET, Process, likeliest_lengths
 from pof_solvers.surrogates.kernel_fit import KernelFit
 from pof_solvers.surrogates.noise import rounding_errors
@@ -38,7 +39,7 @@ def test_calls_that_nearly_coincide_do_not_spoil_the_slopes(seed):
     random, at = np.random.default_rng(seed), np.array([0.5, 0.5])
     cluster = at + random.normal(size=(6, 2)) * 10.0 ** random.uniform(-11, -6, (6, 1))
     points = np.vstack([at, cluster, random.uniform(0, 1, (30, 2))])
-    fit = KernelFit(np.zeros(2), np.ones(2), at[None], np.zeros(2))
+    fit = KernelFit(Chart.around(np.zeros(2), np.ones(2), at[None], []), np.zeros(2))
     fit.update(Samples(points, waves(points)), at[None])
     assert fit.expansion(at).slopes == pytest.approx(wave_slopes(at), abs=1e-2)
 

@@ -16,6 +16,8 @@ ROUNDINGS = {"ceil": (-1.0, 0.0), "floor": (0.0, 1.0), "round": (-0.5, 0.5)}
 _ROUND: dict[str, Any] = {"ceil": math.ceil, "floor": math.floor, "round": round}
 # Pieces meet if their values at an edge differ by less, as a share of their size.
 _MEETING = 1e-8
+# The names of the steps that trained models are made of.
+NEURON, SPLIT = "relu", "split"
 
 
 @dataclass(frozen=True, eq=False)

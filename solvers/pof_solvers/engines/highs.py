@@ -31,7 +31,7 @@ _ENDINGS = {
     "kUnboundedOrInfeasible": Ending.UNBOUNDED,
 }
 _LIMITS = ("kTimeLimit", "kInterrupt", "kSolutionLimit", "kIterationLimit", "kHighsInterrupt")
-_FEASIBLE_SOLUTION = 2
+_FEASIBLE_SOLUTION, _PROBING_RULE = 2, 1 << 15
 _ROUND_OFF = 1e-10
 # With more variables, a linear program is worth solving from the last basis.
 LARGE = 1000
@@ -106,6 +106,7 @@ def _configure(solver: Any, settings: Settings, limits: Limits) -> None:
         **_OPTIONS,
         "output_flag": settings.tee or "log_file" in settings.highs_options,
         "presolve": "choose" if limits.presolve else "off",
+        "presolve_rule_off": 0 if limits.probing else _PROBING_RULE,
         "random_seed": settings.seed % 2**31,
         "mip_rel_gap": settings.gap / 2,
         "mip_feasibility_tolerance": limits.tolerance,

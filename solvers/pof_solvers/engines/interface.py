@@ -72,6 +72,8 @@ class Limits:
     # Whether the start is a good solution, for a global solver to begin from.
     trusting: bool = True
     presolve: bool = True
+    # Whether presolving tries each binary both ways. On trees, that takes longer than the solve.
+    probing: bool = True
     # Whether it only checks another solve, which is not worth IPOPT's slow branching.
     checking: bool = False
     # Whether a linear program's bound is wanted, which takes longer than a warm solve.

@@ -22,6 +22,9 @@ from pof_solvers.reductions.kinks import sort_kinks
 from pof_solvers.reductions.lifting import Lifting
 from pof_solvers.reductions.tables import open_tables
 
+# A trained model may be far too large to close. Its nodes times its coefficients are at most this.
+_TRAINED_WORK = 100_000_000
+
 
 def prepared(program: Program) -> Chain:
     """With the same variables, and only kinks that have a smooth form."""
@@ -51,6 +54,10 @@ def choose(
     with settings.clock.timing("set-up"):
         engines = choose_engines(chain.program, globally=settings.globally)
         known = chain.lift(start, NO_PARAMETERS)
+    lifting = chain.first(Lifting)
+    if lifting.has_leaves or lifting.has_neurons:
+        nodes = max(_TRAINED_WORK // chain.program.linear[0].nnz, 1)
+        limits = replace(limits, nodes=min(limits.nodes, nodes), probing=not lifting.has_leaves)
     attempt, engine = solve_with(engines, chain, known, sizes, settings, limits)
     solution = Solution(
         attempt.ending,
@@ -63,7 +70,7 @@ def choose(
     )
     if attempt.ending is not Ending.SOLVED:
         return solution
-    point, lifting = chain.restore(attempt.point), chain.first(Lifting)
+    point = chain.restore(attempt.point)
     point = np.clip(np.where(stated.whole, np.round(point), point), stated.lower, stated.upper)
     choices = Choices(stated, lifting.choices(attempt.point), point, lifting.ranges)
     (hope,) = chain.program.at([chain.program.objective], attempt.point)

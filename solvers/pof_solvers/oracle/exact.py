@@ -16,6 +16,7 @@ from pof_solvers.engines.interface import SUNK, Ending, Limits, Settings
 from pof_solvers.engines.selection import SMALL
 from pof_solvers.oracle.choosing import choose, lifted, prepared
 from pof_solvers.oracle.descent import follow_descent
+from pof_solvers.oracle.neighbourhoods import LARGE, VAST, difficulty, search_boxes
 from pof_solvers.oracle.settling import follow_pieces, settle, settle_at
 from pof_solvers.oracle.smooth import (
     REFUTED,
@@ -104,7 +105,7 @@ class _Solve:
         return first, chosen
 
     def run(self) -> None:
-        if self._follow_pieces():
+        if self._follow_pieces() or self._search_boxes():
             return
         first, chosen = self._choose_carefully()
         sunk = chosen.doubt == SUNK and self._effort.proving and self._settings.globally
@@ -161,6 +162,25 @@ class _Solve:
             self._limits = replace(self._limits, nodes=min(self._limits.nodes, _FEW_NODES))
         return self.best.ending is Ending.SOLVED and not settings.globally
 
+    def _search_boxes(self) -> bool:
+        """If it holds a trained model that may be too large to close. True if that is all."""
+        if (size := difficulty(self._stated)) <= LARGE:
+            return False
+        found = search_boxes(self._stated, self._start, self._sizes, self._settings, self._briefly)
+        if found.ending is not Ending.SOLVED:
+            return False
+        self.best, self._start, self._hope = found, found.point, found.objective
+        self._bound, self._limits = floor_of(self._original), replace(self._limits, trusting=True)
+        return size > VAST or self._settings.clock.over or not self._effort.proving
+
+    def _briefly(self, program: Program, start: Vector) -> Solution:
+        """Of another program, with few nodes and no proof."""
+        effort = replace(self._effort, proving=False)
+        limits = replace(self._limits, nodes=min(self._limits.nodes, _FEW_NODES))
+        inner = _Solve(program, start, self._sizes, self._settings, effort, limits)
+        inner._choose_carefully()
+        return inner.result()
+
     def _try(self, chain: Chain, limits: Limits) -> Solution:
         chosen = choose(chain, self._stated, self._start, self._sizes, self._settings, limits)
         if Fidelity.RELAXATION in chain.fidelity:
@@ -209,13 +229,7 @@ class _Solve:
         return not over and not is_closed(found, self._settings)
 
     def _follow_descent(self, word: Solution) -> None:
-        def solve(program: Program) -> Solution:
-            effort = replace(self._effort, proving=False)
-            limits = replace(self._limits, nodes=min(self._limits.nodes, _FEW_NODES))
-            inner = _Solve(program, self._start, self._sizes, self._settings, effort, limits)
-            inner._choose_carefully()
-            return inner.result()
-
+        solve = partial(self._briefly, start=self._start)
         found = follow_descent(self._original, word, self._sizes, solve)
         if found.objective <= self.best.objective:
             self.best, self._hope = found, found.objective

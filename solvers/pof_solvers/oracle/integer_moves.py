@@ -1,7 +1,7 @@
 """The integers behind a blackbox's discrete arguments, and the moves that the master may make."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -27,6 +27,8 @@ class Integer:
     columns: list[int]
     low: float
     high: float
+    # False if it picks among options, so that every other value is as near as any.
+    is_ordered: bool = True
 
     def at(self, point: Vector) -> int:
         if len(self.columns) == 1:
@@ -49,6 +51,8 @@ class Integer:
 
     def offsets(self, value: int) -> list[int]:
         (low, high), lengths = self.around(value), [1]
+        if not self.is_ordered:
+            return [other - value for other in range(low, high + 1) if other != value]
         while _GROWTH * lengths[-1] <= _REACH * (high - low):
             lengths.append(_GROWTH * lengths[-1])
         return [k for n in lengths for k in (-n, n) if low <= value + k <= high]
@@ -57,7 +61,8 @@ class Integer:
 class IntegerMoves:
     """A binary for each move of each integer from the centre, shared by all surrogates."""
 
-    def __init__(self, whole: Program, arguments: Sequence[Node]) -> None:
+    def __init__(self, whole: Program, arguments: Sequence[Node], picking: Sequence[Node]) -> None:
+        """`picking` are those of the arguments that pick an option."""
         self._graph = graph = whole.graph
         self.binary = cache(lambda integer, offset: graph.symbol("move"))
         self.tried: set[Assignment] = set()
@@ -75,6 +80,10 @@ class IntegerMoves:
                 columns = [-1] * optional + [column[binary] for binary in group]
                 self.integers.append(Integer(place, columns, 0, len(columns) - 1))
         self.integers += [Integer(n, [column[n]], *whole.bounds[n]) for n in sorted(left)]
+        unordered = {column[n] for n in wanted.intersection(graph.below(picking))}
+        self.integers = [
+            replace(k, is_ordered=unordered.isdisjoint(k.columns)) for k in self.integers
+        ]
 
     def at(self, point: Vector) -> Assignment:
         return tuple(integer.at(point) for integer in self.integers)

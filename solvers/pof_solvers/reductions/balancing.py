@@ -233,6 +233,9 @@ def _normalised(program: Program) -> Program:
     def normalised(node: Node) -> Node:
         name, power = graph.operators[node], _degree(graph, node)
         operands, sizes = zip(*map(split, graph.operands[node]), strict=True)
+        if name == "div" and (numerator := graph.number(operands[0])):
+            size = _unless_ordinary(_logarithms(np.array(numerator))).item()
+            operands, sizes = (graph.constant(numerator / size), operands[1]), (size, sizes[1])
         if all(size == 1 for size in sizes) or (name == "pow" and power is None):
             return node
         plain = graph.rebuild(node, operands)

@@ -5,8 +5,9 @@ and Mišić strengthen them. A table is the hull of its corners.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import combinations
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from pof_solvers.core.graph import Node, Terms
 from pof_solvers.core.grids import Entries
 from pof_solvers.core.intervals import Interval
 from pof_solvers.core.pieces import line
+from pof_solvers.core.program import Program
 from pof_solvers.core.trees import Leaves
 from pof_solvers.reductions.disjunctions import Additions, Disjunction
 
-# Trees are listed cell by cell if that takes at most so many variables for each leaf.
-_CELLS_PER_LEAF = 4
+# Trees are listed cell by cell if that takes at most so many variables for each leaf, or with
+# two arguments, so many in all.
+_CELLS_PER_LEAF, _FEW_CELLS = 4, 2500
 # A longer sum of leaves gets a variable of its own, which the next sum then holds.
 _LONGEST_SUM = 24
 
@@ -137,7 +140,10 @@ def boxes_of_trees(leaves: Leaves, axes: Sequence[Axis]) -> list[tuple[Matrix, M
         (first < last).all(axis=1)
     )
     shape = [len(axis.distinct) for axis in axes]
-    if math.prod(shape) <= _CELLS_PER_LEAF * len(reached.tree) and len(reached.trees) > 1:
+    if (
+        math.prod(shape) <= max(_CELLS_PER_LEAF * len(reached.tree), _FEW_CELLS * (len(shape) < 3))
+        and len(reached.trees) > 1
+    ):
         values = np.zeros((*shape, leaves.values.shape[1]))
         for low, high, own in zip(reached.first, reached.last, reached.values, strict=True):
             values[tuple(map(slice, low, high + 1))] += own
@@ -189,3 +195,29 @@ def blend_of_corners(additions: Additions, entries: Entries, axes: Sequence[Axis
                 product = graph.apply("mul", shares[subset[:-1]], shares[subset[-1:]])
                 additions.row([(product, 1.0), (share, -1.0)], 0.0, 0.0)
     return list(map(mean, entries.array[tuple(corners.T)].T))
+
+
+def bound_by_ranges(additions: Additions, program: Program, axes: Iterable[Disjunction]) -> None:
+    """Gives a variable that rows tie to one argument, as a distance is, a bound on each range.
+
+    Without that, a relaxation may mix far leaves on both sides, and pay only for their mean.
+    """
+    graph, pairs = additions.graph, defaultdict(list)
+    for row, low, high in zip(program.rows, program.row_lower, program.row_upper, strict=True):
+        terms, offset = graph.linear_form(row, depth=2)
+        if len(terms) == 2 and low < high and all(term in program.bounds for term in terms):
+            for (x, slope), (other, weight) in permutations(terms.items()):
+                limit = low if weight > 0 else high
+                pairs[x].append((other, (limit - offset) / weight, -slope / weight))
+    for disjunction in axes:
+        terms, shift = graph.linear_form(disjunction.argument)
+        if len(terms) != 1 or not np.isfinite(disjunction.spans).all():
+            continue
+        ((x, rate),) = terms.items()
+        ends, least = (np.array(disjunction.spans) - shift) / rate, {}
+        for other, level, slope in pairs[x]:
+            known = least.get(other, program.bounds[other][0])
+            least[other] = np.maximum(known, level + (slope * ends).min(axis=1))
+        for other, own in least.items():
+            if np.isfinite(own).all() and own.argmin() not in (0, len(own) - 1):
+                additions.row([(other, 1.0), (disjunction.of(own.tolist()), -1.0)], 0.0, math.inf)

@@ -21,7 +21,7 @@ from pof_solvers.core.preference import BOTH, preferences
 from pof_solvers.core.program import Program
 from pof_solvers.core.propagation import implied_ranges
 from pof_solvers.core.ranks import RankSum
-from pof_solvers.core.stepped import ROUNDINGS, Stepped
+from pof_solvers.core.stepped import NEURON, ROUNDINGS, Stepped
 from pof_solvers.core.text import counted
 from pof_solvers.core.trees import Leaves, TreeSum
 from pof_solvers.core.wholeness import is_whole
@@ -29,6 +29,7 @@ from pof_solvers.reductions.cells import (
     Axis,
     Boxes,
     blend_of_corners,
+    bound_by_ranges,
     boxes_of_table,
     boxes_of_trees,
 )
@@ -41,6 +42,9 @@ from pof_solvers.reductions.disjunctions import (
     on_integers,
 )
 from pof_solvers.reductions.ranks import counted_ranks
+
+# As a share of 1 or of its sum's largest term, one that stays within the engines' tolerance.
+_SPECK = 3e-8
 
 # A value for each range of a disjunction.
 Table = tuple[Disjunction | Boxes, list[float]]
@@ -65,12 +69,15 @@ class Lifting:
         self._folded: dict[Node, tuple[Any, Sequence[Piece]]] = {}
         self._levels: dict[Node, Node] = {}
         self._sharing: dict[Node, list[Stepped]] = defaultdict(list)
-        # What each step became, and the outputs of each use of some trees or a table.
+        # The steps that have only one piece within reach.
+        self._stable: dict[Node, Piece] = {}
+        # What each node became, and the outputs of each use of some trees or a table.
         self._written: dict[Node, Node] = {}
         self._outputs: dict[object, list[Node]] = {}
         self.program = original
         # Whether a piece was ruled out on a value that no call has shown.
         self._presumed = False
+        self.has_neurons = False
         if not branching:
             return
         self.ranges = implied_ranges(original, original.nonlinear)
@@ -79,9 +86,12 @@ class Lifting:
         for node in self._steps:
             if self._graph.data[node].pieces and not self._graph.data[node].learned:
                 self._sharing[self._graph.operands[node][0]].append(self._graph.data[node])
-        lifted = original.rewritten(self._rule)
+        self.has_neurons = any(self._graph.data[node].name == NEURON for node in self._steps)
+        lifted = original.rewritten(self._noting)
         for disjunction in self._disjunctions.values():
             disjunction.close()
+        if self._outputs:
+            bound_by_ranges(additions, original, self._disjunctions.values())
         self.program = replace(
             lifted.adding([(v, *ends) for v, ends in additions.bounds.items()], additions.rows),
             integers=original.integers | additions.integers,
@@ -93,6 +103,10 @@ class Lifting:
         count, added = len(self._steps + self._joint), len(self._additions.integers)
         told = f"steps: {counted(count, 'step')} written with {counted(added, 'integer')}"
         return told if count else None
+
+    @property
+    def has_leaves(self) -> bool:
+        return bool(self._owners) and any(isinstance(o, Boxes) for o, _ in self._owners.values())
 
     @property
     def is_strict(self) -> bool:
@@ -148,7 +162,24 @@ class Lifting:
         found = {node: data[node].level(round(value[n])) for node, n in self._levels.items()}
         for node, (disjunction, pieces) in (self._pieces | self._folded).items():
             found[node] = pieces[int(np.argmax([value[on] for on in disjunction.binaries]))]
-        return found
+        return found | self._stable
+
+    def _noting(self, node: Node, rebuilt: Node) -> Node:
+        specked = self.has_neurons and self._graph.operators[node] == "sum"
+        self._written[node] = self._without_specks(node) if specked else self._rule(node, rebuilt)
+        return self._written[node]
+
+    def _without_specks(self, total: Node) -> Node:
+        """Training leaves dead neurons with weights that no engine could tell from zero."""
+        graph, (weights, offset) = self._graph, self._graph.data[total]
+        spans = [self.ranges.get(term, (0.0, math.nan)) for term in graph.operands[total]]
+        changes = np.abs(weights) * np.ptp(spans, axis=1)
+        specks = changes < _SPECK * min(np.fmax.reduce(changes), 1.0)
+        terms = (
+            graph.constant(sum(span) / 2) if speck else self._written[term]
+            for term, span, speck in zip(graph.operands[total], spans, specks, strict=True)
+        )
+        return graph.sum(zip(terms, weights, strict=True), offset)
 
     def _rule(self, node: Node, rebuilt: Node) -> Node:
         graph = self._graph
@@ -158,8 +189,7 @@ class Lifting:
         if name in ("sum", "symbol", "constant", "function", "output") or not operands:
             return rebuilt
         if name == "step":
-            self._written[node] = self._step(node, operands[0])
-            return self._written[node]
+            return self._step(node, operands[0])
         if name == "select":
             return self._select(node, *operands) if graph.operators[rebuilt] == name else rebuilt
         # The graph moves a constant factor out of a product.
@@ -175,6 +205,9 @@ class Lifting:
         if table and not stepped.learned:
             self._folded[node] = table[0], list(map(stepped.piece_at, table[1]))
             return table[0].of([stepped(value) for value in table[1]])
+        if stepped.name == NEURON and len(reached := stepped.within(*span)) == 1:
+            piece = self._stable[node] = reached[0]
+            return graph.sum([(argument, piece.slope)], piece.offset)
         if stepped.rounding:
             return self._rounded(node, argument)
         # The visible steps of one argument share their ranges. That may itself be a learned step.
@@ -209,9 +242,9 @@ class Lifting:
                 additions, data, operands, spans, self._preferences.get(node, BOTH)
             )
         # A step that has become a number has no ranges to choose from.
-        numbers = [None if n in self._written else self.ranges[n][0] for n in stated]
+        steps = tuple(step for step in stated if step in self._pieces or step in self._folded)
+        numbers = [None if n in steps else graph.number(self._written[n]) for n in stated]
         data = data.given(numbers) if any(n is not None for n in numbers) else data
-        steps = tuple(step for step in stated if step in self._written)
         source = data.leaves if isinstance(data, TreeSum) else data.entries
         if (source, steps) not in self._outputs:
             self._outputs[source, steps] = self._outputs_of(source, steps)

@@ -180,6 +180,7 @@ def has_choices(program: Program, parameter_bounds: Mapping[Node, Interval]) -> 
 def partition(problem: Problem, *, exact: bool = True) -> Partition:
     """With `exact`, integers and visible steps stay in the subproblem; else they join the index."""
     stated = _prepared(problem)
+    _check_choices(stated)
     if not exact:
         return _with_everything_indexed(problem, stated)
     graph, extra = stated.graph, list(problem.extra_index)
@@ -213,6 +214,22 @@ def _prepared(problem: Problem) -> Program:
         lower, upper = factors * program.row_lower, factors * program.row_upper
         program = replace(program, rows=rows, row_lower=lower, row_upper=upper)
     return rows_to_bounds(program)
+
+
+def _check_choices(program: Program) -> None:
+    graph = program.graph
+    for node in program.nodes("blackbox"):
+        for place, options in graph.data[node].choices.items():
+            (k,) = builtins.reveal(graph, [graph.operands[node][place]])
+            low, high = intervals(graph, graph.below([k]), program.bounds)[k]
+            inside = options.first - 1 < low and high < options.last + 1
+            if not inside or not is_whole(graph, k, program.integers):
+                raise ModelError(
+                    f"pof.choice has the options {options.first} to {options.last}, but "
+                    f"'{describe(graph, k)}' takes any {'whole ' * (not inside)}number from "
+                    f"{low:g} to {high:g}. Make it an integer variable with the bounds "
+                    f"({options.first}, {options.last})."
+                )
 
 
 def _with_everything_indexed(problem: Problem, program: Program) -> Partition:

@@ -117,11 +117,14 @@ class IntegerWalk:
         self._record = math.inf
         # The latest points that the walk went on from, with no descent.
         self._passed: deque[Iterate] = deque(maxlen=_MOST_PASSED)
+        self._descended: set[Hashable] = set()
 
     def start(self, last: Iterate) -> Steps[Iterate | None]:
         """The next point whose continuous arguments deserve a descent. None once the walk ends."""
         stepper, surrogates = self._stepper, self._stepper.surrogates
         moves, walked = surrogates.selection.moves, False
+        if moves.integers and last.trial.has_values:
+            self._descended.add(moves.at(last.point))
         while moves.integers:
             self._note(last)
             leader, candidate = self._leader, None
@@ -141,12 +144,7 @@ class IntegerWalk:
                     True,
                 )
                 moves.tried.add(moves.at(candidate.point))
-                if surrogates.can_descend and not last.trial.has_values:
-                    # With other continuous arguments, the calls may work.
-                    others = yield from sample(
-                        stepper, last.index, 1.0, self._random, "restart", holding=True
-                    )
-                    last = min([last, *others], key=lambda one: one.rank)
+                last = yield from self._working(last)
                 if surrogates.can_descend and last.trial.has_values and not last.rank < leader.rank:
                     return last
                 self._passed.append(last)
@@ -189,13 +187,43 @@ class IntegerWalk:
         lessons = self._stepper.surrogates.wanted(leader.region(0.0, integers_move=True), sure=True)
         return self._stepper.learn(lessons, leader.index)
 
+    def _other_option(self) -> Steps[Iterate | None]:
+        """No option says anything of another, so each gets a descent for as long as it may win."""
+        stepper, best = self._stepper, self._merit.best
+        moves = stepper.surrogates.selection.moves
+        for integer in moves.integers if stepper.surrogates.can_descend else ():
+            value = integer.at(best.point)
+            for offset in () if integer.is_ordered else integer.offsets(value):
+                point = integer.moved(best.point, value + offset)
+                if moves.at(point) in self._descended:
+                    continue
+                self._descended.add(moves.at(point))
+                moves.tried.add(moves.at(point))
+                index = stepper.caller.partition.with_integers(best.index, point)
+                found = yield from self._working((yield from stepper.ask([index], "restart"))[0])
+                if found.trial.has_values:
+                    return found
+        return None
+
+    def _working(self, found: Iterate) -> Steps[Iterate]:
+        """Where a call has failed, it may work with other continuous arguments."""
+        if found.trial.has_values or not self._stepper.surrogates.can_descend:
+            return found
+        others = yield from sample(
+            self._stepper, found.index, 1.0, self._random, "restart", holding=True
+        )
+        return min([found, *others], key=lambda one: one.rank)
+
     def restart(self) -> Steps[Iterate | None]:
         """From a point that it passed, or from the best with a few of its integers drawn anew."""
         stepper, best, random = self._stepper, self._merit.best, self._random
         moves = stepper.surrogates.selection.moves
+        if found := (yield from self._other_option()):
+            return found
         while self._passed and stepper.surrogates.can_descend:
             passed = self._passed.pop()
-            if passed.trial.has_values and moves.at(passed.point) != moves.at(best.point):
+            known = {moves.at(best.point), *self._descended}
+            if passed.trial.has_values and moves.at(passed.point) not in known:
                 return passed
         if self._merit.goal < self._record - self._merit.wanted(self._merit.goal):
             self._record, self._restarts = self._merit.goal, 0

@@ -1,5 +1,6 @@
 """The units in which a function's inputs are compared: shares of their ranges or ratios."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,8 @@ _LOOSE = 1e3
 _WIDE = 5
 # The ratio that stands for the width of a positive range with no end.
 _ENDLESS = 50
+# In units, how far apart two options lie, so that no call of one says anything of the other.
+_UNRELATED = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,17 +25,23 @@ class Chart:
     # Of each input, or of its logarithm.
     widths: Vector
     logarithmic: Vector
+    # The inputs that only pick an option.
+    unordered: Vector
 
     @classmethod
-    def around(cls, lower: Vector, upper: Vector, starts: Matrix) -> "Chart":
+    def around(
+        cls, lower: Vector, upper: Vector, starts: Matrix, options: Iterable[int]
+    ) -> "Chart":
         sizes = np.abs(starts).max(axis=0)
         sizes = np.where(sizes > 1e-9, np.where(sizes < 1e-2, 10 * sizes, sizes.clip(1.0)), 1.0)
         widths = np.where((upper > lower) & (upper - lower < _LOOSE * sizes), upper - lower, sizes)
-        return cls(lower, upper, widths, np.zeros(len(lower), dtype=bool))
+        unordered = np.isin(np.arange(len(lower)), list(options))
+        widths = np.where(unordered, 1 / _UNRELATED, widths)
+        return cls(lower, upper, widths, np.zeros(len(lower), dtype=bool), unordered)
 
     def by_ratios(self) -> "Chart | None":
         upper = np.where(np.isfinite(self.upper), self.upper, _ENDLESS * self.lower)
-        wide = (self.lower > 0) & (upper > _WIDE * self.lower)
+        wide = (self.lower > 0) & (upper > _WIDE * self.lower) & ~self.unordered
         ratios = np.log(np.where(wide, upper, 1) / np.where(wide, self.lower, 1))
         return (
             replace(self, widths=np.where(wide, ratios, self.widths), logarithmic=wide)
@@ -43,7 +52,7 @@ class Chart:
     def widened(self, centres: Matrix) -> "Chart":
         """Down an endless range, the unit grows with the distance from zero."""
         wanted = np.minimum(np.abs(centres).max(axis=0), self.upper - self.lower)
-        grows = ~self.logarithmic & (wanted > 2 * self.widths)
+        grows = ~self.logarithmic & ~self.unordered & (wanted > 2 * self.widths)
         return replace(self, widths=np.where(grows, wanted, self.widths)) if grows.any() else self
 
     def units(self, inputs: Matrix) -> Matrix:

@@ -45,6 +45,7 @@ def grid_base(uses: Uses, region: Region) -> tuple[float, ...] | None:
         None in places
         or len(sites) > 1
         or uses.outputs > 1
+        or uses.site.choices
         or not 1 < len(calls[0].arguments) <= FEW
     ):
         return None

@@ -4,7 +4,7 @@ import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.graph import Node
-from pof_solvers.oracle.integer_moves import IntegerMoves
+from pof_solvers.oracle.integer_moves import Integer, IntegerMoves
 from pof_solvers.surrogates.chart import Chart
 from pof_solvers.surrogates.gaussian_process import Process, likeliest_lengths
 from pof_solvers.surrogates.protocol import Lessons, Region
@@ -37,37 +37,43 @@ class IntegerTables:
                 if any(whole.variables[i] in below for i in integer.columns if i >= 0)
             ]
 
-    def _neighbours(self, number: int, region: Region) -> list[tuple[Node, int, Vector]]:
-        """For each move: its binary, its offset, and the index that it leads to."""
-        found = []
-        for integer in self._integers[number]:
-            value = integer.at(region.point)
-            for offset in integer.offsets(value):
-                index = self._uses.partition.with_integers(
-                    region.index, integer.moved(region.point, value + offset)
-                )
-                found.append((self.moves.binary(integer, offset), offset, index))
-        return found
+    def _neighbours(self, region: Region, integer: Integer) -> list[tuple[Node, int, Vector]]:
+        """For each of its moves: its binary, its offset, and the index that it leads to."""
+        value, moved = integer.at(region.point), self._uses.partition.with_integers
+        return [
+            (
+                self.moves.binary(integer, k),
+                k,
+                moved(region.index, integer.moved(region.point, value + k)),
+            )
+            for k in integer.offsets(value)
+        ]
 
     def wanted(self, region: Region, *, sure: bool) -> Lessons[None]:
-        """At first one neighbour for each integer, and to be sure, all of them."""
+        """At first each option, and one neighbour of each other integer. To be sure, all."""
         uses = self._uses
         for number, integers in self._integers.items():
-            if not sure and len(uses.samples.inputs) > len(integers) + uses.dimension + 1:
-                return
-            near = [entry for entry in self._neighbours(number, region) if abs(entry[1]) == 1]
-            if not sure:
-                first = (integer.offsets(integer.at(region.point))[:1] for integer in integers)
-                pairs = zip(integers, first, strict=True)
-                binaries = {self.moves.binary(integer, *own) for integer, own in pairs if own}
-                near = [entry for entry in near if entry[0] in binaries]
-            yield from uses.call(
-                number, region, [entry[2] for entry in near], "poll" if sure else "learn"
-            )
+            few = len(uses.samples.inputs) <= len(integers) + uses.dimension + 1
+            near = []
+            for integer in integers:
+                own = self._neighbours(region, integer)
+                if sure or not integer.is_ordered:
+                    near += [x for _, k, x in own if abs(k) == 1 or not integer.is_ordered]
+                elif few:
+                    near += [x for _, _, x in own[:1]]
+            if not sure and not few:
+                near = [x for x in near if self._is_new_option(number, region, x)]
+            yield from uses.call(number, region, near, "poll" if sure else "learn")
+
+    def _is_new_option(self, number: int, region: Region, index: Vector) -> bool:
+        uses, places = self._uses, list(self._uses.site.choices)
+        picked = uses.inputs(number, index, region.values)[places]
+        return not (uses.samples.inputs[:, places] == picked).all(axis=1).any()
 
     def changes(self, number: int, region: Region) -> tuple[list[Node], Matrix]:
         """The binaries of the moves, and what each adds to each value."""
-        uses, chart, moves = self._uses, self._chart, self._neighbours(number, region)
+        uses, chart = self._uses, self._chart
+        moves = [move for k in self._integers[number] for move in self._neighbours(region, k)]
         if not moves:
             return [], np.zeros((uses.outputs, 0))
         indices = [region.index, *(index for _, _, index in moves)]

@@ -12,6 +12,7 @@ from pof_solvers.oracle.formulation import Formulation, LocalModel
 from pof_solvers.oracle.integer_moves import IntegerMoves
 from pof_solvers.surrogates.archive import Samples
 from pof_solvers.surrogates.boundary import Boundary
+from pof_solvers.surrogates.chart import Chart
 from pof_solvers.surrogates.covering import FEW, FunctionCovering
 from pof_solvers.surrogates.gaussian_process import Expansion
 from pof_solvers.surrogates.geometry import Geometry
@@ -59,9 +60,8 @@ class Kernel(Surrogate):
         jumping = self._boundaries if np.isfinite(uses.jumps).any() else {}
         for number in dict.fromkeys([uses.first, *jumping]):
             if number not in self._fits:
-                self._fits[number] = KernelFit(
-                    *uses.ranges(centres), uses.sizes(region), uses.noise
-                )
+                chart = Chart.around(*uses.ranges(centres), uses.sizes(region), uses.site.choices)
+                self._fits[number] = KernelFit(chart, uses.noise)
             own, around = samples, centres
             if number in jumping:
                 inside = jumping[number].sides.masks(region)[0]

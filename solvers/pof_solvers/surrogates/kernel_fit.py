@@ -40,16 +40,16 @@ _NEARBY, _POISED = 4, 4
 class KernelFit:
     """A Gaussian process on the nearest calls, or a quadratic where that is exact."""
 
-    def __init__(self, lower: Vector, upper: Vector, centres: Matrix, noise: Vector) -> None:
+    def __init__(self, chart: Chart, noise: Vector) -> None:
         """`noise` is a first estimate of the standard deviation of each output."""
         self.random_noise = self._first_noise = noise
-        self.chart = Chart.around(lower, upper, centres)
+        self.chart = chart
         # An input that is the same in every use says nothing.
-        self._varies = lower < upper
-        self._lengths = np.ones(len(lower))
+        self._varies = chart.lower < chart.upper
+        self._lengths = np.ones(len(chart.widths))
         # The other chart that the likelihood may come to prefer, with its lengths.
         self._rival = self.chart.by_ratios(), self._lengths
-        self.inputs, self._values = np.empty((0, len(lower))), np.empty((0, 0))
+        self.inputs, self._values = np.empty((0, len(chart.widths))), np.empty((0, 0))
         self._tried: dict[bytes, Vector] = {}
         self._exact: Quadratic | None = None
         self._nugget = NUGGET

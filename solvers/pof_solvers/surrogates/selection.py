@@ -86,7 +86,8 @@ class Selection:
             arguments = [
                 u.calls[n].stated[k] for u in key for n, own in u.discrete.items() for k in own
             ]
-            self._all_moves[key] = IntegerMoves(self.partition.whole, arguments)
+            picking = [c.stated[k] for u in key for c in u.calls.values() for k in c.site.choices]
+            self._all_moves[key] = IntegerMoves(self.partition.whole, arguments, picking)
         return self._all_moves[key]
 
     @property

@@ -47,7 +47,7 @@ class SurrogateSet:
         # By the number of the call.
         self.uses: dict[int, tuple[Section, Use]] = {}
         for number, call in enumerate(partition.calls):
-            if not call.site.blackbox.builtin and not call.site.blackbox.noisy:
+            if not (call.site.blackbox.builtin or call.site.blackbox.noisy or call.site.choices):
                 self._place(number, call)
         self._nested = any(partition.calls[number].wave for number in self.uses)
         self._set_spans()
