@@ -32,12 +32,7 @@ def train():
 
 
 def create_model():
-    ensemble = train()
-
-    @pof.blackbox
-    def predicted_demand(context):
-        return ensemble.predict(context.reshape(1, -1))
-
+    predicted_demand = pof.predictor(train())
     model = pyo.ConcreteModel()
     model.context = pyo.Var(
         list(FEATURES),

@@ -4,6 +4,8 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from pof_model.choices import Choice
 from pof_model.extrema import flatten
 from pof_model.frontends.libraries import is_pyomo
@@ -67,11 +69,7 @@ def _coded(reading: Reading, place: int, value: Any) -> Any:
             f"The feature '{name}' is one of {labels!r:.120}, not {value!s:.60}. Pass a label, or "
             "pof.choice(k, labels) to have one chosen."
         )
-    if (
-        not is_symbolic(value)
-        and not (isinstance(value, numbers.Real) or hasattr(value, "dtype"))
-        or value is None
-    ):
+    if not (is_symbolic(value) or isinstance(value, numbers.Real | np.bool_)):
         raise ModelError(
             f"The feature '{name}' must be a number or an expression, not {value!r:.60}."
         )

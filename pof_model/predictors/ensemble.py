@@ -88,7 +88,8 @@ def leaves_of(
                     if low <= high:
                         box = [*first[:k], low, *first[k + 1 :]], [*last[:k], high, *last[k + 1 :]]
                         pending.append((child, *box))
-    return Leaves(*map(np.array, zip(*found, strict=True)))
+    firsts, lasts, numbers, values = map(np.array, zip(*found, strict=True))
+    return Leaves(firsts, lasts, numbers, values)
 
 
 class Ensemble:
@@ -132,8 +133,7 @@ class Ensemble:
                 first[:, source], lows[edges.searchsorted(leaves.first[:, k])]
             )
             last[:, source] = np.fmin(last[:, source], highs[edges.searchsorted(leaves.last[:, k])])
-        boxes = Leaves(first, last, leaves.tree, leaves.values)
-        return Ensemble(boxes.keeping((first <= last).all(axis=1)), self.base)
+        return Ensemble(Leaves(first, last, leaves.tree, leaves.values).without_empty(), self.base)
 
     def rounding_features(self) -> "Ensemble":
         """For a library that compares in 32 bits."""

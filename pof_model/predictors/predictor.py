@@ -129,7 +129,7 @@ class Predictor:
 
     def __call__(self, *features: Any, **named: Any) -> Any:
         model: Any = self._blackbox.function
-        table = features[0] if len(features) == 1 and not named else None
+        table: Any = features[0] if len(features) == 1 and not named else None
         if hasattr(table, "iterrows"):
             return np.array([self(row) for _, row in table.iterrows()])
         if isinstance(table, np.ndarray | list) and not is_symbolic(table) and np.ndim(table) == 2:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from pof_model.results.blackbox_names import blackbox_name
-from pof_solvers.core.blackbox import Site
+from pof_solvers.core.blackbox import Blackbox, Site
 from pof_solvers.core.text import describe
 from pof_solvers.run.answer import Answer
 from pof_solvers.run.recorded import Recorded
@@ -37,7 +37,8 @@ def cautions(answer: Answer) -> list[str]:
     }
     if not wary or answer.landing is None or answer.response is None:
         return []
-    recorded, told = Recorded(answer.caller, answer.response.parameters, "none"), {}
+    recorded = Recorded(answer.caller, answer.response.parameters, "none")
+    told: dict[Blackbox, str] = {}
 
     def noting(site: Site, arguments: Sequence[float]) -> Sequence[float]:
         if site.blackbox in wary and (caution := site.blackbox.function.caution(arguments)):  # type: ignore[attr-defined]

@@ -1,4 +1,4 @@
-"""A tree ensemble as a blackbox, against an enumeration of the cells on which it is constant."""
+"""A tree ensemble, against an enumeration of the cells on which it is constant."""
 
 import itertools
 import runpy
@@ -32,6 +32,6 @@ def test_the_nearest_counterfactual_is_found():
     model = problem["create_model"]()
     result = pof.solve(model)
     assert least > 0.1
-    assert result.objective == pytest.approx(least, rel=1e-4)
+    assert result.objective == pytest.approx(least, rel=1e-5) and result.proved
     for stock in model.stock.values():
         assert pyo.value(stock.body) == pytest.approx(pyo.value(stock.upper), abs=1e-6)

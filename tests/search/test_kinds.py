@@ -163,6 +163,7 @@ def test_the_integer_argument_of_a_stepped_function_moves_from_an_infeasible_sta
         "rising_main",
         "shaft_turning",
         "survey_drone",
+        "timber_sale",
     ],
 )
 def test_a_mixture_of_kinds(name):

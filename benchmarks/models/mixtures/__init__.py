@@ -1,15 +1,7 @@
 """Models from many trades, in real units. Each mixes kinds of term, and has its own reference."""
 
-from importlib import import_module
-from pkgutil import iter_modules
+from functools import partial
 
-from models.case import Case
+from models.folder import case_in, cases_in
 
-
-def case(name):
-    module = import_module(f"{__name__}.{name}")
-    return Case(name, module.build, module.reference)
-
-
-def cases():
-    return [case(module.name) for module in iter_modules(__path__)]
+case, cases = partial(case_in, __name__), partial(cases_in, __name__)

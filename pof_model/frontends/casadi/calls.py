@@ -45,7 +45,7 @@ class _MXOutputs(ca.MX):
         return iter(ca.vertsplit(self))
 
     def __getitem__(self, key: Any) -> Any:
-        part = type(self).__base__.__getitem__(self, key)  # type: ignore[union-attr]
+        part = (ca.MX if isinstance(self, ca.MX) else ca.SX).__getitem__(self, key)
         return type(self)(part) if isinstance(key, slice) else part
 
 

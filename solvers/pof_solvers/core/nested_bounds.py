@@ -23,7 +23,7 @@ def tightened(
     """Of those arguments. `steps` are in the graph's order, and `ranges` hold all below them."""
     kinks = [node for node in steps if _is_kink(graph, node, ranges)]
     forms = {node: graph.linear_form(graph.operands[node][0]) for node in kinks}
-    # For each kink, an upper bound on it and on its negative: weights on the leaves, and a constant.
+    # Of each kink, planes above it and above its negative: weights on the leaves, and a constant.
     planes: dict[Node, tuple[dict[Node, int], Matrix]] = {}
     found: dict[Node, Interval] = {}
     nested = {inner for terms, _ in forms.values() for inner in terms if inner in forms}

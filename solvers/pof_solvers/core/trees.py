@@ -48,6 +48,9 @@ class Leaves:
         first, last = self.first[kept][:, axes], self.last[kept][:, axes]
         return Leaves(first, last, self.tree[kept], self.values[kept])
 
+    def without_empty(self) -> "Leaves":
+        return self.keeping(np.flatnonzero((self.first <= self.last).all(axis=1)))
+
     def given(self, numbers: Sequence[float | None]) -> "Leaves":
         """Those that the numbers reach, as boxes in the other arguments."""
         key = tuple(numbers)

@@ -125,20 +125,39 @@ class Boxes:
         return np.tile(np.array(self._span(terms, offset))[:, None], len(self.binaries))
 
 
-def boxes_of_trees(leaves: Leaves, axes: Sequence[Axis]) -> list[tuple[Matrix, Matrix, Matrix]]:
+def outputs_on(
+    additions: Additions,
+    source: Leaves | Entries,
+    axes: Sequence[Axis],
+    span: Callable[[Terms, float], Interval],
+) -> tuple[list[Node], list[Boxes]]:
+    """The outputs of some trees or a table as linear sums, and the boxes that those are made of."""
+    graph = additions.graph
+    if not all(len(axis.cells) for axis in axes):
+        # An argument has no range at all, so the program has no solution.
+        return [graph.constant(0)] * source.outputs, []
+    if isinstance(source, Entries) and any(source.linear):
+        return _blend_of_corners(additions, source, axes), []
+    stated = _of_trees(source, axes) if isinstance(source, Leaves) else _of_table(source, axes)
+    terms, groups = [], []
+    for first, last, values in stated:
+        if len(values) == 1:
+            terms.append(list(map(graph.constant, values[0])))
+        else:
+            groups.append(Boxes(additions, axes, (first, last), span))
+            terms.append(list(map(groups[-1].of, values.T.tolist())))
+    return [graph.sum((term, 1.0) for term in own) for own in zip(*terms, strict=True)], groups
+
+
+def _of_trees(leaves: Leaves, axes: Sequence[Axis]) -> list[tuple[Matrix, Matrix, Matrix]]:
     """For each tree, the first and last cells and the values of the leaves that can be reached.
 
     Where the cells are few, one list of them stands for all the trees.
     """
-    first, last = (
-        np.column_stack(
-            [np.searchsorted(a.distinct, own, side) for a, own in zip(axes, ends.T, strict=True)]
-        )  # type: ignore[call-overload]
-        for ends, side in ((leaves.first, "left"), (leaves.last, "right"))
-    )
-    reached = Leaves(first, last - 1, leaves.tree, leaves.values).keeping(
-        (first < last).all(axis=1)
-    )
+    pairs = list(zip(axes, leaves.first.T, leaves.last.T, strict=True))
+    first = np.column_stack([axis.distinct.searchsorted(own) for axis, own, _ in pairs])
+    last = np.column_stack([axis.distinct.searchsorted(own, "right") for axis, _, own in pairs]) - 1
+    reached = Leaves(first, last, leaves.tree, leaves.values).without_empty()
     shape = [len(axis.distinct) for axis in axes]
     if (
         math.prod(shape) <= max(_CELLS_PER_LEAF * len(reached.tree), _FEW_CELLS * (len(shape) < 3))
@@ -156,13 +175,13 @@ def boxes_of_trees(leaves: Leaves, axes: Sequence[Axis]) -> list[tuple[Matrix, M
     return [(first[tree], last[tree], reached.values[tree]) for tree in reached.trees]
 
 
-def boxes_of_table(entries: Entries, axes: Sequence[Axis]) -> list[tuple[Matrix, Matrix, Matrix]]:
+def _of_table(entries: Entries, axes: Sequence[Axis]) -> list[tuple[Matrix, Matrix, Matrix]]:
     """The same for a table that is stepped along every axis."""
     cells = np.stack(np.meshgrid(*(axis.distinct for axis in axes)), -1).reshape(-1, len(axes))
     return [(cells, cells, entries.array[tuple(cells.T)])]
 
 
-def blend_of_corners(additions: Additions, entries: Entries, axes: Sequence[Axis]) -> list[Node]:
+def _blend_of_corners(additions: Additions, entries: Entries, axes: Sequence[Axis]) -> list[Node]:
     """The outputs of a table, from a weight on each entry. Only the chosen cell's have any."""
     graph, pairs = additions.graph, list(zip(axes, entries.linear, strict=True))
     knots = [np.union1d(axis.distinct, axis.distinct + linear) for axis, linear in pairs]
@@ -214,7 +233,8 @@ def bound_by_ranges(additions: Additions, program: Program, axes: Iterable[Disju
         if len(terms) != 1 or not np.isfinite(disjunction.spans).all():
             continue
         ((x, rate),) = terms.items()
-        ends, least = (np.array(disjunction.spans) - shift) / rate, {}
+        ends = (np.array(disjunction.spans) - shift) / rate
+        least: dict[Node, Vector] = {}
         for other, level, slope in pairs[x]:
             known = least.get(other, program.bounds[other][0])
             least[other] = np.maximum(known, level + (slope * ends).min(axis=1))

@@ -28,10 +28,8 @@ from pof_solvers.core.wholeness import is_whole
 from pof_solvers.reductions.cells import (
     Axis,
     Boxes,
-    blend_of_corners,
     bound_by_ranges,
-    boxes_of_table,
-    boxes_of_trees,
+    outputs_on,
 )
 from pof_solvers.reductions.disjunctions import (
     Additions,
@@ -106,7 +104,7 @@ class Lifting:
 
     @property
     def has_leaves(self) -> bool:
-        return bool(self._owners) and any(isinstance(o, Boxes) for o, _ in self._owners.values())
+        return any(isinstance(o, Boxes) for o, _ in self._owners.values())
 
     @property
     def is_strict(self) -> bool:
@@ -251,30 +249,16 @@ class Lifting:
         return self._outputs[source, steps][data.output]
 
     def _outputs_of(self, source: Leaves | Entries, steps: Sequence[Node]) -> list[Node]:
-        additions, axes = self._additions, []
+        axes = []
         for number, step in enumerate(steps):
             disjunction, pieces = self._pieces.get(step) or self._folded[step]
             cells = np.array([piece(inside(piece, EVERYTHING)) for piece in pieces])
             cells = source.cell(number, cells) if isinstance(source, Entries) else cells
             axes.append(Axis(disjunction, cells, self._written[step]))
-        if not all(len(axis.cells) for axis in axes):
-            # An argument has no range at all, so the program has no solution.
-            return [self._graph.constant(0)] * source.outputs
-        if isinstance(source, Leaves):
-            groups = boxes_of_trees(source, axes)
-        elif any(source.linear):
-            return blend_of_corners(additions, source, axes)
-        else:
-            groups = boxes_of_table(source, axes)
-        terms: list[list[Node]] = []
-        for first, last, values in groups:
-            if len(values) == 1:
-                terms.append(list(map(self._graph.constant, values[0])))
-                continue
-            boxes = Boxes(additions, axes, (first, last), self._span)
+        outputs, groups = outputs_on(self._additions, source, axes, self._span)
+        for boxes in groups:
             self._owners.update({box: (boxes, k) for k, box in enumerate(boxes.binaries)})
-            terms.append(list(map(boxes.of, values.T.tolist())))
-        return [self._graph.sum((term, 1.0) for term in own) for own in zip(*terms, strict=True)]
+        return outputs
 
     def _add(self, key: object, argument: Node, ranges: list[Piece], span: Interval) -> Disjunction:
         added = self._disjunctions[key] = Disjunction(self._additions, argument, ranges, span)

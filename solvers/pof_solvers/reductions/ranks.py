@@ -79,7 +79,8 @@ def in_order(
 ) -> tuple[Node, list[Bounded]]:
     """Its value where the terms keep the ranks that `values` give them, and the rows for that."""
     ordered = [terms[i] for i in np.argsort(values, kind="stable")]
-    used, pairs = [rank for rank, _ in ranked.ranks], set()
+    used = [rank for rank, _ in ranked.ranks]
+    pairs: set[tuple[int, int]] = set()
     for place in range(ranked.count):
         after = int(np.searchsorted(used, place))
         pairs.update((place, rank) for rank in used[after : after + 1] if rank > place)
