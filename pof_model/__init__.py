@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pof_model.results.result import Result
     from pof_model.scipy_method import cdsm
     from pof_model.solving import solve
+    from pof_model.study.study import Study
     from pof_model.tables import lookup
     from pof_solvers.core.errors import ModelError
 
@@ -30,6 +31,7 @@ __all__ = [
     "ModelError",
     "OptimalControl",
     "Result",
+    "Study",
     "blackbox",
     "cdsm",
     "choice",
@@ -57,6 +59,7 @@ _HOMES = {
     "minimum": "pof_model.extrema",
     "reformulate": "pof_model.reformulation",
     "solve": "pof_model.solving",
+    "Study": "pof_model.study.study",
     "choice": "pof_model.choices",
     "predictor": "pof_model.predictors.predictor",
     "sort": "pof_model.ranks",

@@ -24,7 +24,8 @@ class Choice:
         )
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __float__
-    __truediv__ = __rtruediv__ = __pow__ = __le__ = __ge__ = __float__
+    __truediv__ = __rtruediv__ = __pow__ = __le__ = __ge__ = __eq__ = __neg__ = __float__
+    __hash__ = object.__hash__
 
 
 def choice(k: Any, options: Any) -> Any:

@@ -12,7 +12,7 @@ from scipy.interpolate import make_interp_spline
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.grids import Entries, GridTable
-from pof_solvers.core.lowering import SmoothFunction
+from pof_solvers.core.lowering import SmoothFunction, TableFunction
 from pof_solvers.core.pieces import Piece, polyline, steps
 from pof_solvers.core.stepped import Stepped
 
@@ -34,6 +34,11 @@ class Axis:
     points: Vector
     kind: str
 
+    def __post_init__(self) -> None:
+        # CasADi crashes on the second derivative of a spline through two points.
+        if self.kind == "cubic" and len(self.points) < 3:
+            object.__setattr__(self, "kind", "linear")
+
     @cached_property
     def position(self) -> Stepped:
         """From the argument to its place among the points."""
@@ -42,7 +47,7 @@ class Axis:
         )
 
     def spline(self, values: Matrix, axis: int = 0) -> Any:
-        """The not-a-knot spline. With fewer than four points it is a parabola or a line."""
+        """The not-a-knot spline. Through three points it is a parabola."""
         x, degree = self.points, min(3, len(self.points) - 1)
         low, high = x[[0, -1]] + _OVERHANG * np.abs(x[[0, -1]]).clip(1) * [-1, 1]
         knots = np.concatenate([[low] * (degree + 1), x[2:-2], [high] * (degree + 1)])
@@ -156,6 +161,6 @@ class Grid:
         )
         inner = ca.Function.bspline("spline", knots, flat, degrees, outputs, options)
         x, (low, high) = ca.MX.sym("x", len(cubic)), (ca.DM([t[k] for t in knots]) for k in (0, -1))
-        return SmoothFunction(
+        return TableFunction(
             ca.Function("lookup", [x], [inner(ca.fmin(ca.fmax(x, low), high))], options)
         )

@@ -29,6 +29,10 @@ def blackbox(
     noisy: bool = False,
     units: Any = None,
     argument_units: Any = None,
+    gradient: Callable[..., Any] | bool | None = None,
+    batch: bool = False,
+    data: Any = None,
+    columns: Any = None,
 ) -> Any:
     """Mark a function as a blackbox, with `@blackbox`, `@blackbox(...)` or `blackbox(function)`.
 
@@ -37,12 +41,17 @@ def blackbox(
     declares that it is "increasing" or "decreasing", in all its arguments or in each, which lets
     an answer be proved. `noisy` allows repeated calls on the same arguments. `units` and
     `argument_units` are the Pyomo units that the function works in; arguments are converted.
+    `gradient` is a function of the same arguments, or True if this one returns value and gradient.
+    With `batch` it takes an array of points for each varying argument. `data` holds old runs: a
+    data frame, a CSV file or a journal, whose `columns` can be named.
     """
     if outputs is not None and not (isinstance(outputs, numbers.Integral) and outputs >= 1):
         raise ModelError(f"outputs must be a whole number of at least 1, not {outputs!r}.")
     if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout > 0):
         raise ModelError(f"timeout must be a positive number of seconds, not {timeout!r}.")
     declared = declarations(monotone, noisy)
+    if function is not None:
+        declared |= _abilities(gradient, batch) | old_runs(data, columns)
     if function is None:
         return functools.partial(
             blackbox,
@@ -52,6 +61,10 @@ def blackbox(
             noisy=noisy,
             units=units,
             argument_units=argument_units,
+            gradient=gradient,
+            batch=batch,
+            data=data,
+            columns=columns,
         )
     if is_casadi(function) or is_pyomo(function) or not callable(function):
         raise ModelError(
@@ -77,6 +90,25 @@ def declarations(monotone: Any, noisy: Any) -> dict[str, Any]:
         raise ModelError("Noise would contradict `monotone`. Declare one of the two.")
     signs = tuple(_DIRECTIONS.get(word, 0) for word in words)
     return {"monotone": signs if several else signs[0], "noisy": bool(noisy)}
+
+
+def _abilities(gradient: Any, batch: Any) -> dict[str, Any]:
+    if not (gradient is None or isinstance(gradient, bool) or callable(gradient)):
+        raise ModelError(f"gradient must be a function or True, not {gradient!r:.60}.")
+    if not isinstance(batch, bool | np.bool_):
+        raise ModelError(f"batch must be True or False, not {batch!r:.60}.")
+    return {"gradient": gradient or False, "batch": bool(batch)}
+
+
+def old_runs(data: Any, columns: Any) -> dict[str, Any]:
+    """As a field of a `Blackbox`."""
+    if data is None and columns is not None:
+        raise ModelError("columns names the columns of old runs. Pass those too, as data=.")
+    if data is None:
+        return {}
+    from pof_model.data.old_runs import Data
+
+    return {"data": Data(data, columns)}
 
 
 def function_name(function: Any) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from pof_model.marking import blackbox, declarations, mark
+from pof_model.marking import blackbox, declarations, mark, old_runs
 from pof_model.units import with_units
 from pof_solvers.blackboxes.external.program import ExternalProgram
 from pof_solvers.core.blackbox import Blackbox
@@ -28,6 +28,8 @@ def external(
     noisy: bool = False,
     units: Any = None,
     argument_units: Any = None,
+    data: Any = None,
+    columns: Any = None,
 ) -> Callable[..., Any]:
     """A blackbox that runs `command FILE`, in the batch protocol of NOMAD.
 
@@ -43,7 +45,9 @@ def external(
     words = (_executable(first, folders), *(f or word for f, word in zip(files, rest, strict=True)))
     name = Path(next(filter(None, files), first) if _is_interpreter(first) else first).name
     program = ExternalProgram(words, name, int(outputs or 1), timeout, folders[0])
-    marked = Blackbox(program, name, program.outputs, timeout, **declarations(monotone, noisy))
+    data = (_file(os.fspath(data), folders) or data) if isinstance(data, Word) else data
+    declared = declarations(monotone, noisy) | old_runs(data, columns)
+    marked = Blackbox(program, name, program.outputs, timeout, **declared)
     return mark(with_units(marked, units, argument_units), several=program.outputs > 1)
 
 

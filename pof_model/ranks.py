@@ -23,7 +23,7 @@ def sort(terms: Any) -> Any:
     if not flat or any(isinstance(term, str) for term in flat):
         raise ModelError(f"pof.sort takes a list of numbers or expressions, not {terms!r:.60}.")
     if not is_symbolic(flat):
-        return sorted(flat)
+        return np.sort(flat).tolist()
     return apply(_sorting(len(flat)), (flat,), {}, several=True)
 
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.columns import named_column, numbers_of
+from pof_model.data.columns import as_columns, named_column, numbers_of
+from pof_model.data.grid_columns import from_array, from_rows
+from pof_model.data.sheets import is_path
 from pof_model.extrema import flatten
 from pof_model.frontends.libraries import is_casadi, is_pyomo, members
-from pof_model.grid_columns import from_array, from_rows
 from pof_model.grid_tables import Axis, Grid, pieces_of
 from pof_model.marking import apply, is_symbolic
 from pof_model.units import with_units
@@ -37,9 +38,10 @@ def lookup(
     With `kind="step"` a value holds from its point on, with `"up_to"` up to and including its
     point; `"linear"` and `"cubic"` interpolate. Beyond the table the nearest value holds. For
     several arguments, `points` is a list of axes, `values` an array, and `kind` may be a list.
-    With `data`, a data frame or a dictionary, `points` and `values` name its columns. `units` are
-    those of the values, and `argument_units` those of the points.
+    With `data`, a data frame, a dictionary or a CSV file, `points` and `values` name its columns.
+    `units` are those of the values, and `argument_units` those of the points.
     """
+    data = as_columns(data) if is_path(data) else data
     several = _has_axes(points, data)
     kinds = _kinds(kind, len(points) if several else 1)
     heading, label = (c if data is not None else getattr(c, "name", None) for c in (points, values))

@@ -51,11 +51,14 @@ def _run(flags: argparse.Namespace) -> int:
 
     from pof_model.cli.cluster import connected
     from pof_model.cli.explanation import explain
+    from pof_model.cli.names import evaluated
     from pof_model.cli.outputs import check_outputs, write_outputs
+    from pof_model.cli.studies import check_flags, run_study
     from pof_model.control.kinds import is_control
     from pof_model.loading import load_with_names
     from pof_model.solving import solve
 
+    check_flags(flags)
     outputs = check_outputs(flags)
     model, names = load_with_names(Path(flags.model), flags.data)
     if flags.trajectories and not is_control(model):
@@ -63,30 +66,22 @@ def _run(flags: argparse.Namespace) -> int:
             "--trajectories is for a Pyomo.DAE model or a pof.OptimalControl, and this is neither. "
             "Use --json for the variables."
         )
-    given["index"] = [_expression(text, model, names) for text in flags.index or ()] or None
+    given["index"] = [
+        evaluated("--index", text, model, names) for text in flags.index or ()
+    ] or None
     if flags.explain:
         _show(explain(model, Options.parse(given)))
         return SOLVED
     with connected(flags.scheduler) as client:
-        result = solve(model, **{**given, "executor": client})
+        given["executor"] = client
+        study = flags.sweep or flags.front
+        result: Any = run_study(flags, model, names, given) if study else solve(model, **given)
         # The result is paid for: no signal may cut its files short.
         with handling(lambda *_: None):
             try:
                 write_outputs(result, outputs)
             finally:
                 _show(result)
-    if result.status == "interrupted":
+    if not result.complete if study else result.status == "interrupted":
         return INTERRUPTED
-    return SOLVED if result.feasible else NO_SOLUTION
-
-
-def _expression(text: str, model: Any, names: dict[str, Any]) -> Any:
-    """`text` as Python, in the names of the model's components and of the model file."""
-    components = model.component_map() if hasattr(model, "component_map") else {}
-    try:
-        return eval(text, {**names, **dict(components.items()), "model": model})
-    except Exception as error:
-        raise ModelError(
-            f"--index {text}: {type(error).__name__}: {error}. Write it in the names of the "
-            "model's components or of the model file, as in --index 'flow[3]'."
-        ) from None
+    return SOLVED if any(row.feasible for row in (result if study else [result])) else NO_SOLUTION

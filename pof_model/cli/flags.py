@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from pof_model import __version__
@@ -35,6 +36,20 @@ def _setting(text: str) -> tuple[str, Any]:
     return name, value
 
 
+def _sweep(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.rpartition("=")
+    with suppress(ValueError):
+        if name and ":" not in values:
+            return name, [float(part) for part in values.split(",")]
+        first, last, count = map(float, values.split(":"))
+        if name and count >= 2 and count % 1 == 0:
+            steps = int(count) - 1
+            return name, [
+                float(f"{first + (last - first) * k / steps:.14g}") for k in range(steps + 1)
+            ]
+    raise argparse.ArgumentTypeError(f"'{text}' is not NAME=10,20,30 or NAME=FIRST:LAST:COUNT")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pof-solve",
@@ -56,6 +71,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--trajectories", metavar="FILE", help="write a control problem's trajectories as CSV")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
 
+    add = parser.add_argument_group("studies").add_argument
+    add(
+        "--sweep",
+        type=_sweep,
+        action="append",
+        metavar="NAME=VALUES",
+        help="solve for 10,20,30 or 10:50:9; repeatable",
+    )
+    add("--front", metavar="EXPRESSION", help="trade the objective against this")
+    add("--points", type=int, metavar="N", help="of the front (default: 9)")
+    add("--csv", metavar="FILE", help="write a study's table")
+
     add = parser.add_argument_group("search").add_argument
     add("--method", metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
     add(
@@ -66,6 +93,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--index", action="append", metavar="EXPRESSION", help="add to the index; repeatable")
     add("--max-evaluations", type=int, metavar="N", help="stop after N evaluations")
+    add("--max-calls", type=int, metavar="N", help="make at most N blackbox calls")
     add("--max-seconds", type=float, metavar="S", help="stop after S seconds")
     add("--target", type=float, metavar="VALUE", help="stop at this objective")
     add("--tolerance", type=float, metavar="STEP", help="smallest poll step (default: 1e-10)")

@@ -9,13 +9,29 @@ from pathlib import Path
 from typing import Any
 
 from pof_model.results.result import Result
+from pof_model.study.results import Results
 from pof_solvers.core.errors import ModelError
 
 JSON_FORMAT = 1
 
 
-def write_json(result: Result, path: Path) -> None:
-    document = {
+def write_json(result: Result | Results, path: Path) -> None:
+    document = _of_study(result) if isinstance(result, Results) else _of_result(result)
+    path.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _of_study(results: Results) -> dict[str, Any]:
+    table = results._table
+    rows = [
+        {"parameters": dict(zip(table.names, map(_finite, own), strict=True)), **_of_result(result)}
+        for own, result in zip(table.settings, results, strict=True)
+    ]
+    kind = "front" if table.is_front else "sweep"
+    return {"format": JSON_FORMAT, "study": kind, "complete": results.complete, "rows": rows}
+
+
+def _of_result(result: Result) -> dict[str, Any]:
+    return {
         "format": JSON_FORMAT,
         "status": result.status,
         "message": result.message,
@@ -28,9 +44,9 @@ def write_json(result: Result, path: Path) -> None:
         "violation": _finite(result.violation),
         "evaluations": result.evaluations,
         "calls": result.calls,
+        "reused": result.reused,
         "variables": {name: _finite(value) for name, value in result.variables.items()},
     }
-    path.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _finite(value: Any) -> float | None:
@@ -41,6 +57,7 @@ _WRITERS: dict[str, Callable[[Any, Path], object]] = {
     "json": write_json,
     "history": lambda result, path: result.history.to_csv(path),
     "trajectories": lambda result, path: result.trajectories.to_csv(path),
+    "csv": lambda results, path: results.to_csv(path),
     "report": lambda result, path: result.report(path),
 }
 
@@ -62,7 +79,7 @@ def check_outputs(flags: argparse.Namespace) -> dict[str, Path]:
     return {name: path.absolute() for name, path in outputs.items()}
 
 
-def write_outputs(result: Result, outputs: dict[str, Path]) -> None:
+def write_outputs(result: Result | Results, outputs: dict[str, Path]) -> None:
     """Write every file that can be written, then report those that could not."""
     faults = []
     for name, path in outputs.items():

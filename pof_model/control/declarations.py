@@ -15,7 +15,7 @@ from pof_solvers.core.errors import ModelError
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    # "state", "control" or "parameter".
+    # "state", "control", "parameter", or "constant", whose bounds are its value.
     kind: str
     name: str
     symbol: Any

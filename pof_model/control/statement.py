@@ -2,10 +2,11 @@
 
 import math
 import numbers
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from pof_model.control.declarations import (
     Path,
@@ -14,6 +15,7 @@ from pof_model.control.declarations import (
     as_expression,
     checked_duration,
     comparisons,
+    entries,
 )
 from pof_solvers.core.errors import ModelError
 
@@ -109,6 +111,8 @@ class OptimalControl(_Scope):
         self._start: float = float(start)
         self._elements: int | None = elements
         self._quantities: list[Quantity] = []
+        # The arguments with which each was declared.
+        self._stated: dict[str, tuple[Any, ...]] = {}
         self._readings: dict[int, Reading] = {}
         self._phases: list[Phase] = []
         self._objective: tuple[int, Any] | None = None
@@ -128,15 +132,58 @@ class OptimalControl(_Scope):
         guess: Any = None,
     ) -> Any:
         """A continuous function of time that obeys `dynamics`."""
-        return self._declare(Quantity.checked("state", name, size, bounds, guess, initial, final))
+        return self._declare("state", name, size, bounds, guess, initial, final)
 
     def control(self, name: str, size: int = 1, *, bounds: Any = None, guess: Any = None) -> Any:
         """A free function of time."""
-        return self._declare(Quantity.checked("control", name, size, bounds, guess))
+        return self._declare("control", name, size, bounds, guess)
 
     def parameter(self, name: str, size: int = 1, *, bounds: Any = None, guess: Any = None) -> Any:
         """A free number, constant in time."""
-        return self._declare(Quantity.checked("parameter", name, size, bounds, guess))
+        return self._declare("parameter", name, size, bounds, guess)
+
+    def constant(self, name: str, value: Any) -> Any:
+        """A given number or vector, which `set_value` can change between solves."""
+        return self._declare("constant", name, np.size(value), _given(name, value), None)
+
+    def set_value(self, constant: Any, value: Any) -> None:
+        """Of a `constant`, or of the one with that name."""
+        own = self._constant_of(constant)
+        changed = Quantity.checked("constant", own.name, own.size, _given(own.name, value), None)
+        self._quantities[self._quantities.index(own)] = replace(changed, symbol=own.symbol)
+
+    def _constant_of(self, given: Any) -> Quantity:
+        for quantity in self._quantities:
+            named = isinstance(given, str) and given == quantity.name
+            if quantity.kind == "constant" and (named or given is quantity.symbol):
+                return quantity
+        raise ModelError(
+            f"'{given}' is not a constant of this problem. Declare it with constant(name, value)."
+        )
+
+    def _present(self) -> list[Quantity]:
+        """The quantities, with today's constants in their bounds and ends."""
+        return [
+            own
+            if own.kind == "constant"
+            else replace(self._checked(*self._stated[own.name]), symbol=own.symbol)
+            for own in self._quantities
+        ]
+
+    def _checked(self, kind: str, name: str, size: int, bounds: Any, *rest: Any) -> Quantity:
+        constants = [own for own in self._quantities if own.kind == "constant"]
+
+        def number(given: Any) -> Any:
+            if not isinstance(given, ca.MX) or not constants:
+                return given
+            symbols, values = (
+                [getattr(own, part) for own in constants] for part in ("symbol", "lower")
+            )
+            (known,) = ca.substitute([given], symbols, [ca.MX(ca.DM(value)) for value in values])
+            return given if ca.symvar(known) else ca.evalf(known).full()
+
+        bounds = type(bounds)(map(number, bounds)) if isinstance(bounds, list | tuple) else bounds
+        return Quantity.checked(kind, name, size, bounds, *map(number, rest))
 
     def phase(self, name: str, duration: Any, *, guess: float | None = None) -> Phase:
         """The next phase. `duration` is a number, or its bounds if it is free."""
@@ -175,10 +222,12 @@ class OptimalControl(_Scope):
             raise ModelError(f"The objective has {objective.numel()} entries. Add them up to one.")
         self._objective = sense, objective
 
-    def _declare(self, quantity: Quantity) -> Any:
+    def _declare(self, *stated: Any) -> Any:
+        quantity = self._checked(*stated)
         if quantity.name in ("duration", *(other.name for other in self._quantities)):
             raise ModelError(f"The name '{quantity.name}' is taken. Choose another.")
         self._quantities.append(quantity)
+        self._stated[quantity.name] = tuple(map(_copied, stated))
         return quantity.symbol
 
     def _state_of(self, symbol: Any) -> Quantity:
@@ -189,3 +238,18 @@ class OptimalControl(_Scope):
             f"dynamics(state, rate) takes a whole state of this problem first, not {symbol}. "
             "Declare it with state(name)."
         )
+
+
+def _given(name: str, value: Any) -> tuple[Any, Any]:
+    """As bounds that meet."""
+    numbers = entries(value, np.size(value), f"The value of '{name}'")
+    if not np.isfinite(numbers).all():
+        raise ModelError(f"The value of '{name}' must be finite numbers, not {value!r:.60}.")
+    return numbers, numbers
+
+
+def _copied(given: Any) -> Any:
+    """A loop may go on to change an array that it has passed."""
+    if isinstance(given, list | tuple):
+        return tuple(map(_copied, given))
+    return given.copy() if isinstance(given, np.ndarray) else given

@@ -28,9 +28,10 @@ class SymbolicControl:
         self.model = problem
         self.notes: list[str] = []
         self.start, self.readings = problem._start, problem._readings
+        present = problem._present()
         self.states, self.controls, self.parameters = (
-            [quantity for quantity in problem._quantities if quantity.kind == kind]
-            for kind in ("state", "control", "parameter")
+            [quantity for quantity in present if quantity.kind in kinds]
+            for kinds in (["state"], ["control"], ["parameter", "constant"])
         )
         if not problem._phases:
             raise ModelError(

@@ -49,9 +49,9 @@ class Unknowns:
         return len(self.names) - 1
 
     def _constant(self, quantity: Quantity, is_length: bool) -> Matrix:
-        if is_length and quantity.lower[0] == quantity.upper[0]:
-            self.numbers.append(float(quantity.lower[0]))
-            return np.array([[-len(self.numbers)]])
+        if quantity.kind == "constant" or (is_length and quantity.lower[0] == quantity.upper[0]):
+            self.numbers += quantity.lower.tolist()
+            return np.arange(quantity.size)[::-1, None] - len(self.numbers)
         facts = zip(quantity.names, quantity.lower, quantity.upper, quantity.guess, strict=True)
         return np.array([[self._variable(*entry)] for entry in facts])
 

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from pof_model.choices import Choice
 from pof_model.extrema import flatten
 from pof_model.frontends.libraries import is_pyomo
-from pof_model.marking import is_symbolic
+from pof_model.marking import apply, is_symbolic
 from pof_model.predictors.reading import Reading
-from pof_model.tables import lookup
+from pof_solvers.core.blackbox import Blackbox
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.options import suggestion
+from pof_solvers.core.pieces import line
 
 
 def features_of(
@@ -61,7 +63,11 @@ def _coded(reading: Reading, place: int, value: Any) -> Any:
     if isinstance(value, Choice):
         options = value.options
         codes = [_coded(reading, place, option) for option in options.value]
-        return lookup([options.first + k - 0.5 for k in range(len(codes))], codes)(value.position)
+        # There is no value between the options or beyond them, so k must pick one.
+        picked = dict(enumerate(map(float, codes), options.first))
+        pieces = tuple(line(k, k, code) for k, code in picked.items())
+        table = Blackbox(partial(_picked, picked), "choice", builtin=True, pieces=pieces)
+        return apply(table, (value.position,), {}, several=False)
     if isinstance(value, str) and value in labels:
         return labels.index(value)
     if labels:
@@ -76,3 +82,7 @@ def _coded(reading: Reading, place: int, value: Any) -> Any:
     if not is_symbolic(value) and value != value:
         raise ModelError(f"The feature '{name}' is missing (NaN). Give it a number.")
     return value
+
+
+def _picked(codes: dict[int, float], k: float) -> float:
+    return codes[min(codes, key=lambda own: abs(own - k))]

@@ -42,9 +42,10 @@ def read(estimator: Any, method: str) -> Reading:
     layers, predict = link_layers(
         link, method, classes, outputs, coding, partial(_predict, booster), slope
     )
+    unordered = [k for k, kind in enumerate(kinds) if kind.get("values")]
     named = not all(name.startswith("Column_") for name in dump["feature_names"])
     ensemble, names = Ensemble(leaves_of(count, looks)), dump["feature_names"] if named else None
-    return Reading(count, [ensemble, *layers], predict, names, coding.labels)
+    return Reading(count, [ensemble, *layers], predict, names, coding.labels, categorical=unordered)
 
 
 def _predict(booster: Any, rows: Any, raw: bool) -> Any:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -30,7 +31,6 @@ Value = Matrix | list[Node]
 def read(source: Any, method: str) -> Reading:
     try:
         import onnx
-        from onnx.reference import ReferenceEvaluator
     except ImportError:
         raise ModelError(
             "pof.predictor needs onnx to read this network. Run: pip install onnx"
@@ -51,16 +51,31 @@ def read(source: Any, method: str) -> Reading:
         raise Unreadable("a network whose input is not one row of features")
     kind = onnx.helper.tensor_dtype_to_np_dtype(inputs[0].type.tensor_type.elem_type)
     given = inputs[0].name, kind, [max(size, 1) for size in shape]
-    predict = partial(_predict, ReferenceEvaluator(model), *given)
+    # A classifier's export may end in a step that only gives its probabilities their labels.
+    for node in [node for node in model.graph.node if node.op_type == "ZipMap"]:
+        node.CopyFrom(onnx.helper.make_node("Identity", node.input, node.output))
+    predict = _Network(model, *given)
     return Reading(
         shape[-1], [partial(_run, model.graph, constants, inputs[0].name)], predict, is_rounded=True
     )
 
 
-def _predict(evaluator: Any, name: str, kind: Any, shape: list[int], rows: Matrix) -> Matrix:
-    """Row by row, since an exported network often has a fixed batch."""
-    runs = (evaluator.run(None, {name: np.broadcast_to(row, shape).astype(kind)}) for row in rows)
-    return np.array([outputs[-1].reshape(shape[0] if shape[1:] else 1, -1)[0] for outputs in runs])
+@dataclass(frozen=True)
+class _Network:
+    """ONNX's own evaluation. It goes row by row, since an export often has a fixed batch."""
+
+    model: Any
+    name: str
+    kind: Any
+    shape: list[int]
+
+    def __call__(self, rows: Matrix) -> Matrix:
+        from onnx.reference import ReferenceEvaluator
+
+        evaluator, shape = ReferenceEvaluator(self.model), self.shape
+        given = ({self.name: np.broadcast_to(row, shape).astype(self.kind)} for row in rows)
+        runs: Any = (evaluator.run(None, inputs) for inputs in given)
+        return np.array([own[-1].reshape(shape[0] if shape[1:] else 1, -1)[0] for own in runs])
 
 
 def _run(

@@ -40,7 +40,7 @@ def read(estimator: Any, method: str) -> Reading:
     ]
     reader = next((own for kind, own in readers if isinstance(estimator, kind)), None)
     if any(kind.__module__.startswith("sklearn.linear_model") for kind in type(estimator).__mro__):
-        reader = _linear if hasattr(estimator, "coef_") else None
+        reader = _linear if hasattr(estimator, "intercept_") else None
     if reader is None:
         raise Unreadable(f"a {type(estimator).__name__}")
     if isinstance(getattr(estimator, "classes_", None), list):
@@ -48,7 +48,10 @@ def read(estimator: Any, method: str) -> Reading:
     labels = _labels(estimator) if reader is _binned else {}
     predict = method_of(estimator, method, labels)
     layers = reader(estimator, method)
-    return Reading(estimator.n_features_in_, layers, predict, names_of(estimator), labels)
+    kinds = list(_categories(estimator)) if reader is _binned else []
+    return Reading(
+        estimator.n_features_in_, layers, predict, names_of(estimator), labels, categorical=kinds
+    )
 
 
 def names_of(estimator: Any) -> list[str] | None:
@@ -202,7 +205,10 @@ def _network(estimator: Any, method: str) -> list[Layer]:
 def through_scalers(pipeline: Any, inner: Reading) -> Reading:
     """`inner` is the reading of its last step."""
     steps = pipeline[:-1]
-    count, transform = pipeline.n_features_in_, method_of(steps, "transform")
+    count, transform = (
+        getattr(steps, "n_features_in_", inner.features),
+        method_of(steps, "transform"),
+    )
     slopes, offsets = scaling_of(steps, transform, count)
     if inner.labels:
         raise Unreadable("categories with labels behind a pipeline")
@@ -211,7 +217,7 @@ def through_scalers(pipeline: Any, inner: Reading) -> Reading:
         layers[:2] = [inner.ensemble.behind(lambda x: np.asarray(transform(x)), sources, count)]
     typical, rates = np.array([np.zeros(count), np.ones(count)]), slopes.sum(axis=1)
     typical[:, sources] = -offsets / rates, 1 / rates
-    predict, names = partial(_one_after_another, transform, inner.predict), names_of(pipeline)
+    predict, names = partial(_one_after_another, transform, inner.predict), names_of(steps)
     return replace(
         inner, features=count, layers=layers, predict=predict, names=names, typical=typical
     )

@@ -56,8 +56,19 @@ def read(estimator: Any, method: str) -> Reading:
     if objective == "multi:softmax":
         classes, predict = list(range(len(units))), partial(_chances, booster)
     link = _LINKS.get(objective, "identity")
+    if classes is not None and len(units) > 1 and link != "softmax":
+        raise Unreadable("a classifier of several labels")
+    unordered = [k for k, kind in enumerate(booster.feature_types or ()) if kind == "c"]
     layers, own = link_layers(link, method, classes, len(units), coding, predict)
-    return Reading(count, [ensemble, *layers], own, booster.feature_names, coding.labels, True)
+    return Reading(
+        count,
+        [ensemble, *layers],
+        own,
+        booster.feature_names,
+        coding.labels,
+        True,
+        categorical=unordered,
+    )
 
 
 def _predict(booster: Any, rows: Matrix, raw: bool) -> Any:

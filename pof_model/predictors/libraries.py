@@ -36,6 +36,9 @@ def read(estimator: Any, method: str) -> Reading:
     if name != "Pipeline":
         return _READERS[library].read(estimator, method)
     last = read(estimator[-1], method)
+    estimator = type(estimator)(
+        [step for step in estimator.steps if step[1] not in (None, "passthrough")]
+    )
     if len(estimator) == 1:
         return last
     return from_sklearn.through_scalers(estimator, last)

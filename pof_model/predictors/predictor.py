@@ -1,5 +1,6 @@
 """`pof.predictor`: a trained model as a function that the engines take exactly."""
 
+import copy
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ from pof_solvers.core.options import suggestion
 from pof_solvers.core.program import Program
 
 _CHECKS = 200
+# Trees compare in 32 bits, and refuse a number that overflows there.
+_LARGEST = 1e30
 # As a share of the values' size, what the estimator's own arithmetic may lose in 64 and in 32 bits.
 _ROUND_OFF, _ROUND_OFF_32 = 1e-9, 1e-4
 
@@ -38,7 +41,8 @@ def predictor(estimator: Any, method: str = "predict") -> "Predictor":
         )
     name = type(estimator).__name__ if hasattr(estimator, "predict") else "network"
     try:
-        model = TrainedModel(read(estimator, method), name)
+        # A copy, since training it again must not part its predictions from what was read.
+        model = TrainedModel(read(copy.deepcopy(estimator), method), name)
     except Unreadable as part:
         raise ModelError(
             f"pof.predictor cannot read {part}. Use pof.blackbox, which takes any function: "
@@ -96,7 +100,7 @@ class TrainedModel:
 
     def __call__(self, features: Vector) -> Vector:
         """Sums in 32 bits would miss any equality, so the reading gives their further digits."""
-        rows = features[None]
+        rows = features[None].clip(-_LARGEST, _LARGEST)
         own = self.predict(rows)
         if not self.reading.is_rounded:
             return own[0]
@@ -107,6 +111,7 @@ class TrainedModel:
         """What the summary says of an answer with those features."""
         ensemble, names = self.reading.ensemble, self.reading.names
         beyond = ensemble.beyond_splits(features) if ensemble else {}
+        beyond = {k: ends for k, ends in beyond.items() if k not in self.reading.categorical}
         told = [
             f"{names[k] if names else f'feature {k}'} is {features[k]:.4g}, and is split only "
             f"from {low:.4g} to {high:.4g}"

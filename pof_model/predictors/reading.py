@@ -1,6 +1,6 @@
 """What a reader makes of an estimator, and the links from its scores to what it predicts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Any
@@ -37,6 +37,8 @@ class Reading:
     is_rounded: bool = False
     # Of each feature, a likely value and a likely spread.
     typical: Matrix | None = None
+    # The features whose values have no order.
+    categorical: Collection[int] = ()
 
     @property
     def ensemble(self) -> Ensemble | None:

@@ -9,49 +9,58 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from pof_solvers.blackboxes.gateway import Gateway
 from pof_solvers.core.options import Options
 from pof_solvers.run.history import Evaluation
 
 
-@contextmanager
-def showing_progress(
-    options: Options,
-) -> Iterator[tuple[Options, Callable[[str, float], None] | None]]:
-    """The options with a callback for evaluations, and a function for an engine's gap.
+class ProgressLine:
+    """Rewrites one line on a terminal, and elsewhere logs a line now and then."""
 
-    Both rewrite one line on a terminal, and elsewhere log a line now and then.
-    """
+    def __init__(self, callback: Callable[[Evaluation], Any] | None) -> None:
+        self._callback, self.is_live = callback, sys.stderr.isatty()
+        self._began, self._shown, self._latest = time.monotonic(), -math.inf, ""
+        self._interval = 0.1 if self.is_live else 2.0
+        self.gateway: Gateway | None = None
+
+    def _write(self, *parts: str) -> None:
+        seconds = time.monotonic() - self._began
+        if seconds - self._shown >= self._interval:
+            self._shown, line = seconds, ", ".join([*filter(None, parts), f"{seconds:.1f} s"])
+            width = shutil.get_terminal_size().columns - 1
+            sys.stderr.write(f"\r\x1b[K{line[:width]}" if self.is_live else f"{line}\n")
+            sys.stderr.flush()
+
+    def show(self, evaluation: Evaluation) -> Any:
+        best = "none feasible" if math.isnan(evaluation.best) else f"best {evaluation.best:.10g}"
+        self._latest = f"evaluation {evaluation.number}, {best}"
+        if self.gateway is not None and self.gateway.log:
+            reused = self.gateway.reused.total()
+            self._latest += f", {self.gateway.paid} calls paid" + f", {reused} reused" * bool(
+                reused
+            )
+        self._write(self._latest)
+        return self._callback(evaluation) if self._callback else None
+
+    def show_gap(self, engine: str, gap: float) -> None:
+        # A quick solve would only make the line flicker.
+        if time.monotonic() - self._began - max(self._shown, 0.0) >= min(self._interval, 0.5):
+            self._write(
+                self._latest, f"{engine} gap {gap:.2%}" if gap < 1e6 else f"{engine} gap unknown"
+            )
+
+
+@contextmanager
+def showing_progress(options: Options) -> Iterator[tuple[Options, ProgressLine | None]]:
+    """The options with the line's callback for evaluations, and the line if there is one."""
     # A program without a console has no standard error.
     if not options.progress or sys.stderr is None:
         yield options, None
         return
-    live, began, shown, latest = sys.stderr.isatty(), time.monotonic(), -math.inf, ""
-    interval = 0.1 if live else 2.0
-
-    def write(*parts: str) -> None:
-        nonlocal shown
-        seconds = time.monotonic() - began
-        if seconds - shown >= interval:
-            shown, line = seconds, ", ".join([*filter(None, parts), f"{seconds:.1f} s"])
-            width = shutil.get_terminal_size().columns - 1
-            sys.stderr.write(f"\r\x1b[K{line[:width]}" if live else f"{line}\n")
-            sys.stderr.flush()
-
-    def show(evaluation: Evaluation) -> Any:
-        nonlocal latest
-        best = "none feasible" if math.isnan(evaluation.best) else f"best {evaluation.best:.10g}"
-        latest = f"evaluation {evaluation.number}, {best}"
-        write(latest)
-        return options.callback(evaluation) if options.callback else None
-
-    def show_gap(engine: str, gap: float) -> None:
-        # A quick solve would only make the line flicker.
-        if time.monotonic() - max(began, began + shown) >= min(interval, 0.5):
-            write(latest, f"{engine} gap {gap:.2%}" if gap < 1e6 else f"{engine} gap unknown")
-
+    line = ProgressLine(options.callback)
     try:
-        yield replace(options, callback=show), show_gap
+        yield replace(options, callback=line.show), line
     finally:
-        if live:
+        if line.is_live:
             sys.stderr.write("\r\x1b[K")
             sys.stderr.flush()

@@ -11,6 +11,7 @@ from pof_model.results.duals import with_duals
 from pof_model.results.remarks import chosen_options
 from pof_model.results.summary import sentences
 from pof_solvers.core.errors import ModelError
+from pof_solvers.reductions.partition import has_choices
 from pof_solvers.run.answer import Answer
 from pof_solvers.run.history import History
 from pof_solvers.sensitivity.prices import Sensitivity
@@ -51,7 +52,8 @@ class Result:
 
     def _count(self) -> None:
         session = self._answer.session
-        self.calls = dict(session.gateway.calls)
+        self.calls, self.reused = dict(session.gateway.calls), dict(+session.gateway.reused)
+        self.calls |= {name: 0 for name in self.reused if name not in self.calls}
         self.history = History(session.history, len(self.x))
         self.evaluations = len(self.history)
 
@@ -81,6 +83,19 @@ class Result:
             )
         return self._trajectories
 
+    def export_calls(self, path: str | os.PathLike[str], blackbox: str | None = None) -> None:
+        """Write a blackbox's calls as CSV, in the form that its `data` reads."""
+        from pof_model.data.export import export_calls
+
+        export_calls(self._answer.session.gateway.log, path, blackbox)
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether it has no discrete choice, and no step that was seen or learned."""
+        answer = self._answer
+        learned = answer.surrogates is not None and not answer.surrogates.smooth
+        return not (learned or answer.against_jump or has_choices(answer.partition.whole, {}))
+
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page on the answer and the run."""
         from pof_model.results.report.page import page
@@ -89,9 +104,10 @@ class Result:
 
     def plot(self) -> "Figure":
         """The report's charts as one matplotlib figure, to show in a notebook or to save."""
-        from pof_model.results.report.charts import stacked
+        from pof_model.results.report.charts import charts, stacked
 
-        return stacked(self._findings())
+        findings = self._findings()
+        return stacked(list(charts(findings).values()), findings)
 
     def _findings(self) -> "Findings":
         from pof_model.results.report.findings import Findings
@@ -123,6 +139,11 @@ class Result:
         if self.calls:
             counts = [f"{name}: {count}" for name, count in self.calls.items()]
             rows["calls"] = ", ".join(counts[:_SHOWN_COORDINATES])
+        gateway = self._answer.session.gateway
+        if self.reused:
+            rows["calls"] += f" ({gateway.paid} paid now, {gateway.reused.total()} reused)"
+        if gateway.batches:
+            rows["batches"] = str(gateway.batches)
         table = "\n".join(f"{name:<13}{text}" for name, text in rows.items())
         prose = textwrap.fill(self.message, 100, break_long_words=False, break_on_hyphens=False)
         return f"{table}\n\n{prose}"

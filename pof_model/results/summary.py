@@ -123,6 +123,14 @@ def _noise(answer: Answer) -> list[str]:
     noise = answer.caller.noise
     if noise is None:
         return []
+    if noise.checks is not None:
+        checked, uses, miss = noise.checks
+        missed = f", where the surrogate missed by at most {miss:.2g}" * bool(checked)
+        return [
+            f"The answer rests on the surrogate: the calls could check only {checked} of "
+            f"the {uses} "
+            f"uses{missed}. The objective and the constraints are estimates."
+        ]
     levels: dict[str, float] = {}
     for call in answer.partition.calls:
         name = blackbox_name(call.site.blackbox)

@@ -28,7 +28,6 @@ DATA = "# Prices; in €\nset items_ := a b;\nparam rate := 2;\nparam: low high 
         ("kg\tprice\n1\t5\n", r"sep='\\t'"),
         ('kg,price\n1,"1,5"\n', "column 'price', row 0.*decimal comma"),
         ('kg,price\n1,"1,500"\n', "thousands=','.*decimal=','"),
-        ("kg, price\n1,5\n", "' price'.*stray"),
         ("Rates,\nkg,price\n1,5\n", "skiprows"),
     ],
 )

@@ -1,6 +1,7 @@
 """Blackbox calls as nodes of CasADi expressions."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -91,7 +92,8 @@ def site_of(function: Any) -> Site | None:
         _check_alive(function)
         if _is_differentiable(function):
             return None
-        return _SITES.setdefault(key, _whole_site(function, function.name()))
+        site = _whole_site(function, function.name())
+        return _SITES.setdefault(key, replace(site, gradient=_jacobian_site(function)))
     for inner in function.find_functions():
         if inner.class_name() == "CallbackInternal" and site_of(inner):
             raise ModelError(
@@ -105,6 +107,27 @@ def site_of(function: Any) -> Site | None:
 def _whole_site(function: Any, name: str, **statement: Any) -> Site:
     blackbox = Blackbox(_Flat(function), name, function.nnz_out(), **statement)
     return Site(blackbox, (Varying((function.nnz_in(),)),))
+
+
+def _jacobian_site(function: Any) -> Site | None:
+    """Of a callback's own first derivatives. It takes the inputs, and then the outputs."""
+    try:
+        jacobian = function.jacobian()
+    except RuntimeError:
+        return None
+    if any("Diff" in inner.class_name() for inner in (jacobian, *jacobian.find_functions())):
+        return None
+    inputs, outputs = function.mx_in(), function.mx_out()
+    blocks, rows = iter(jacobian.call([*inputs, *outputs])), []
+    for output in outputs:
+        found, places = [next(blocks) for _ in inputs], output.sparsity().find()
+        rows.append(
+            ca.horzcat(
+                *[b[places, x.sparsity().find()] for b, x in zip(found, inputs, strict=True)]
+            )
+        )
+    flat = ca.Function("jacobian", [*inputs, *outputs], [ca.densify(ca.vec(ca.vertcat(*rows).T))])
+    return _whole_site(flat, f"{function.name()} (gradient)")
 
 
 def hides_steps(function: Any) -> bool:

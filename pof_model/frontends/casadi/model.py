@@ -172,6 +172,18 @@ class OptiModel:
         """An Opti has no place for a solution but its initial values, which stay the user's."""
 
 
+def parameters_of(opti: Any) -> dict[str, tuple[Any, Vector]]:
+    """By name, each parameter with its entries' values."""
+    advanced = _baked_copy(opti)
+    metas = {s: advanced.get_meta(s) for s in advanced.symvar() if s.nnz()}
+    symbols = [symbol for symbol, meta in metas.items() if meta.type == ca.OPTI_PAR]
+    names = element_names(opti, symbols, [metas[symbol] for symbol in symbols])
+    return {
+        own[0].partition("[")[0]: (symbol, _stated_values(opti, [symbol]))
+        for symbol, own in zip(symbols, names, strict=True)
+    }
+
+
 def _baked_copy(opti: Any) -> Any:
     """Asking an Opti for its parts bakes it, so they are asked of a copy."""
     try:

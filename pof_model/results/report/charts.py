@@ -39,7 +39,7 @@ _STYLE: Any = {
 class Chart:
     title: str
     caption: str
-    draw: Callable[[FigureBase, Findings], None]
+    draw: Callable[[FigureBase, Any], None]
     # In inches.
     height: float
 
@@ -143,7 +143,7 @@ def _drawing() -> Iterator[None]:
         yield
 
 
-def svg(chart: Chart, findings: Findings) -> bytes:
+def svg(chart: Chart, findings: Any) -> bytes:
     picture = io.BytesIO()
     with _drawing():
         figure = Figure((_WIDTH, chart.height), layout="constrained")
@@ -152,9 +152,8 @@ def svg(chart: Chart, findings: Findings) -> bytes:
     return picture.getvalue()
 
 
-def stacked(findings: Findings) -> Figure:
-    """All the charts, one subfigure each."""
-    shown = list(charts(findings).values())
+def stacked(shown: list[Chart], findings: Any) -> Figure:
+    """One subfigure for each chart. `findings` are what they draw."""
     heights = [chart.height + 0.35 for chart in shown]
     with _drawing():
         figure = _NotebookFigure((_WIDTH, sum(heights)), layout="constrained")

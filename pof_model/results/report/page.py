@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
+from typing import Any
 
 from pof_model import __version__
 from pof_model.results.report import blackboxes, decisions, limits, run_tables, verdict
@@ -38,6 +39,7 @@ def page(findings: Findings) -> str:
     ]
     on_the_run: list[Part] = [
         run_tables.trouble_table(findings),
+        *run_tables.old_run_tables(findings),
         drawn.get("progress"),
         run_tables.index_table(findings),
         drawn.get("index"),
@@ -46,38 +48,46 @@ def page(findings: Findings) -> str:
     ]
     told = [findings.names.in_text(sentence) for sentence in sentences(answer)]
     listed = f"<ul>{''.join(f'<li>{escape(sentence)}</li>' for sentence in told)}</ul>"
-    first, later = (_sections(parts, findings) for parts in (on_the_answer, on_the_run))
+    first, later = (sections(parts, findings) for parts in (on_the_answer, on_the_run))
     story = f"<section><h2>{'How it was found' if at else 'What happened'}</h2>{listed}</section>"
     premise = verdict.premise(findings)
     words = glossary(re.sub(r"<[^>]*>", " ", f"{premise} {first} {story} {later} violation"))
     body = [first, story] if at else [story, first]
     title, headline = escape(findings.names.title), verdict.headline(findings)
     options = answer.session.options
+    header = (
+        f"<h1>{f'{title}: {headline[0].lower()}{headline[1:]}' if title else headline}</h1>\n"
+        f"<p>{escape(premise)}</p>\n<dl>{_figures(findings)}</dl>"
+    )
+    main = "\n".join(["".join(body), later, sections([words], findings)])
+    settings = f", method {options.method}, seed {options.seed}"
+    return document(f"{title or 'pof'}: {headline}", verdict.tone(findings), header, main, settings)
+
+
+def document(title: str, tone: str, header: str, body: str, footnote: str) -> str:
+    """All its parts are HTML already."""
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{title or "pof"}: {headline}</title>
+<title>{title}</title>
 <style>{files(__package__).joinpath("page.css").read_text(encoding="utf-8")}</style>
 </head>
 <body>
-<header class="{verdict.tone(findings)}">
-<h1>{f"{title}: {headline[0].lower()}{headline[1:]}" if title else headline}</h1>
-<p>{escape(premise)}</p>
-<dl>{_figures(findings)}</dl>
+<header class="{tone}">
+{header}
 </header>
-{"".join(body)}
-{later}
-{_sections([words], findings)}
-<footer>pof {__version__}, method {options.method}, seed {options.seed}</footer>
+{body}
+<footer>pof {__version__}{footnote}</footer>
 </body>
 </html>
 """
 
 
-def _sections(parts: Sequence[Part], findings: Findings) -> str:
+def sections(parts: Sequence[Part], findings: Any) -> str:
+    """`findings` are what the charts draw."""
     return "\n".join(
         f"<section>{f'<h2>{escape(part.title)}</h2>' * bool(part.title)}\n"
         f"{_table(part) if isinstance(part, Table) else _figure(part, findings)}</section>"
@@ -101,7 +111,7 @@ def _figures(findings: Findings) -> str:
     return "".join(f"<div><dt>{name}</dt><dd>{text}</dd></div>" for name, text in pairs)
 
 
-def _figure(chart: Chart, findings: Findings) -> str:
+def _figure(chart: Chart, findings: Any) -> str:
     picture = base64.b64encode(svg(chart, findings)).decode()
     return (
         f'<p>{escape(chart.caption)}</p><div class="wide">'

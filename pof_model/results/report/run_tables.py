@@ -3,8 +3,10 @@
 import re
 from collections import Counter, defaultdict
 
+import numpy as np
+
 from pof_model.results.report.findings import RULED_OUT, Findings
-from pof_model.results.report.text import MOST_ROWS, Table, span
+from pof_model.results.report.text import MOST_ROWS, Table, number, span
 from pof_solvers.run.history import ONLY_LEARNING, Evaluation
 
 _LONGEST_CAUSE = 600
@@ -14,6 +16,8 @@ _OUTCOMES = {
     "infeasible": "infeasible",
     "unbounded": "subproblem unbounded",
 }
+
+_MOST_COLUMNS = 12
 
 
 def index_table(findings: Findings) -> Table | None:
@@ -31,6 +35,26 @@ def index_table(findings: Findings) -> Table | None:
     note = "The quantities that the blackboxes, integers and steps depend on: result.x."
     title = "Index" if findings.answer.feasible else f"Index ({findings.marked})"
     return Table(title, note, ["", "quantity", "value", "range", "from"], rows, len(index), False)
+
+
+def old_run_tables(findings: Findings) -> list[Table]:
+    found = []
+    for runs in filter(
+        None, (r.old_runs for r in findings.answer.session.gateway.records.values())
+    ):
+        states = np.where(
+            runs.dropped, "dropped", np.where(np.isnan(runs.values).any(axis=1), "failed", "kept")
+        )
+        order = np.argsort(states, kind="stable")[:MOST_ROWS]
+        cells = np.hstack([runs.inputs, runs.values])[:, :_MOST_COLUMNS]
+        rows = [[runs.rows[k], str(states[k]), *(number(x, 6) for x in cells[k])] for k in order]
+        note = (
+            "They guided the search, and the answer rests on fresh calls. A dropped one was "
+            "contradicted."
+        )
+        headings = ["run", "use", *runs.headings[:_MOST_COLUMNS]]
+        found.append(Table(f"The old runs of {runs.name}", note, headings, rows, len(runs.rows)))
+    return found
 
 
 def trouble_table(findings: Findings) -> Table | None:

@@ -40,6 +40,8 @@ def premise(findings: Findings) -> str:
     if not math.isnan(answer.gap):
         given = f", given the monotone declaration of {', '.join(declared)}" * bool(declared)
         return f"No point can do better than {findings.amount(answer.stated_bound)}{given}."
+    if answer.caller.noise and answer.caller.noise.checks:
+        return "It rests on the surrogates, since the calls could not check every use."
     if answer.status != "converged":
         return "The search had not finished, so a better point may well exist."
     if answer.caller.noise:

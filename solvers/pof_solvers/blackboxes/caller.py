@@ -30,6 +30,8 @@ class Noise:
     levels: Vector
     # Of the objective that the answer's estimates give.
     standard_error: float
+    # If it rests on surrogates for want of calls: the uses checked, all uses, and the largest miss.
+    checks: tuple[int, int, float] | None = None
 
 
 class Caller:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pof_solvers.blackboxes.modules import is_library_file
-from pof_solvers.core.blackbox import Site
+from pof_solvers.core.blackbox import Site, invoke_together
 from pof_solvers.core.errors import ModelError
 
 _LONGEST_CAUSE = 500
@@ -60,15 +60,24 @@ class Finished:
 
     result: Outcome | ModelError | KeyboardInterrupt
     seconds: float
+    # Where the same call gave a gradient too.
+    slopes: Outcome | None = None
 
 
 def perform(site: Site, arguments: Sequence[float]) -> Finished:
-    began = time.monotonic()
+    return perform_together([site], [arguments])[0]
+
+
+def perform_together(sites: Sequence[Site], points: Sequence[Sequence[float]]) -> list[Finished]:
+    """In one call. If that raises, each half gets its own, so that one bad point fails alone."""
+    began, site = time.monotonic(), sites[0]
     result: Outcome | ModelError | KeyboardInterrupt
     try:
-        result = site.invoke(arguments)
-        if not all(map(math.isfinite, result)):
-            result = Failure("returned NaN, infinity or None")
+        found = invoke_together(sites, points)
+        seconds = (time.monotonic() - began) / len(found)
+        return [
+            Finished(_judged(own), seconds, slopes and _judged(slopes)) for own, slopes in found
+        ]
     except CallFailed as error:
         inner = error.name != site.name
         result = Failure(f"failed: {error}", error.failure.timeout) if inner else error.failure
@@ -80,7 +89,14 @@ def perform(site: Site, arguments: Sequence[float]) -> Finished:
         result = Failure(_one_line(f"called sys.exit({error.code!r})") + _place(error))
     except Exception as error:
         result = Failure(_one_line(f"raised {type(error).__name__}: {error}") + _place(error))
-    return Finished(result, time.monotonic() - began)
+    if len(sites) > 1 and isinstance(result, Failure):
+        halves = slice(len(sites) // 2), slice(len(sites) // 2, None)
+        return [end for half in halves for end in perform_together(sites[half], points[half])]
+    return [Finished(result, time.monotonic() - began)] * len(sites)
+
+
+def _judged(values: tuple[float, ...]) -> Outcome:
+    return values if all(map(math.isfinite, values)) else Failure("returned NaN, infinity or None")
 
 
 def _one_line(text: str) -> str:

@@ -9,6 +9,7 @@ from scipy import special
 
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.graph import Node
+from pof_solvers.core.lowering import TableFunction
 from pof_solvers.core.operators import ELEMENTARY
 from pof_solvers.core.program import Program
 from pof_solvers.core.quotient import Quotient
@@ -30,7 +31,7 @@ _ROUNDINGS: dict[str, Callable[..., Any]] = {"ceil": np.ceil, "floor": np.floor,
 
 
 class Sampled:
-    """For a program without parameters or CasADi functions. Undefined values are NaN."""
+    """For a program without parameters or calls, but of tables. Undefined values are NaN."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -38,7 +39,8 @@ class Sampled:
 
     @staticmethod
     def suits(program: Program) -> bool:
-        return not program.nodes("output") and not len(program.parameters)
+        called = (program.graph.data[program.graph.operands[n][0]] for n in program.nodes("output"))
+        return all(isinstance(own, TableFunction) for own in called) and not len(program.parameters)
 
     def nodes(self, points: Matrix, blur: Callable[[], Vector] | None = None) -> dict[Node, Any]:
         """`blur` gives the relative errors to put on a sum before a step reads it."""
@@ -59,6 +61,10 @@ class Sampled:
                     if blur is not None and graph.operators[inner] not in ("symbol", "step"):
                         argument = argument + blur() * (np.abs(argument) + (argument == 0))
                     found[node] = self._step(data, argument)
+                elif name == "function":
+                    found[node] = data.at_each(np.column_stack(operands))
+                elif name == "output":
+                    found[node] = operands[0][:, data]
                 elif name == "piecewise":
                     found[node] = data.at(np.column_stack(operands))
                 else:

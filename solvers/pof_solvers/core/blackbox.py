@@ -1,10 +1,12 @@
 """A blackbox, and the places in a model where it is called."""
 
+import inspect
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence, ValuesView
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.pieces import Piece
+from pof_solvers.core.returns import as_jacobian, as_pair, as_values, by_point
 from pof_solvers.core.stepped import Stepped
 
 
@@ -32,6 +35,14 @@ class Blackbox:
     # What the user declared: +1, -1 or 0 (unknown), for all arguments or for each one.
     monotone: int | tuple[int, ...] = 0
     noisy: bool = False
+    # Whether it takes an array of points for each varying argument.
+    batch: bool = False
+    # A function of the same arguments, or True if this one returns its gradient too.
+    gradient: Callable[..., Any] | bool = False
+    # If it is itself such a gradient, of how many outputs.
+    slopes_of: int = 0
+    # Gives the user's old runs for a site.
+    data: Callable[["Site"], Any] | None = None
 
     @cached_property
     def stepped(self) -> Stepped | None:
@@ -130,6 +141,13 @@ class Site:
     # Gives the derivatives in the varying arguments, where the user supplied them.
     gradient: "Site | None" = field(default=None, compare=False)
 
+    def __post_init__(self) -> None:
+        blackbox = self.blackbox
+        if blackbox.gradient and not blackbox.slopes_of:
+            count = sum(slot.size for slot in self.slots if isinstance(slot, Varying))
+            slopes = Site(_gradient_of(blackbox, count), self.positional, self.keywords)
+            object.__setattr__(self, "gradient", slopes)
+
     def __deepcopy__(self, memo: Any) -> "Site":
         return self
 
@@ -142,6 +160,34 @@ class Site:
         return [*self.positional, *(slot for _, slot in self.keywords)]
 
     @property
+    def slot_names(self) -> list[str | None]:
+        """As the function's signature has them."""
+        try:
+            parameters = inspect.signature(self.blackbox.function).parameters.values()
+        except (TypeError, ValueError):
+            parameters = {}.values()
+        named = [
+            p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+        ]
+        count = len(self.positional)
+        return [*[*named, *[None] * count][:count], *(name for name, _ in self.keywords)]
+
+    @property
+    def argument_names(self) -> list[str]:
+        """Of each varying number, and then of each numeric constant."""
+        named = [
+            (name or f"argument {k}", slot)
+            for k, (name, slot) in enumerate(zip(self.slot_names, self.slots, strict=True), 1)
+        ]
+        varying = [
+            f"{name}[{k}]" if slot.shape else name
+            for name, slot in named
+            if isinstance(slot, Varying)
+            for k in range(slot.size)
+        ]
+        return varying + [name for name, slot in named if is_number(slot)]
+
+    @property
     def choices(self) -> dict[int, Alternatives]:
         """By their places among the varying numbers."""
         varying = [slot for slot in self.slots if isinstance(slot, Varying)]
@@ -151,6 +197,10 @@ class Site:
     @property
     def directions(self) -> list[int]:
         """For each varying number: +1 or -1 if the values are declared to rise or fall with it."""
+        unordered = self.choices
+        return [own * (k not in unordered) for k, own in enumerate(self._declared())]
+
+    def _declared(self) -> list[int]:
         declared, slots = self.blackbox.monotone, self.slots
         varying = [slot for slot in slots if isinstance(slot, Varying)]
         count = sum(slot.size for slot in varying)
@@ -171,78 +221,103 @@ class Site:
 
     def invoke(self, numbers: Sequence[float]) -> tuple[float, ...]:
         """Call the function. Its exceptions pass; `None` comes back as NaN."""
-        taken = 0
+        return invoke_together([self], [numbers])[0][0]
 
-        def fill(slot: Varying | Constant) -> Any:
-            nonlocal taken
+    def given(self, numbers: Sequence[float]) -> list[Any]:
+        """What the function is passed for each slot."""
+        found, taken = [], 0
+        for slot in self.slots:
             if isinstance(slot, Constant):
                 # Copies keep a function that writes into its argument from harming later calls.
-                return _copied(slot.value)
-            part = numbers[taken : taken + slot.size]
-            taken += slot.size
+                found.append(_copied(slot.value))
+                continue
+            part, taken = numbers[taken : taken + slot.size], taken + slot.size
             if slot.shape:
-                return np.array(part, dtype=float).reshape(slot.shape)
-            if slot.options is not None:
-                return slot.options.at(part[0])
-            return Whole(part[0]) if slot.whole and part[0] % 1 == 0 else float(part[0])
+                found.append(np.array(part, dtype=float).reshape(slot.shape))
+            elif slot.options is not None:
+                found.append(slot.options.at(part[0]))
+            else:
+                found.append(Whole(part[0]) if slot.whole and part[0] % 1 == 0 else float(part[0]))
+        return found
 
-        positional = [fill(slot) for slot in self.positional]
-        keywords = {name: fill(slot) for name, slot in self.keywords}
-        return self._as_values(self.blackbox.function(*positional, **keywords))
-
-    def _as_values(self, returned: Any) -> tuple[float, ...]:
-        expected = self.blackbox.outputs
-        if returned is None:
-            return (np.nan,) * expected
-        entries = _flatten(returned)
-        if any(map(_is_symbolic, entries)):
-            raise ModelError(
-                f"Blackbox '{self.name}' returned an expression of the model, not a number. Pass "
-                "it every variable and parameter that it uses as an argument."
-            )
-        try:
-            if any(isinstance(entry, str | bytes) for entry in entries):
-                raise TypeError
-            values = tuple(_real(entry) for entry in entries)
-        except OverflowError:
-            values = (math.inf,) * len(entries)
-        except (TypeError, ValueError):
-            raise ModelError(
-                f"Blackbox '{self.name}' returned {type(returned).__name__} "
-                f"({returned!r:.60}), not numbers. Return a number, or a list or array of "
-                "numbers with @pof.blackbox(outputs=n)."
-            ) from None
-        if len(values) != expected:
-            raise ModelError(
-                f"Blackbox '{self.name}' returned {len(values)} value(s) but is declared with "
-                f"{expected}. Return {expected}, or declare it with "
-                f"@pof.blackbox(outputs={len(values)})."
-            )
-        return values
+    def read(self, returned: Any) -> tuple[float, ...]:
+        """One point's values, or its slopes if this is a gradient."""
+        blackbox = self.blackbox
+        if not blackbox.slopes_of:
+            return as_values(returned, self.name, blackbox.outputs)
+        sizes = (
+            slot.size if isinstance(slot, Varying) else int(is_number(slot)) for slot in self.slots
+        )
+        varying = [
+            isinstance(slot, Varying)
+            for slot, size in zip(self.slots, sizes, strict=True)
+            for _ in range(size)
+        ]
+        return as_jacobian(returned, self.name, blackbox.slopes_of, varying)
 
 
-def _is_symbolic(value: Any) -> bool:
-    return hasattr(value, "is_potentially_variable") or type(value).__name__ in ("MX", "SX")
+@lru_cache(maxsize=256)
+def _gradient_of(blackbox: Blackbox, count: int) -> Blackbox:
+    both = blackbox.gradient is True
+    function = blackbox.gradient if callable(blackbox.gradient) else blackbox.function
+    name, outputs = f"{blackbox.name} (gradient)", blackbox.outputs
+    marks = {"batch": blackbox.batch, "gradient": both, "slopes_of": outputs}
+    return Blackbox(function, name, outputs * count, blackbox.timeout, **marks)  # type: ignore[arg-type]
 
 
-def _flatten(returned: Any) -> list[Any]:
-    if isinstance(returned, list | tuple):
-        return [entry for part in returned for entry in _flatten(part)]
-    if isinstance(returned, Iterator | ValuesView):
-        return _flatten(list(returned))
-    if _is_symbolic(returned):
-        return [returned]
-    if hasattr(returned, "full"):  # casadi.DM
-        returned = returned.full()
-    if isinstance(returned, np.ma.MaskedArray):  # A masked entry becomes None.
-        return list(returned.ravel().tolist())
-    if hasattr(returned, "__array__"):
-        return list(np.asarray(returned).ravel().tolist())
-    return [returned]
+def invoke_together(
+    sites: Sequence[Site], points: Sequence[Sequence[float]]
+) -> list[tuple[tuple[float, ...], tuple[float, ...] | None]]:
+    """One call of one function: for each point, its values and any slopes that come with them.
+
+    Only a batch function takes several points. Their sites may differ in numeric constants.
+    """
+    site, blackbox = sites[0], sites[0].blackbox
+    rows = [own.given(numbers) for own, numbers in zip(sites, points, strict=True)]
+    given = list(map(_stacked, site.slots, zip(*rows, strict=True))) if blackbox.batch else rows[0]
+    keywords = dict(
+        zip((name for name, _ in site.keywords), given[len(site.positional) :], strict=True)
+    )
+    returned = blackbox.function(*given[: len(site.positional)], **keywords)
+    parts = as_pair(returned, site.name) if blackbox.gradient is True else (returned,)
+    split = [by_point(part, site.name, len(rows)) if blackbox.batch else [part] for part in parts]
+    if blackbox.slopes_of or len(split) == 1 or site.gradient is None:
+        return [(site.read(own), None) for own in split[-1 if blackbox.slopes_of else 0]]
+    return [
+        (site.read(own), site.gradient.read(slopes)) for own, slopes in zip(*split, strict=True)
+    ]
 
 
-def _real(entry: Any) -> float:
-    # Python's own powers turn complex outside their domain, which is a failure, not a wrong type.
-    if entry is None or (isinstance(entry, complex) and entry.imag):
-        return np.nan
-    return float(entry.real if isinstance(entry, complex) else entry)
+def _stacked(slot: Varying | Constant, column: Sequence[Any]) -> Any:
+    if isinstance(slot, Constant):
+        return np.array(column) if is_number(slot) and len(set(column)) > 1 else column[0]
+    if slot.options is not None:
+        return list(column)
+    return np.array(column, dtype=int if all(isinstance(x, Whole) for x in column) else float)
+
+
+def function_of(site: Site) -> Hashable:
+    """The same for all sites that differ only in numeric constants."""
+    blackbox, function = site.blackbox, site.blackbox.function
+    # A bound method is a new object each time it is looked up.
+    parts = getattr(function, "__func__", function), getattr(function, "__self__", None)
+    slots = tuple(None if is_number(slot) else slot for slot in site.slots)
+    names = tuple(name for name, _ in site.keywords)
+    return *map(id, parts), blackbox.outputs, blackbox.slopes_of, slots, names
+
+
+def constants_of(site: Site) -> list[float]:
+    return [float(slot.value) for slot in site.slots if is_number(slot)]  # type: ignore[union-attr]
+
+
+def with_constants(site: Site, constants: Iterable[float]) -> Site:
+    """The same function with other numeric constants."""
+    others, count = iter(constants), len(site.positional)
+    slots = [Constant(next(others)) if is_number(slot) else slot for slot in site.slots]
+    keywords = zip((name for name, _ in site.keywords), slots[count:], strict=True)
+    return Site(site.blackbox, tuple(slots[:count]), tuple(keywords))
+
+
+def is_number(slot: Varying | Constant) -> bool:
+    real = isinstance(slot, Constant) and isinstance(slot.value, Real)
+    return real and bool(np.isfinite(float(slot.value)))  # type: ignore[union-attr]

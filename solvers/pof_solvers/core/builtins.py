@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
+from itertools import islice
 from typing import Any
 
 from pof_solvers.core.blackbox import Blackbox, Constant, Site, Varying
@@ -111,7 +112,7 @@ def reveal(graph: Graph, roots: Sequence[Node]) -> list[Node]:
             return graph.apply("step", *arguments, data=blackbox.stepped)
         if blackbox.definition:
             if called not in defined:
-                defined[called] = blackbox.definition(graph, arguments)
+                defined[called] = blackbox.definition(graph, _in_order(graph, called))
             # What lies before its arguments is revealed already.
             roots = [defined[called][graph.data[rebuilt]]]
             return graph.transform(roots, rule, graph.below(roots, first=min(arguments)))[0]
@@ -119,6 +120,19 @@ def reveal(graph: Graph, roots: Sequence[Node]) -> list[Node]:
 
     defined: dict[Node, Sequence[Node]] = {}
     return graph.transform(roots, rule)
+
+
+def _in_order(graph: Graph, call: Node) -> list[Node]:
+    """Its arguments, with the constant ones in their places."""
+    varying = iter(graph.operands[call])
+    found: list[Node] = []
+    for slot in graph.data[call].slots:
+        found += (
+            islice(varying, slot.size)
+            if isinstance(slot, Varying)
+            else [graph.constant(slot.value)]
+        )
+    return found
 
 
 def is_visible(site: Site) -> bool:

@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from pof_solvers.core.arrays import Vector
+from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.operators import SYMBOLIC
 
@@ -67,6 +67,13 @@ class SmoothFunction:
             return self(ca.DM(numbers)).nonzeros()
         except RuntimeError:  # An integrator or root finder gave up here.
             return [np.nan] * self.function.nnz_out()
+
+
+class TableFunction(SmoothFunction):
+    """One that is as cheap as algebra, from one column to another, so that it can be sampled."""
+
+    def at_each(self, points: Matrix) -> Matrix:
+        return self.function.map(len(points))(points.T).full().T
 
 
 class NodeGroup(NamedTuple):

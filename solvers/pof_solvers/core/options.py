@@ -37,6 +37,7 @@ class Options:
     highs_options: Mapping[str, Any] = field(default_factory=dict)
     scip_options: Mapping[str, Any] = field(default_factory=dict)
     tee: bool = False
+    max_calls: int | None = None
 
     @property
     def exact(self) -> bool:
@@ -81,6 +82,7 @@ _COUNT = (numbers.Real, lambda n: n >= 1 and n % 1 == 0, "a whole number of at l
 _POSITIVE = (numbers.Real, lambda value: value > 0, "a positive number")
 _RULES: dict[str, tuple[Any, Callable[[Any], bool], str]] = {
     "max_evaluations": _COUNT,
+    "max_calls": _COUNT,
     "workers": (numbers.Integral, *_COUNT[1:]),
     "max_seconds": _POSITIVE,
     "tolerance": _POSITIVE,

@@ -56,7 +56,7 @@ def choose(
         known = chain.lift(start, NO_PARAMETERS)
     lifting = chain.first(Lifting)
     if lifting.has_leaves or lifting.has_neurons:
-        nodes = max(_TRAINED_WORK // chain.program.linear[0].nnz, 1)
+        nodes = max(_TRAINED_WORK // (chain.program.linear[0].nnz + 1), 1)
         limits = replace(limits, nodes=min(limits.nodes, nodes), probing=not lifting.has_leaves)
     attempt, engine = solve_with(engines, chain, known, sizes, settings, limits)
     solution = Solution(

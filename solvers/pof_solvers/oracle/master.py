@@ -10,6 +10,7 @@ import numpy as np
 from pof_solvers.claims.counterexamples import counterexamples
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.convexity import is_convex
+from pof_solvers.core.evaluation import values_at
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval
 from pof_solvers.engines.interface import Ending
@@ -111,6 +112,15 @@ class Master:
             np.zeros(len(unknown)),
             choices=solution.choices,
             solution=solution,
+        )
+
+    def values(self, formulation: Formulation, candidate: Candidate) -> Vector:
+        """Of the blackboxes, by that formulation and on the pieces that were chosen."""
+        graph, pieces = self._whole.graph, candidate.choices.pieces if candidate.choices else {}
+        roots = [formulation.values[symbol] for symbol in self._partition.value_symbols]
+        known = dict(zip(self._whole.variables, candidate.point.tolist(), strict=True))
+        return np.array(
+            values_at(graph, roots, known, lambda n, x: pieces.get(n, graph.data[n])(x))
         )
 
     def solve(

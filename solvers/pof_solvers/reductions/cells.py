@@ -117,10 +117,12 @@ class Boxes:
     def _ends(self, terms: Terms, offset: float) -> Matrix:
         """Of a linear sum on each box. They are narrow if it is a multiple of an argument."""
         for axis, first, last in zip(self._axes, self._first.T, self._last.T, strict=True):
+            if (own := axis.ends(first, last)) is None:
+                continue
             argument, shift = self._additions.graph.linear_form(axis.disjunction.argument)
             ratio = next(iter(terms.values())) / argument.get(next(iter(terms)), math.inf)
             alike = terms == {term: ratio * weight for term, weight in argument.items()}
-            if alike and (own := axis.ends(first, last)) is not None:
+            if alike:
                 return np.sort(ratio * (own - shift) + offset, axis=0)
         return np.tile(np.array(self._span(terms, offset))[:, None], len(self.binaries))
 

@@ -115,7 +115,10 @@ class Fixing:
                     made[node] = graph.sum([(argument, piece.slope)], piece.offset)
                 else:
                     made[node] = piece.curve.of(graph, argument)
-            elif graph.operators[rebuilt] == "piecewise" and node not in convex:
+            elif (
+                graph.operators[rebuilt] == graph.operators[node] == "piecewise"
+                and node not in convex
+            ):
                 stated = graph.operands[node]
                 operands, data = [made[inner] for inner in stated], graph.data[node]
                 if isinstance(data, RankSum):

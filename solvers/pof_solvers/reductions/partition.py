@@ -161,7 +161,10 @@ class Partition:
         """`together` if all coordinates are searched at once, and not each blackbox's by itself."""
         if together or not self.calls:
             return size_warning("The index", self.index)
-        widest = max(self.calls, key=lambda call: len(call.coordinates))
+        searched = [call for call in self.calls if call.site.gradient is None]
+        if not searched:
+            return None
+        widest = max(searched, key=lambda call: len(call.coordinates))
         coordinates = [self.index[i] for i in widest.coordinates]
         return size_warning(f"The index of blackbox '{widest.site.name}'", coordinates)
 
@@ -223,7 +226,10 @@ def _check_choices(program: Program) -> None:
             (k,) = builtins.reveal(graph, [graph.operands[node][place]])
             low, high = intervals(graph, graph.below([k]), program.bounds)[k]
             inside = options.first - 1 < low and high < options.last + 1
-            if not inside or not is_whole(graph, k, program.integers):
+            symbols = {n for n in graph.below([k]) if graph.operators[n] == "symbol"}
+            if not (
+                inside and symbols <= program.integers and is_whole(graph, k, program.integers)
+            ):
                 raise ModelError(
                     f"pof.choice has the options {options.first} to {options.last}, but "
                     f"'{describe(graph, k)}' takes any {'whole ' * (not inside)}number from "

@@ -69,9 +69,10 @@ class Evaluator:
     def evaluate(self, probes: Sequence[Probe]) -> list[Trial]:
         """Raises `Stopped` as soon as the run must end."""
         trials: list[Trial] = []
-        width = self._session.gateway.width
+        gateway = self._session.gateway
         # One at a time when serial, so that a reached target wastes no call.
-        size = 1 if width == 1 else len(probes)
+        size = 1 if gateway.width == 1 and not gateway.takes_batches else len(probes)
+        size = size if size * len(self._caller.partition.calls) <= gateway.spare else 1
         for first in range(0, len(probes), size):
             trials += self._evaluate(probes[first : first + size])
         return trials
@@ -117,6 +118,11 @@ class Evaluator:
         gateway = self._session.gateway
         news = [probe for probe in probes if None in map(gateway.known, probe.requests)]
         allowed = news[: max(self.spare, 0)]
+        due = [r for probe in allowed for r in probe.requests if gateway.known(r) is None]
+        if 0 < gateway.spare < len(set(due)):
+            # What the budget still allows teaches most if it is spread out.
+            due.sort(key=lambda request: request.arguments)
+            gateway.call([due[round(k)] for k in np.linspace(0, len(due) - 1, int(gateway.spare))])
         outcomes = iter(gateway.call([*(r for probe in allowed for r in probe.requests), *ahead]))
         for probe in allowed:
             ends = [(request, next(outcomes)) for request in probe.requests]
@@ -138,10 +144,16 @@ class Evaluator:
 
     def _estimate(self, probe: Probe) -> Trial:
         """Trials on single calls owe their rank to luck, so one on estimates displaces them."""
-        self._evaluate([replace(probe, values=None)])
+        if probe.is_called:
+            self._evaluate([replace(probe, values=None)])
         assert probe.values is not None
         (response,) = self._oracle.solve([np.append(probe.index, probe.values)], progressive=True)
-        trial = self.admit(response)
+        called = Called(response.parameters)
+        trial = (
+            self.admit(response)
+            if probe.is_called
+            else self._trial(called, response, probe.index, probe.step)
+        )
         if trial.feasible or not (self._estimating and self.feasible):
             self.leaders, self._estimating = [(trial, response)], True
         return trial

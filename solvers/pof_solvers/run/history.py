@@ -74,24 +74,32 @@ class History(Sequence[Evaluation]):
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row per evaluation."""
-        try:
-            import pandas
-        except ImportError as error:
-            raise ImportError(
-                "history.to_frame() needs pandas. Run: pip install pandas, or use to_csv(path)."
-            ) from error
         types = self._columns()
-        return pandas.DataFrame(map(_row, self), columns=list(types)).astype(types)
+        return data_frame(list(types), map(_row, self)).astype(types)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """The same table as UTF-8 text, with every digit. A missing value is an empty cell."""
-        with Path(path).open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-            writer = csv.writer(file)
-            writer.writerow(self._columns())
-            writer.writerows(map(_cell, _row(evaluation)) for evaluation in self)
+        write_csv(path, list(self._columns()), map(_row, self))
 
     def _columns(self) -> dict[str, type]:
         return {"number": int, **{f"x[{i}]": float for i in range(self._dimension)}, **_COLUMNS}
+
+
+def data_frame(headings: list[str], rows: Iterable[Sequence[Any]]) -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError(
+            "to_frame() needs pandas. Run: pip install pandas, or use to_csv(path)."
+        ) from error
+    return pandas.DataFrame(rows, columns=headings)
+
+
+def write_csv(
+    path: str | os.PathLike[str], headings: list[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    with Path(path).open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+        csv.writer(file).writerows(map(_cell, row) for row in (headings, *rows))
 
 
 def _row(evaluation: Evaluation) -> list[Any]:

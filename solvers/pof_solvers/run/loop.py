@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
+from pof_solvers.blackboxes.gateway import CallsSpent
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.core.space import Space
@@ -29,6 +30,7 @@ from pof_solvers.search.stepping import Stepper
 from pof_solvers.search.stopping import Verdict
 from pof_solvers.search.trials import Probe, Search
 from pof_solvers.surrogates.ensemble import Ensemble
+from pof_solvers.surrogates.protocol import Misfit
 from pof_solvers.surrogates.selection import Selection
 
 # In evaluations. Learning alone could spend it.
@@ -122,6 +124,8 @@ class Run:
             if status in ("budget", "target"):
                 status, reason = self._attack_after(evaluator, stop)
         self._measure_violation(evaluator)
+        trials = sorted(evaluator.trials.values(), key=lambda trial: trial.rank, reverse=True)
+        session.gateway.store.indices += [trial.index for trial in trials]
 
         def concluded() -> Answer:
             learned = self._surrogates
@@ -194,7 +198,12 @@ class Run:
                 evaluator.space = _scaled_space(projection, start, partition.integer)
             return evaluator.space
 
-        frugal, master, verdict = evaluator.spare <= _SMALL_BUDGET, Master(self.oracle), None
+        calls = session.gateway.spare if len(partition.calls) == 1 else np.inf
+        frugal, master, verdict = (
+            min(evaluator.spare, calls) <= _SMALL_BUDGET,
+            Master(self.oracle),
+            None,
+        )
         if options.method == "auto":
             selection = Selection(master, self.caller, start, options.seed, measure, frugal=frugal)
             self._surrogates, start = Ensemble(selection), selection.sections.clip(start)
@@ -208,13 +217,34 @@ class Run:
                 parts = master, self.caller, Merit(options.smallest_gain), lambda: evaluator.spare
                 self._loop = Loop(Stepper(self._surrogates, *parts), start, options)
                 search = Search(self._loop.steps(trusted=given or frugal))
-            verdict = self._drive(search, evaluator)
+            verdict = self._within_budget(search, evaluator)
             if self.caller.noise or not self._attack(evaluator) or verdict is Verdict.GAP:
                 break
             # The oracle had missed a basin, so what the search saw of Φ is in doubt.
             start, given = evaluator.leaders[0][0].index, True
             evaluator.trials.clear()
+        if self._surrogates is not None and verdict and verdict.status == "converged":
+            self._surrogates.selection.note_smooth()
         return verdict or Verdict.STEP
+
+    def _within_budget(self, search: Search, evaluator: Evaluator) -> Verdict | None:
+        """Some of `max_calls` is kept back, for the best point that the surrogates then give."""
+        gateway = self.session.gateway
+        if self._loop is None or gateway.limit == np.inf:
+            return self._drive(search, evaluator)
+        endgame = self._loop.endgame
+        try:
+            gateway.reserve = endgame.reserve
+            return self._drive(search, evaluator)
+        except CallsSpent:
+            for steps, reserve in ((endgame.learn(), endgame.reserve), (endgame.finish(), 0)):
+                gateway.reserve = reserve
+                with suppress(CallsSpent, Misfit):
+                    if endgame.is_ready:
+                        self._drive(Search(steps), evaluator)
+            raise
+        finally:
+            gateway.reserve = 0
 
     def _drive(self, search: Search, evaluator: Evaluator) -> Verdict | None:
         clock, idle = self.session.clock, 0

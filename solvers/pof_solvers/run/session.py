@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pof_solvers.blackboxes.gateway import Gateway
+from pof_solvers.blackboxes.store import Store
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.clock import Clock
 from pof_solvers.core.options import Options
@@ -35,7 +36,10 @@ class Session:
 
     @classmethod
     def open(
-        cls, options: Options, progress: Callable[[str, float], None] | None = None
+        cls,
+        options: Options,
+        progress: Callable[[str, float], None] | None = None,
+        store: Store | None = None,
     ) -> "Session":
         clock, executable = Clock(options.max_seconds), None
         if options.ipopt is not None:
@@ -56,7 +60,7 @@ class Session:
             scip_options=options.scip_options,
             tee=bool(options.tee),
         )
-        return cls(options, clock, settings, Gateway(options, clock))
+        return cls(options, clock, settings, Gateway(options, clock, store))
 
     def __enter__(self) -> "Session":
         self._held.enter_context(stopping_on_signals(self.clock))
@@ -69,7 +73,7 @@ class Session:
     def dispatcher(self, oracle: Oracle) -> Callable[[Sequence[Task]], list[Solution]]:
         """What solves that oracle's batches of subproblems. Ask before the first evaluation."""
         self.gateway.expect([call.site for call in oracle.partition.calls])
-        if self.gateway.width == 1 or oracle.partition.discrete:
+        if self.gateway.pool.width == 1 or oracle.partition.discrete:
             return oracle.solve_here
         from pof_solvers.oracle.dispatch import Dispatcher
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.options import Options
-from pof_solvers.search import noise, opening
+from pof_solvers.search import noise, opening, warm_start
 from pof_solvers.search.choices import IntegerWalk, OtherChoices
+from pof_solvers.search.endgame import Endgame
 from pof_solvers.search.merit import Iterate
 from pof_solvers.search.poll import Poll
 from pof_solvers.search.proof import Proof
@@ -32,10 +33,11 @@ class Loop:
         # The objective at which a descent last ended in the lead.
         self._settled: float | None = None
         self._has_frozen = False
+        self.endgame = Endgame(stepper, stepper.caller.gateway.limit)
 
     def steps(self, *, trusted: bool) -> Steps[Verdict]:
         centre: Iterate | None
-        centre = yield from opening.begin(self._stepper, self._start, self._random, trusted=trusted)
+        centre = yield from self._open(trusted)
         while centre is not None:
             rival = self._settled is not None and centre is not self._merit.best
             descent = TrustRegion(self._stepper, centre, self._choices.explored if rival else None)
@@ -54,6 +56,17 @@ class Loop:
             except Misfit as misfit:
                 centre = yield from self._reconsider(misfit, descent)
         return (yield from self._verdict())
+
+    def _open(self, trusted: bool) -> Steps[Iterate]:
+        stepper = self._stepper
+        if self.endgame.is_scarce:
+            warm_start.without_calls(stepper, self._start)
+            if not self._surrogates.is_global:
+                # A local model needs the values of every use.
+                raise stepper.caller.gateway.spent()
+        elif not (yield from warm_start.begin(stepper, self._start, trusted=trusted)):
+            return (yield from opening.begin(stepper, self._start, self._random, trusted=trusted))
+        return self._merit.best
 
     def _descend(self, descent: TrustRegion) -> Steps[None]:
         """To where the master problem promises no gain, or none on the best point so far."""

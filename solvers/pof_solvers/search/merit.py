@@ -82,6 +82,10 @@ class Merit:
         return self._best
 
     @property
+    def has_begun(self) -> bool:
+        return self._best is not None
+
+    @property
     def goal(self) -> float:
         return self.best.objective if self.best.feasible else math.inf
 

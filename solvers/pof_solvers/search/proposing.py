@@ -73,6 +73,14 @@ class Proposer:
             found.append(master.choosing())
         return self._noted(min(filter(None, found), key=lambda one: one.rank, default=None))
 
+    def everywhere(self, centre: Iterate) -> Candidate | None:
+        """On surrogates of the whole range, which need no call at the centre. It has values."""
+        formulation = self._surrogates.everywhere(centre.region(0.0))
+        found = self._master.propose(formulation, None, math.inf) if formulation else None
+        if formulation is None or found is None:
+            return None
+        return replace(found, values=self._master.values(formulation, found))
+
     def _linear(self, formulation: Formulation, around: Centre) -> Candidate | None:
         found = None
         # The curvature is weighted by the prices, so a first solve must find some.

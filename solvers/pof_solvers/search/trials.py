@@ -28,6 +28,8 @@ class Probe:
     requests: Sequence["Request"] = ()
     # Estimates of noisy values. The answer is to rest on them, and on no single call.
     values: Vector | None = None
+    # False if there is no budget to call every use beside those estimates.
+    is_called: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """The calls of each function, from all its uses."""
 
-import numbers
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ import numpy as np
 
 from pof_solvers.blackboxes.gateway import Failure, Gateway
 from pof_solvers.core.arrays import Matrix
-from pof_solvers.core.blackbox import Constant, Site, Varying
+from pof_solvers.core.blackbox import Site, constants_of, function_of
 
 # By chance alone, a failure persists far less often than once in so many.
 _SCATTERED_PER_REGION = 5
@@ -59,21 +58,3 @@ class Archive:
     @property
     def fails_in_regions(self) -> bool:
         return _SCATTERED_PER_REGION * self.persistent > self.scattered
-
-
-def function_of(site: Site) -> Hashable:
-    """The same for all sites that differ only in numeric constants."""
-    function = site.blackbox.function
-    # A bound method is a new object each time it is looked up.
-    parts = getattr(function, "__func__", function), getattr(function, "__self__", None)
-    slots = tuple(None if is_number(slot) else slot for slot in site.slots)
-    return *map(id, parts), site.blackbox.outputs, slots, tuple(name for name, _ in site.keywords)
-
-
-def constants_of(site: Site) -> list[float]:
-    return [float(slot.value) for slot in site.slots if is_number(slot)]  # type: ignore[union-attr]
-
-
-def is_number(slot: Varying | Constant) -> bool:
-    real = isinstance(slot, Constant) and isinstance(slot.value, numbers.Real)
-    return real and bool(np.isfinite(float(slot.value)))  # type: ignore[union-attr]

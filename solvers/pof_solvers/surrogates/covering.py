@@ -23,7 +23,7 @@ class FunctionCovering:
         self._uses, self._random = uses, np.random.default_rng([seed, uses.first])
         self.is_small = uses.dimension <= FEW and uses.outputs == 1
         # With many arguments, no affordable covering would come near most of the range.
-        self._most = 4 * uses.dimension + 4 if self.is_small else _IN_A_ROW + 1
+        self.most = 4 * uses.dimension + 4 if self.is_small else _IN_A_ROW + 1
         self._misses: list[float] = []
         self._pending: list[tuple[Vector, Vector]] = []
         # The use and the index of each call that was made without solving the subproblem.
@@ -35,7 +35,7 @@ class FunctionCovering:
 
     @property
     def has_missed(self) -> bool:
-        spent = self.is_small and len(self._misses) >= self._most
+        spent = self.is_small and len(self._misses) >= self.most
         return spent and max(self._misses[-self._in_a_row :]) > _MISSED
 
     def lessons(self, region: Region, fit: KernelFit) -> list[Lesson]:
@@ -44,7 +44,7 @@ class FunctionCovering:
         self._pending, recent = [], self._misses[-self._in_a_row :]
         if len(recent) == self._in_a_row and max(recent) <= _PREDICTED:
             return []
-        count = min(self._uses.archive.gateway.width, self._most - len(self._misses))
+        count = min(self._uses.archive.gateway.width, self.most - len(self._misses))
         return [lesson for _ in range(count) if (lesson := self._least_known(region, fit))]
 
     def _least_known(self, region: Region, fit: KernelFit) -> Lesson | None:

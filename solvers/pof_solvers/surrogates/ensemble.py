@@ -100,7 +100,16 @@ class Ensemble(Surrogate):
 
     def formulate(self, region: Region) -> Formulation | None:
         self.fit(region)
-        parts = [one.formulate(region) for one in self._members]
+        return self._joined([one.formulate(region) for one in self._members])
+
+    def everywhere(self, region: Region) -> Formulation | None:
+        return self._joined([one.everywhere(region) for one in self.selection.explaining])
+
+    def survey(self, region: Region, count: int) -> Lessons[None]:
+        members = self.selection.explaining
+        return _together(one.survey(region, count // len(members)) for one in members)
+
+    def _joined(self, parts: list[Formulation | None]) -> Formulation | None:
         if not all(parts):
             return None
         found, partition = (

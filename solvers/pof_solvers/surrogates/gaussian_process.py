@@ -5,7 +5,9 @@ thousand outputs cost one factorisation.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
+import casadi as ca
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.optimize import minimize
@@ -79,6 +81,21 @@ class Process:
         inverse = cho_solve(self._factor, np.eye(len(self._inputs)))
         return ((self._nugget * self._weights) ** 2).sum(axis=0), self._nugget * inverse.trace()
 
+    def left_out_misses(self) -> tuple[Matrix, Matrix]:
+        """Of each sample, by the others: as it is, and in deviations. By their equation 5.12."""
+        precisions = cho_solve(self._factor, np.eye(len(self._inputs))).diagonal()[:, None]
+        scaled = self._weights / np.sqrt(precisions) / (self.amplitudes + 1e-300)
+        return self._weights / precisions, scaled
+
+    def symbolic(self, point: Any) -> Any:
+        """The mean, on a column of CasADi expressions."""
+        steps = (
+            ca.repmat(point / self._lengths, 1, len(self._inputs))
+            - (self._inputs / self._lengths).T
+        )
+        level = self._level + 2 * self._weights.sum(axis=0)
+        return ca.mtimes(ca.DM(self._weights.T), ca.expm1(-ca.sum1(steps**2) / 2).T) + level
+
     @property
     def amplitudes(self) -> Vector:
         return np.sqrt(np.abs((self._weights * self._changes).mean(axis=0)))
@@ -92,6 +109,19 @@ class Process:
         return Expansion(
             weights.T @ offsets, (weights.T @ outer).reshape(-1, len(point), len(point))
         )
+
+
+def spread_out(points: Matrix, apart: float, most: int) -> list[int]:
+    """From the first on, each as far as can be from those before it, while that is far enough."""
+    kept, distances = [0], np.full(len(points), np.inf)
+    while len(kept) < most:
+        distances = np.minimum(
+            distances, np.abs(points - points[kept[-1]]).max(axis=1, initial=0.0)
+        )
+        if distances.max() < apart:
+            break
+        kept.append(int(distances.argmax()))
+    return kept
 
 
 def likeliest_lengths(

@@ -1,5 +1,6 @@
 """The surrogate of a smooth function of several arguments: one Gaussian process for all uses."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.blackbox import Blackbox
+from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.oracle.formulation import Formulation, LocalModel
 from pof_solvers.oracle.integer_moves import IntegerMoves
@@ -16,18 +18,23 @@ from pof_solvers.surrogates.chart import Chart
 from pof_solvers.surrogates.covering import FEW, FunctionCovering
 from pof_solvers.surrogates.gaussian_process import Expansion
 from pof_solvers.surrogates.geometry import Geometry
+from pof_solvers.surrogates.gradient_check import wrong_entry
 from pof_solvers.surrogates.gradients import Gradients
 from pof_solvers.surrogates.integer_tables import IntegerTables
 from pof_solvers.surrogates.kernel_fit import KernelFit
 from pof_solvers.surrogates.noise import TABLE, repeats
+from pof_solvers.surrogates.prior import Prior
 from pof_solvers.surrogates.protocol import Lesson, Lessons, Misfit, Region, Sign, Start, Surrogate
 from pof_solvers.surrogates.table import is_straight
 from pof_solvers.surrogates.uses import Uses
+from pof_solvers.surrogates.whole_range import emulated, survey
 
 # As a share of a value, or of its change across the range, the least random noise that matters.
 _RANDOM = 1e-9
 # With more arguments, the master problem gets no products of two of them.
 _MOST_COUPLED = 60
+# With a budget of fewer calls than this for each argument, none is spent on a test for noise.
+_TESTED = 8
 
 
 class Kernel(Surrogate):
@@ -40,13 +47,25 @@ class Kernel(Surrogate):
         moves: Callable[[], IntegerMoves],
         seed: int,
     ) -> None:
-        self._uses, self._boundaries, self._moves = uses, boundaries, moves
+        self._uses, self._boundaries, self._moves, self._seed = uses, boundaries, moves, seed
         self._geometry, self._covering = Geometry(uses, seed), FunctionCovering(uses, seed)
         self._gradients = {number: Gradients(uses, number) for number in uses.calls}
         # One for all uses. Where the function jumps, each use has one for its own piece.
         self._fits: dict[int, KernelFit] = {}
         self._tables: IntegerTables | None = None
         self._formulated, self._has_failed = 0, False
+        self._prior: Prior | None = None
+
+    def _prior_on(self, chart: Chart) -> Prior | None:
+        if self._prior is None and (runs := self._uses.record.old_runs) is not None:
+            self._prior = Prior(runs, chart)
+        return self._prior
+
+    def _chart_around(self, region: Region) -> Chart:
+        uses = self._uses
+        return Chart.around(
+            *uses.ranges(uses.centres(region)), uses.sizes(region), uses.site.choices
+        )
 
     def _fit_of(self, number: int) -> KernelFit:
         return self._fits.get(number) or self._fits[self._uses.first]
@@ -60,8 +79,10 @@ class Kernel(Surrogate):
         jumping = self._boundaries if np.isfinite(uses.jumps).any() else {}
         for number in dict.fromkeys([uses.first, *jumping]):
             if number not in self._fits:
-                chart = Chart.around(*uses.ranges(centres), uses.sizes(region), uses.site.choices)
-                self._fits[number] = KernelFit(chart, uses.noise)
+                self._fits[number] = KernelFit(self._chart_around(region), uses.noise)
+            if prior := self._prior_on(self._fits[number].chart):
+                prior.confront(samples)
+                self._fits[number].prior = None if jumping else prior.emulator
             own, around = samples, centres
             if number in jumping:
                 inside = jumping[number].sides.masks(region)[0]
@@ -84,7 +105,14 @@ class Kernel(Surrogate):
             yield from self._tables.wanted(region, sure=sure)
         if not uses.dimension or (region.integers_move and sure):
             return
-        if uses.is_first_time("repeat"):
+        if uses.site.gradient is not None and uses.is_first_time("gradient"):
+            yield from self._check_gradient(region)
+        # Where slopes are known without close calls, noise is left to show itself.
+        differenced = uses.site.gradient is None and self._fit_of(uses.first).prior is None
+        affordable = uses.archive.gateway.limit > _TESTED * (uses.dimension + 1)
+        if ((differenced and affordable) or uses.site.blackbox.noisy) and uses.is_first_time(
+            "repeat"
+        ):
             yield from self._test_for_noise(region)
         # Each use of a table may sit in a wrong cell, with no poor step to show it.
         if (
@@ -102,6 +130,20 @@ class Kernel(Surrogate):
         if uses.archive.fails_in_regions and not self._has_failed:
             self._has_failed = True
             yield from self.cover(region)
+
+    def _check_gradient(self, region: Region) -> Lessons[None]:
+        uses, first = self._uses, self._uses.first
+        if uses.site.blackbox.noisy:
+            return
+        scales = self._fit_of(first).chart.rates(uses.centres(region)[0])
+        fault = yield from wrong_entry(uses, region, self._gradients[first], scales)
+        if fault and uses.site.blackbox.gradient:
+            raise ModelError(f"{fault}. Correct it, or leave `gradient` out.")
+        if fault:
+            warnings.warn(f"{fault}. It is not used.", stacklevel=2)
+            for gradients in self._gradients.values():
+                gradients.is_trusted = False
+        self.fit(region)
 
     def _test_for_noise(self, region: Region) -> Lessons[None]:
         """One call that all but repeats the first, and more if they differ."""
@@ -134,6 +176,7 @@ class Kernel(Surrogate):
             sharing = 1 if len(self._fits) > 1 else len(uses.calls)
             first = (
                 not sure
+                and fit.prior is None
                 and fit.count_beside(centre, uses.discrete[number]) <= uses.dimension * sharing
             )
             if (
@@ -205,6 +248,14 @@ class Kernel(Surrogate):
             None if exponential or moves else bends - slopes[:, :, None] * ratios,
         )
 
+    def survey(self, region: Region, count: int) -> Lessons[None]:
+        return survey(self._uses, region, count, self._seed)
+
+    def everywhere(self, region: Region) -> Formulation | None:
+        chart = self._chart_around(region)
+        prior = self._prior_on(chart)
+        return emulated(self._uses, region, chart, prior.emulator if prior else None)
+
     def trend(self, region: Region) -> Formulation | None:
         uses, found = self._uses, Formulation()
         fit, graph = self._fit_of(uses.first), uses.partition.graph
@@ -243,6 +294,8 @@ class Kernel(Surrogate):
 
     def cover(self, region: Region) -> Lessons[None]:
         uses, covering = self._uses, self._covering
+        if uses.record.is_smooth or (self._prior and self._prior.covers(covering.most // 2 + 1)):
+            return
         while uses.dimension and (lessons := covering.lessons(region, self._fit_of(uses.first))):
             yield lessons
             self.fit(region)

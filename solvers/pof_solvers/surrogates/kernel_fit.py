@@ -6,7 +6,14 @@ from scipy.spatial.distance import cdist
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.surrogates.archive import Samples
 from pof_solvers.surrogates.chart import Chart
-from pof_solvers.surrogates.gaussian_process import NUGGET, Expansion, Process, likeliest_lengths
+from pof_solvers.surrogates.emulator import Emulator
+from pof_solvers.surrogates.gaussian_process import (
+    NUGGET,
+    Expansion,
+    Process,
+    likeliest_lengths,
+    spread_out,
+)
 from pof_solvers.surrogates.noise import rounding_errors
 from pof_solvers.surrogates.quadratic import Quadratic, exact_quadratic, fitted_quadratic
 from pof_solvers.surrogates.valleys import is_simple
@@ -57,6 +64,8 @@ class KernelFit:
         self._rounding, self._seen = 0 * noise, b""
         # Whether it is the logarithm of the value's size that is fitted.
         self.logarithmic = False
+        # Of old runs. The calls then teach only what that misses.
+        self.prior: Emulator | None = None
 
     def update(self, samples: Samples, centres: Matrix) -> None:
         """The lengths are tuned to the calls around one centre, a different one each time."""
@@ -68,7 +77,8 @@ class KernelFit:
         centre = centres[len(samples.inputs) % len(centres)]
         self.chart = self.chart.widened(centres)
         self._units = self.chart.units(self.inputs)
-        self.logarithmic = not self.random_noise.any() and self._is_exponential(raw, centre)
+        plainly = self.random_noise.any() or self.prior is not None
+        self.logarithmic = not plainly and self._is_exponential(raw, centre)
         values = np.log(np.abs(samples.values)) if self.logarithmic else samples.values
         self._tried = {x.tobytes(): y for x, y in zip(samples.inputs, values, strict=True)}
         self._values = values[valued]
@@ -205,20 +215,26 @@ class KernelFit:
         point = self.chart.units(centre)
         if self._exact is not None:
             return Expansion(self._exact.slopes_at(point * self._varies), self._exact.curvatures)
-        process, near = self._process(centre), self._nearest(centre)
-        expansion = process.expansion(point)
-        return (
-            expansion if self.random_noise.any() else self._mended(expansion, process, point, near)
-        )
+        near = self._nearest(centre)
+        values = self._values[near]
+        if self.prior is not None:
+            values = values - self.prior.changes(centre, self.inputs[near])
+        process = Process(self._units[near], values, self._lengths, self._nugget)
+        found = process.expansion(point)
+        if not self.random_noise.any():
+            found = self._mended(found, process, point, self._units[near], values)
+        if self.prior is None:
+            return found
+        prior = self.prior.expansion(centre, self.chart)
+        return Expansion(found.slopes + prior.slopes, found.curvatures + prior.curvatures)
 
     def _mended(
-        self, expansion: Expansion, process: Process, point: Vector, near: Vector
+        self, expansion: Expansion, process: Process, point: Vector, units: Matrix, values: Matrix
     ) -> Expansion:
         """The nugget blurs what the closest calls show. A quadratic on its residuals does not."""
         count = len(point)
         first, second = np.triu_indices(count * (count <= _MOST_BENT))
-        near = near[: _SECANTS * count + len(first)]
-        values, units = self._values[near], self._units[near]
+        values, units = (own[: _SECANTS * count + len(first)] for own in (values, units))
         residuals = values - values[0] - process.changes(units[0], units)
         steps = (units - point) / self._lengths
         lengths = np.linalg.norm(steps, axis=1, keepdims=True)
@@ -257,14 +273,14 @@ class KernelFit:
 
     @property
     def may_have_one_valley(self) -> bool:
-        kept = _spread_out(self._units, _APART)
+        kept = spread_out(self._units, _APART, _NEAREST)
         return self._varies.sum() > _MOST_HULLED or is_simple(
             self._units[kept], self._values[kept, 0]
         )
 
     def trend(self) -> Quadratic | None:
         """By least squares, once enough calls lie far apart to average out ripples."""
-        kept, count = _spread_out(self._units, _TREND_APART), self._varies.sum()
+        kept, count = spread_out(self._units, _TREND_APART, _NEAREST), self._varies.sum()
         if len(kept) < (count + 1) * (count + 2) or self.logarithmic:
             return None
         return fitted_quadratic(self._units[kept], self._values[kept])
@@ -273,7 +289,7 @@ class KernelFit:
         """Far from the centres, by calls that are spread out: a cluster extrapolates wildly."""
         if self._exact is not None:
             return self.mean(inputs)
-        kept = _spread_out(self._units, _APART)
+        kept = spread_out(self._units, _APART, _NEAREST)
         units, values = self._units[kept], self._values[kept]
         lengths, _ = likeliest_lengths(units, values, np.ones(len(inputs)), self._nugget)
         return Process(units, values, lengths, max(self._nugget, _FAR_NUGGET)).mean(
@@ -331,17 +347,6 @@ class KernelFit:
         misses = (np.abs(value - forecast) - 3 * self.random_noise).clip(0)
         shares = misses[spreads > 0] / spreads[spreads > 0]
         return float(np.nan_to_num(np.sqrt((shares**2).sum() / max(len(shares), 1))))
-
-
-def _spread_out(points: Matrix, apart: float) -> list[int]:
-    """Each as far as can be from those before it, for as long as that is far enough."""
-    kept, distances = [0], np.full(len(points), np.inf)
-    while len(kept) < _NEAREST:
-        distances = np.minimum(distances, np.abs(points - points[kept[-1]]).max(axis=1))
-        if distances.max() < apart:
-            break
-        kept.append(int(distances.argmax()))
-    return kept
 
 
 def _flat_axes(inputs: Matrix, values: Matrix, units: Matrix, nugget: float) -> Vector:

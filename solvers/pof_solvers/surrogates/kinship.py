@@ -10,9 +10,11 @@ from contextlib import suppress
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator, RBFInterpolator
+from scipy.spatial.distance import cdist
 
+from pof_solvers.blackboxes.outcome import Outcome, Request
 from pof_solvers.core.arrays import Matrix
-from pof_solvers.surrogates.archive import is_number
+from pof_solvers.core.blackbox import constants_of, function_of, is_number
 from pof_solvers.surrogates.curve import Borrowed, Curve, is_smooth
 from pof_solvers.surrogates.section import Section
 from pof_solvers.surrogates.spline import Spline
@@ -24,13 +26,22 @@ _GRID = 25
 _JUDGES = 30
 # The calls that correct a borrowed curve, and as a share of the range how far apart they lie.
 _CORRECTING, _APART = 3, 1e-5
+# The calls of a curve that is learned in full, and the earlier followers that vouch for new ones.
+_LEARNED, _WITNESSES = 10, 3
+# As a share of the constants' range, how far from those curves a further leader is needed.
+_FAR = 0.25
 
 
 class Kin:
     def __init__(self, sections: Sequence[Section], constants: Matrix) -> None:
+        """A section without uses holds the calls of earlier solves."""
         constants = constants[:, np.ptp(constants, axis=0) > 0]
         self._constants = (constants - constants.min(axis=0)) / np.ptp(constants, axis=0)
-        self._sections, self._leading = sections, _spread(self._constants)
+        known = [k for k, section in enumerate(sections) if _is_learned(section)]
+        self._sections, self._leading = (
+            sections,
+            _spread(self._constants, known, [k for k, one in enumerate(sections) if one.uses]),
+        )
         self.leaders = [sections[i] for i in self._leading]
         self.followers = [section for section in sections if section not in self.leaders]
         self._grid = np.linspace(*sections[0].span, _GRID)
@@ -48,6 +59,10 @@ class Kin:
                     section.curves = [curve for curve in curves if curve]
                 else:
                     del self._shapes[section]
+        witnesses = [section for section in self.followers if not section.uses and section.called]
+        vouched = len(witnesses) >= _WITNESSES and all(one in self._shapes for one in witnesses)
+        for section in self.followers:
+            section.is_vouched_for = vouched
 
     def _interpolated(self) -> dict[Section, Matrix]:
         """By all the constants or by one alone, whichever best predicts the calls so far."""
@@ -88,7 +103,7 @@ class Kin:
         return Borrowed(own, Spline.through(self._grid, shape, None, enclosing=True))
 
 
-def kin_among(sections: Sequence[Section]) -> list[Kin]:
+def kin_among(sections: Sequence[Section], earlier: Sequence[tuple[Request, Outcome]]) -> list[Kin]:
     groups: dict[Hashable, dict[Section, list[float]]] = defaultdict(dict)
     for section in sections:
         site, (low, high) = section.site, section.span
@@ -100,6 +115,7 @@ def kin_among(sections: Sequence[Section]) -> list[Kin]:
             groups[key][section] = [*constants, *section.arguments(low)]
     found = []
     for members in groups.values():
+        members.update(_from_earlier_calls(list(members), earlier))
         table = np.array(list(members.values()), dtype=float)
         varied = int((np.ptp(table, axis=0) > 0).sum())
         if varied and len(members) > _leaders(varied) + 1:
@@ -107,16 +123,55 @@ def kin_among(sections: Sequence[Section]) -> list[Kin]:
     return found
 
 
+def _from_earlier_calls(
+    members: Sequence[Section], earlier: Sequence[tuple[Request, Outcome]]
+) -> dict[Section, list[float]]:
+    """Sections of their function at other constants, each with those."""
+    first, (low, high), lines = members[0], members[0].span, defaultdict(dict)  # type: ignore[var-annotated]
+    if (
+        not earlier
+        or first.argument is None
+        or any(one.argument != first.argument for one in members)
+    ):
+        return {}
+    sites = {
+        site
+        for site in {r.site for r, _ in earlier}
+        if function_of(site) == function_of(first.site)
+    }
+    for request, outcome in earlier:
+        given = list(request.arguments)
+        if (
+            request.site in sites
+            and isinstance(outcome, tuple)
+            and low <= (x := given.pop(first.argument)) <= high
+        ):
+            lines[request.site, tuple(given)][x] = outcome
+    found, present = {}, {(*constants_of(one.site), *one.arguments(low)) for one in members}
+    for (site, others), calls in lines.items():
+        section = first.along(site, others)
+        if (constants := (*constants_of(site), *section.arguments(low))) not in present:
+            section.absorb(calls)
+            found[section] = list(constants)
+    return found
+
+
+def _is_learned(section: Section) -> bool:
+    ends = set(section.span) <= section.called.keys()
+    return ends and len(section.called) >= _LEARNED and is_smooth(section.curves)
+
+
 def _leaders(constants: int) -> int:
     """A few more than a quadratic in the constants has terms."""
     return (constants + 1) * (constants + 2) // 2 + 2
 
 
-def _spread(places: Matrix) -> list[int]:
-    """Each as far as can be from those before it."""
-    chosen = [int(np.argmin(places.sum(axis=1)))]
-    distances = np.full(len(places), np.inf)
-    while len(chosen) < _leaders(places.shape[1]):
-        distances = np.minimum(distances, np.linalg.norm(places - places[chosen[-1]], axis=1))
-        chosen.append(int(np.argmax(distances)))
-    return chosen
+def _spread(places: Matrix, known: list[int], used: list[int]) -> list[int]:
+    """Those that are known, and then each used one as far as can be from those before it."""
+    chosen = known or [used[int(np.argmin(places[used].sum(axis=1)))]]
+    while True:
+        distances = cdist(places[used], places[chosen]).min(axis=1)
+        enough = len(chosen) >= _leaders(places.shape[1]) and (not known or distances.max() < _FAR)
+        if enough or not distances.any():
+            return chosen
+        chosen = [*chosen, used[int(np.argmax(distances))]]

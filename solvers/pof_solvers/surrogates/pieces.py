@@ -18,6 +18,7 @@ from pof_solvers.oracle.master import Master
 from pof_solvers.oracle.tasks import Solution
 from pof_solvers.surrogates import placing
 from pof_solvers.surrogates.algebra import Algebra, Term, likeness, with_certainty, with_hope
+from pof_solvers.surrogates.assumed import AssumedRuns
 from pof_solvers.surrogates.description import described
 from pof_solvers.surrogates.doubts import Bisections, Doubt, chosen_pieces, doubts_in
 from pof_solvers.surrogates.lessons import lessons_for
@@ -62,6 +63,7 @@ class Pieces(Surrogate):
         self._sections, self._master, self._caller, self._frugal = sections, master, caller, frugal
         self._partition, self._bisections = sections.partition, Bisections()
         self._algebra, self._is_certain = Algebra(), False
+        self._old_runs = AssumedRuns(sections.sections, caller.gateway)
         # The point of the latest candidate, with its pieces and what is in doubt about them.
         self._chosen: tuple[Vector, Mapping[Term, tuple[Piece, float]], list[Doubt]] | None = None
         # The latest index that was placed, with the position of each use.
@@ -74,6 +76,7 @@ class Pieces(Surrogate):
         sections = self._sections
         sections.expect(region.index)
         sections.update()
+        self._old_runs.confront()
         if not any(section.landmarks for section in sections.sections):
             sections.mark_start()
         if np.array_equal(region.index, self._centre):
@@ -140,6 +143,9 @@ class Pieces(Surrogate):
 
     def wanted(self, region: Region, *, sure: bool) -> Lessons[None]:
         sections = self._sections
+        if checks := self._old_runs.checks():
+            yield from self._learn(checks)
+        self._old_runs.confront()
         while not self._is_unwieldy and (yield from self._learn(sections.wanted())):
             pass
         if self._is_unwieldy:
@@ -178,6 +184,14 @@ class Pieces(Surrogate):
                 )
         self._guesses += any(grid.is_rough_guess for grid in sections.grids)
         return self._stated(with_hope(sections, outlined=outlined), certain=False)
+
+    def everywhere(self, region: Region) -> Formulation | None:
+        self.fit(region)
+        return self.formulate(region)
+
+    def survey(self, region: Region, count: int) -> Lessons[None]:
+        self.fit(region)
+        return self.wanted(region, sure=False)
 
     def _stated(self, algebra: Algebra, *, certain: bool) -> Formulation:
         sections = self._sections

@@ -37,6 +37,8 @@ def filling(
     known, found = [low, *inner, high], [low, high]
     for left, right in pairwise(known):
         count = math.ceil(parts * (right - left) / (high - low) - _SLACK) if high > low else 0
+        if count < 2:
+            continue
         shares = (
             np.arange(1, count) + random.uniform(-_JITTER, _JITTER, max(count - 1, 0))
         ) / count

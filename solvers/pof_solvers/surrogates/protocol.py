@@ -117,6 +117,14 @@ class Surrogate(ABC):
     def formulate(self, region: Region) -> Formulation | None:
         """None if no call has given a value."""
 
+    def everywhere(self, region: Region) -> Formulation | None:
+        """One that holds across the whole range, and needs no call at the centre."""
+        return None
+
+    def survey(self, region: Region, count: int) -> Lessons[None]:
+        """The calls that it needs for that, or about so many across the range."""
+        yield from ()
+
     def trend(self, region: Region) -> Formulation | None:
         """Its shape across the whole range, without the ripples."""
         return None

@@ -93,6 +93,12 @@ class Section:
         # The endless sides towards which the algebra gains without limit.
         self.pulls: set[int] = set()
         self.called: dict[float, tuple[float, ...]] = {}
+        # The positions among those at which only an old run gave the values.
+        self.assumed: set[float] = set()
+        # The argument that it runs along, if it is one.
+        self.argument: int | None = None
+        # Whether earlier solves have shown that a borrowed curve needs no call of its own.
+        self.is_vouched_for = False
         # By how much the last calls missed, as a share of the values' variation.
         self.surprise = 0.0
         # Whether close calls disagree, as by a simulator's own tolerance, and so are left out.
@@ -113,6 +119,13 @@ class Section:
         distinct = sorted(set(spans), key=lambda span: (span[1] - span[0], span))
         if distinct != self._spans:
             self._spans, self._curves = distinct, None
+
+    def along(self, site: Site, others: tuple[float, ...]) -> "Section":
+        """An empty one over the same range, at other constants. No use of the model has it."""
+        axis = self.argument
+        twin = Section(site, lambda x: (*others[:axis], x, *others[axis:]), self.whole, self._seed)
+        twin._spans = [self.span]
+        return twin
 
     @property
     def span(self) -> Interval:
@@ -184,6 +197,17 @@ class Section:
             if faint and self.blurred:
                 return
 
+    def assume(self, rows: dict[float, tuple[float, ...]]) -> None:
+        self.assumed = set(rows)
+        if new := {x: values for x, values in rows.items() if x not in self.called}:
+            self.absorb(new)
+
+    def retract(self, calls: dict[float, tuple[float, ...]]) -> None:
+        """Forget what was assumed. `calls` are the fresh ones at those positions."""
+        known = {x: values for x, values in self.called.items() if x not in self.assumed} | calls
+        self.called, self._kept, self._curves, self.assumed = {}, {}, None, set()
+        self.absorb(known)
+
     def _most_telling(self, x: Vector) -> Vector:
         """Which of the rising positions to keep first. Close ones could pass for a kink."""
         kept, width = np.array(list(self._kept)), self.curves[0].width
@@ -220,7 +244,9 @@ class Section:
         if self.borrowed:
             (low, high), count = self.span, len(self.called)
             share = np.random.default_rng([self._seed, self.uses[0].number]).uniform()
-            return self.fresh([low + share * (high - low)] * (count < 2))
+            return self.fresh(
+                [low + share * (high - low)] * (count < 2 and not self.is_vouched_for)
+            )
         return (
             self._filling([self.window(self.span)], _OPENING_PARTS, [0.0, *self._near_start()])
             or self.fresh(

@@ -7,13 +7,14 @@ import numpy as np
 
 from pof_solvers.blackboxes.caller import Caller
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.blackbox import function_of
 from pof_solvers.core.intervals import intervals
 from pof_solvers.core.preference import DOWN, UP, preferences
 from pof_solvers.core.space import Space
 from pof_solvers.oracle.integer_moves import IntegerMoves
 from pof_solvers.oracle.master import Master
 from pof_solvers.surrogates import diagnosis
-from pof_solvers.surrogates.archive import Archive, function_of
+from pof_solvers.surrogates.archive import Archive
 from pof_solvers.surrogates.boundary import Boundary, boundaries_of
 from pof_solvers.surrogates.diagnosis import Break
 from pof_solvers.surrogates.kernel import Kernel
@@ -72,7 +73,18 @@ class Selection:
         """Boundaries come last, since they have the last word on where a candidate lies."""
         bounded = [uses for uses, kind in self.kinds.items() if isinstance(kind, Kernel | Plateaus)]
         boundaries = [one for uses in bounded for one in self._boundaries[uses].values()]
-        return [self._pieces] * bool(self.sections.sections) + [*self.kinds.values(), *boundaries]
+        return [*self.explaining, *boundaries]
+
+    @property
+    def explaining(self) -> list[Surrogate]:
+        """The members that stand for values."""
+        return [*[self._pieces] * bool(self.sections.sections), *self.kinds.values()]
+
+    def note_smooth(self) -> None:
+        """After a search has converged, so that a later one may leave out what this has tested."""
+        for uses, kind in self.kinds.items():
+            troubled = uses.is_rough or uses.noise.any() or np.isfinite(uses.jumps).any()
+            uses.record.is_smooth = isinstance(kind, Kernel) and not troubled
 
     @property
     def moves(self) -> IntegerMoves:
@@ -120,7 +132,9 @@ class Selection:
     def may_hide_kink(self) -> bool:
         """Whether some kernel's function has never been searched for one."""
         return any(
-            isinstance(kind, Kernel) and "break" not in uses.tried and not uses.noise.any()
+            isinstance(kind, Kernel)
+            and "break" not in uses.tried
+            and not (uses.noise.any() or uses.site.gradient)
             for uses, kind in self.kinds.items()
         )
 

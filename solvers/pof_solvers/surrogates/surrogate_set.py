@@ -216,7 +216,7 @@ class SurrogateSet:
             section = Section(
                 site, lambda x: (*others[:axis], x, *others[axis:]), whole, self._seed
             )
-            section.direction = site.directions[axis]
+            section.direction, section.argument = site.directions[axis], axis
             self._sections[key] = section
             self._along[site].setdefault(axis, defaultdict(list))[others].append(section)
         return self._sections[key]
@@ -355,15 +355,15 @@ class SurrogateSet:
 
     @cached_property
     def _kin(self) -> list[Kin]:
-        return kin_among(self.sections)
+        return kin_among(self.sections, self._gateway.recalled)
 
     def wanted(self) -> Wishes:
         """The calls to make before the master problem is solved. Followers wait for leaders."""
         waiting: set[Section] = set()
         for kin in self._kin:
-            if not set(kin.leaders + kin.followers) <= set(self.sections):
+            if not {one for one in kin.leaders + kin.followers if one.uses} <= set(self.sections):
                 continue
-            if any(leader.wanted() for leader in kin.leaders):
+            if any(leader.uses and leader.wanted() for leader in kin.leaders):
                 waiting.update(kin.followers)
             else:
                 kin.lend()

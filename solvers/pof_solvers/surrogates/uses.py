@@ -7,7 +7,7 @@ import numpy as np
 
 from pof_solvers.blackboxes.outcome import Request
 from pof_solvers.core.arrays import Matrix, Vector
-from pof_solvers.core.blackbox import Blackbox
+from pof_solvers.core.blackbox import Blackbox, constants_of
 from pof_solvers.core.evaluation import values_at
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import intervals
@@ -15,7 +15,7 @@ from pof_solvers.core.program import Program
 from pof_solvers.core.space import Space
 from pof_solvers.core.text import counted
 from pof_solvers.reductions.partition import Partition
-from pof_solvers.surrogates.archive import Archive, Samples, constants_of
+from pof_solvers.surrogates.archive import Archive, Samples
 from pof_solvers.surrogates.protocol import Lesson, Lessons, Region
 
 # With up to so many variables, a subproblem takes no time to speak of.
@@ -46,7 +46,8 @@ class Uses:
         # Whether its edges are known not to be square to the axes, and it to have several valleys.
         self.is_curved = self.is_rough = False
         # The tests and kinds of surrogate that it has been through.
-        self.tried: list[str] = []
+        self.record = archive.gateway.store.record(self.site)
+        self.tried = ["repeat", "straight", "gradient"] * self.record.is_smooth
 
     def is_first_time(self, test: str) -> bool:
         first = test not in self.tried

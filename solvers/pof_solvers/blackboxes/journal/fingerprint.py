@@ -10,7 +10,17 @@ from typing import Any
 
 from pof_solvers.blackboxes.journal.parts import Fingerprint
 from pof_solvers.blackboxes.journal.walk import Walk
-from pof_solvers.core.blackbox import Constant, Site
+from pof_solvers.core.blackbox import Constant, Site, is_number
+
+
+def function_fingerprint(site: Site) -> Fingerprint:
+    """Without its numeric constants, but with the objects that it is passed."""
+    given = {
+        f"(argument {k})": slot.value
+        for k, slot in enumerate(site.slots, 1)
+        if isinstance(slot, Constant) and not is_number(slot)
+    }
+    return Walk(site.blackbox.function).finish({"": site.blackbox.function, **given})
 
 
 def fingerprints(sites: Sequence[Site]) -> list[Fingerprint]:
@@ -26,6 +36,7 @@ def fingerprints(sites: Sequence[Site]) -> list[Fingerprint]:
             given[f"(argument {name})"] = (
                 slot.value if isinstance(slot, Constant) else f"varying {slot.shape}"
             )
+        given.update({"(gradient)": True} if site.blackbox.slopes_of else {})
         for place, options in site.choices.items():
             given[f"(options {place + 1})"] = options.first, options.value
         own = Walk(function).finish(given)

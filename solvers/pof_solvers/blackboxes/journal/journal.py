@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -12,7 +12,7 @@ from pof_solvers.blackboxes.journal.file import JournalFile, Record
 from pof_solvers.blackboxes.journal.fingerprint import fingerprints
 from pof_solvers.blackboxes.journal.parts import Fingerprint, Parts, differences, own_state
 from pof_solvers.blackboxes.outcome import Failure, Outcome, Request
-from pof_solvers.core.blackbox import Site
+from pof_solvers.core.blackbox import Site, constants_of, function_of, is_number, with_constants
 from pof_solvers.core.errors import Stopped
 
 # Bytes that a record may need, beside its numbers.
@@ -31,6 +31,8 @@ class _Entry:
     state: set[str] = field(default_factory=set)
     calls: dict[tuple[tuple[float, ...], int], Outcome] = field(default_factory=dict)
     written: bool = True
+    # Its numeric constant arguments. The earliest journals lack them.
+    constants: list[float] | None = None
 
     def changes(self, fingerprint: Fingerprint) -> list[str]:
         return differences(self.parts, fingerprint.parts, self.state)
@@ -44,6 +46,7 @@ class Journal:
         self._warnings: dict[str, None] = {}
         self._caveats: dict[Site, list[str]] = {}
         self._replayed: Counter[str] = Counter()
+        self._relatives: dict[Hashable, tuple[Site, list[_Entry]]] = {}
         self._batches = 0
         self._watched: dict[Site, Fingerprint] = {}
         for number, record in self._file.records:
@@ -61,7 +64,11 @@ class Journal:
     def _absorb(self, record: Record) -> None:
         key, kind = record["blackbox"], record["record"]
         if kind == "blackbox":
-            self._entries.setdefault(key, _Entry(key, record["name"], dict(record["parts"])))
+            entry = _Entry(key, record["name"], dict(record["parts"]))
+            entry.constants = (
+                list(map(float, record["constants"])) if "constants" in record else None
+            )
+            self._entries.setdefault(key, entry)
         elif kind == "state":
             self._entries[key].state.update(record["parts"])
         elif kind == "call":
@@ -80,8 +87,31 @@ class Journal:
             self._caveats[site] = _caveats(site, entry, fingerprint)
         used = set(self._of_site.values())
         stale = [entry for entry in self._entries.values() if entry.calls and entry not in used]
+        for site in {function_of(site): site for site in sites}.values() if stale else ():
+            self._relatives[function_of(site)] = site, self._of_function(site, found[site], stale)
         for site in (site for site in sites if stale and not self._of_site[site].calls):
-            self._explain(site, found[site], stale)
+            if not self._relatives[function_of(site)][1]:
+                self._explain(site, found[site], stale)
+
+    def _of_function(
+        self, site: Site, fingerprint: Fingerprint, others: list[_Entry]
+    ) -> list[_Entry]:
+        """Those that differ from it only in the values of numeric constants."""
+        slots = [*enumerate(site.positional, 1), *site.keywords]
+        free = {f"(argument {name})" for name, slot in slots if is_number(slot)}
+        namesakes = [entry for entry in others if entry.name == site.name] if free else []
+        free.update(*(entry.state for entry in namesakes))
+        return [one for one in namesakes if not differences(one.parts, fingerprint.parts, free)]
+
+    def with_other_constants(self, function: Hashable) -> list[tuple[Request, Outcome]]:
+        """Its calls at constants that this model does not pass, and so will never add to."""
+        site, entries = self._relatives.get(function, (None, []))
+        found = []
+        for entry in entries:
+            if site and entry.constants and len(entry.constants) == len(constants_of(site)):
+                own = with_constants(site, entry.constants)
+                found += [(Request(own, *key), outcome) for key, outcome in entry.calls.items()]
+        return found
 
     def _entry(self, site: Site, fingerprint: Fingerprint) -> _Entry:
         if fingerprint.id not in self._entries:
@@ -91,6 +121,7 @@ class Journal:
                 if entry.state and entry in free and not entry.changes(fingerprint):
                     return entry
             new = _Entry(fingerprint.id, site.name, fingerprint.parts, written=False)
+            new.constants = constants_of(site)
             self._entries[new.id] = new
         return self._entries[fingerprint.id]
 
@@ -114,8 +145,10 @@ class Journal:
             self._warnings[sentence] = None
             warnings.warn(sentence, stacklevel=2)
 
-    def replay(self, request: Request) -> Outcome | None:
+    def replay(self, request: Request, *, quietly: bool = False) -> Outcome | None:
         outcome = self._of_site[request.site].calls.get((request.arguments, request.repeat))
+        if quietly:
+            return outcome
         if isinstance(outcome, Failure):
             if (outcome.timeout or math.inf) < (request.site.blackbox.timeout or math.inf):
                 return None
@@ -128,11 +161,20 @@ class Journal:
     def prepare(self, requests: Sequence[Request]) -> None:
         """Get ready to record these calls. Raises `Stopped` if the disk has no room for them."""
         with self._writing():
-            for entry in (self._of_site[request.site] for request in requests):
+            sites = [
+                own for r in requests for own in (r.site, r.site.gradient) if own in self._of_site
+            ]
+            for entry in (self._of_site[site] for site in sites if site):
                 if not entry.written:
-                    self._append("blackbox", entry, name=entry.name, parts=entry.parts)
+                    constants = {"constants": entry.constants} if entry.constants else {}
+                    self._append("blackbox", entry, name=entry.name, parts=entry.parts, **constants)
                     entry.written = True
-            numbers = sum(len(r.arguments) + r.site.blackbox.outputs for r in requests)
+            numbers = sum(
+                (1 + len(r.arguments) * (r.site.blackbox.gradient is True))
+                * r.site.blackbox.outputs
+                + len(r.arguments)
+                for r in requests
+            )
             self._file.reserve(_ROOM * len(requests) + _ROOM_PER_NUMBER * numbers)
         # Looking for what the calls change takes two fingerprints, so it is done ever less often.
         self._batches += 1

@@ -21,13 +21,20 @@ if TYPE_CHECKING:
 
 
 class Pool:
-    def __init__(self, options: Options, clock: Clock, notes: list[str]) -> None:
+    def __init__(
+        self,
+        options: Options,
+        clock: Clock,
+        notes: list[str],
+        lasting: dict[int, "LocalWorkers"] | None = None,
+    ) -> None:
+        """`lasting` holds local workers that outlive the run, by their number."""
         executor, self._clock, self._notes = options.executor, clock, notes
         # Whether the user asked for calls to leave this thread.
         self.requested = executor is not None or options.workers is not None
         self.width = int(options.workers or (1 if executor is None else capacity(executor)))
         self._executor = executor.get_executor(pure=False) if is_dask_client(executor) else executor
-        self._local: LocalWorkers | None = None
+        self._local, self._owns_workers = {} if lasting is None else lasting, lasting is None
         self._has_worked = False
 
     @property
@@ -78,13 +85,13 @@ class Pool:
             self._clock.check()
 
     def _workers(self) -> "LocalWorkers":
-        if self._local is None:
+        if self.width not in self._local:
             from pof_solvers.blackboxes.workers.local import LocalWorkers
 
-            self._local = LocalWorkers(self.width)
-        return self._local
+            self._local[self.width] = LocalWorkers(self.width)
+        return self._local[self.width]
 
     def close(self) -> None:
         """End the local processes. The user's executor stays open."""
-        if self._local is not None:
-            self._local.close()
+        for workers in self._local.values() if self._owns_workers else ():
+            workers.close()

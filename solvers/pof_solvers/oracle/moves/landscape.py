@@ -9,6 +9,7 @@ from scipy import sparse
 from pof_solvers.core.arrays import Matrix, Vector
 from pof_solvers.core.expressions import Expressions
 from pof_solvers.core.graph import Node
+from pof_solvers.core.lowering import TableFunction
 from pof_solvers.core.program import Program
 from pof_solvers.reductions.blocks import Blocks
 
@@ -33,6 +34,7 @@ def can_survey(program: Program) -> bool:
     small = len(program.variables) <= _MOST_VARIABLES and len(program.order) <= _MOST_NODES
     return small and all(
         "Interpolant" in graph.data[node].function.class_name()
+        or isinstance(graph.data[node], TableFunction)
         for node in program.order
         if graph.operators[node] == "function"
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pof_model.data.sheets import Sheet, sheet_of
 from pof_model.frontends.libraries import is_pyomo
 from pof_model.marking import is_symbolic
 from pof_solvers.core.arrays import Vector
@@ -18,25 +19,32 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?")
 _LISTED = 20
 
 
+def as_columns(path: Any) -> dict[str, dict[str, Any]]:
+    """Of a CSV file: for each heading, each line's cell."""
+    sheet = sheet_of(path)
+    for heading in filter(None, sheet.headings):
+        sheet.find(heading)
+    pairs = zip(sheet.headings, sheet.columns, strict=True)
+    return {heading: dict(zip(sheet.rows, cells, strict=True)) for heading, cells in pairs}
+
+
 def named_column(name: Any, data: Any) -> Any:
     if name in data:
         return data[name]
     headings = [str(heading) for heading in data]
+    if (place := Sheet(headings, [], []).find(name)) is not None:
+        return data[list(data)[place]]
     raise ModelError(f"pof.lookup: the data has no column {name!r}. {_hint(str(name), headings)}")
 
 
 def _hint(name: str, headings: list[str]) -> str:
     for heading in headings:
-        if heading.strip("\ufeff").strip() == name:
-            return f"It has {heading!a}: remove the stray characters from that heading."
         for separator in _SEPARATORS:
             if name in (part.strip("\ufeff\"' ") for part in heading.split(separator)):
                 return (
                     f"It has the column {heading!r:.80}, so the file's separator is {separator!r}. "
-                    f"Read it with sep={separator!r}."
+                    f"Pass the file's path as data, or read it with sep={separator!r}."
                 )
-        if heading.lower() == name.lower():
-            return f"Did you mean {heading!r}?"
     if any(heading.startswith("Unnamed: ") for heading in headings) or len(headings) == 1:
         return (
             f"Its headings are {headings[:_LISTED]!r:.200}. If lines stand above the "
@@ -66,7 +74,8 @@ def numbers_of(given: Any, role: str, name: Any, *, endless: bool) -> Vector:
         key = list(given.keys())[row] if hasattr(given, "keys") else row
         place = f"entry {row} of the {role}"
         if name is not None or key != row:
-            place += f" ({'' if name is None else f'column {name!r}, '}row {key!r:.40})"
+            where = key if str(key).startswith("line ") else f"row {key!r:.40}"
+            place += f" ({'' if name is None else f'column {name!r}, '}{where})"
         raise ModelError(f"pof.lookup: {place} {_fault(entries[row])}")
     return column
 

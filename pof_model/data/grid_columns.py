@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pof_model.columns import named_column, numbers_of
+from pof_model.data.columns import named_column, numbers_of
 from pof_model.grid_tables import Axis
 from pof_solvers.core.arrays import Matrix
 from pof_solvers.core.errors import ModelError

@@ -1,0 +1,1 @@
+"""Many solves of one model that share their calls: sweeps and fronts."""
