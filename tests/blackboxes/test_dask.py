@@ -9,8 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import pof_model as pof
 from pof_model.cli import main
 from simulators import BEST_VALUE, bowl, logged, path_of, solve_around, write_model
+from study_models import best_profit, plant, reactor
 
 distributed = pytest.importorskip("distributed")
 
@@ -78,3 +80,8 @@ def test_an_absent_scheduler_is_the_command_lines_fault(tmp_path, monkeypatch, c
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
         assert main([str(model), "--scheduler", address]) == 2
     assert "cannot reach" in capsys.readouterr().err
+
+
+def test_a_sweep_on_the_cluster(client):
+    results = pof.Study(plant(pof.blackbox(reactor)), executor=client).sweep("price", [1, 2])
+    assert [r.objective for r in results] == pytest.approx([*map(best_profit, (1, 2))], rel=1e-5)

@@ -17,6 +17,8 @@ _LEARNING = 8
 # With a budget for so many full evaluations, two are kept for the end.
 _AMPLE = 10
 _ROUNDS = 4
+# The calls that one curve takes, and the curves that are learned in full.
+_CURVE, _LEADERS = 16, 6
 
 
 class Endgame:
@@ -37,6 +39,12 @@ class Endgame:
             self.reserve = len(calls) if whole else int(limit // 3)
 
     @property
+    def affords_pieces(self) -> bool:
+        """Each curve of a function is learned by itself, until a few can lend to the others."""
+        curves = min(len(self._stepper.surrogates.selection.sections.sections), _LEADERS)
+        return curves < 2 or self._gateway.spare + len(self._gateway.recalled) >= _CURVE * curves
+
+    @property
     def is_ready(self) -> bool:
         """Whether every function has a surrogate, and the search has begun."""
         return self._stepper.surrogates.selection.is_complete and self._stepper.merit.has_begun
@@ -47,7 +55,10 @@ class Endgame:
         region = stepper.merit.best.region(FIRST_RADIUS)
         if not (self.is_scarce or surrogates.is_global):
             return
-        yield from stepper.teach(surrogates.survey(region, self._spare // 2), region.index)
+        if self.is_scarce and stepper.proposer.everywhere(stepper.merit.best) is None:
+            surrogates.selection.give_up_pieces()
+        count = max(self._spare // 2, min(self._spare, _LEARNING))
+        yield from stepper.teach(surrogates.survey(region, count), region.index)
         for rounds in range(_ROUNDS, 0, -1):
             while (candidate := stepper.proposer.everywhere(stepper.merit.best)) is not None:
                 guessed = surrogates.guess(region, candidate) is not Guess.NOTHING

@@ -60,6 +60,8 @@ class Loop:
     def _open(self, trusted: bool) -> Steps[Iterate]:
         stepper = self._stepper
         if self.endgame.is_scarce:
+            if not self.endgame.affords_pieces:
+                self._surrogates.selection.give_up_pieces()
             warm_start.without_calls(stepper, self._start)
             if not self._surrogates.is_global:
                 # A local model needs the values of every use.

@@ -187,7 +187,8 @@ class Pieces(Surrogate):
 
     def everywhere(self, region: Region) -> Formulation | None:
         self.fit(region)
-        return self.formulate(region)
+        known = all(curve.points for one in self._sections.sections for curve in one.curves)
+        return self.formulate(region) if known else None
 
     def survey(self, region: Region, count: int) -> Lessons[None]:
         self.fit(region)

@@ -138,6 +138,11 @@ class Selection:
             for uses, kind in self.kinds.items()
         )
 
+    def give_up_pieces(self) -> None:
+        """For kernels, which make do with fewer calls."""
+        self.sections.drop(self.sections.sections)
+        self.kinds.update({uses: self._kernel(uses) for uses in self._orphans()})
+
     def measured(self) -> Space:
         """The range that the constraints leave. It takes solves, which pieces do not need."""
         if not self._is_measured:
