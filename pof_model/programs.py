@@ -45,7 +45,9 @@ def external(
     words = (_executable(first, folders), *(f or word for f, word in zip(files, rest, strict=True)))
     name = Path(next(filter(None, files), first) if _is_interpreter(first) else first).name
     program = ExternalProgram(words, name, int(outputs or 1), timeout, folders[0])
-    data = (_file(os.fspath(data), folders) or data) if isinstance(data, Word) else data
+    data = (
+        (_file(os.fspath(data), folders) or data) if isinstance(data, str | os.PathLike) else data
+    )
     declared = declarations(monotone, noisy) | old_runs(data, columns)
     marked = Blackbox(program, name, program.outputs, timeout, **declared)
     return mark(with_units(marked, units, argument_units), several=program.outputs > 1)
