@@ -97,10 +97,10 @@ def _unread(stop: Stopped, session: Session) -> Result:
 
 
 def _solve_control(control: "Control", session: Session) -> Result:
-    from pof_model.control.refinement import Refinement
+    from pof_model.control.guided import solve_control
 
     try:
-        return _deliver(*Refinement(control, session).solve())
+        return _deliver(*solve_control(control, session))
     finally:
         control.release()
 

@@ -180,6 +180,8 @@ class _Gauge:
                 inner + 1, np.zeros(count - 1)
             )
             gaps[1:-1] = np.fmax(gaps[1:-1], np.abs(gap) / curve.size)
+        # Those edges lie where they should.
+        gaps[self._mesh.switches] = gaps[np.isin(self._mesh.edges, self._mesh.jumps)] = 0.0
         return np.maximum(gaps[:-1], gaps[1:])
 
     def _saturating(self) -> Vector:

@@ -24,7 +24,7 @@ _FEWEST_ELEMENTS = 3
 
 
 @dataclass(frozen=True)
-class Arc:
+class SingularArc:
     """Where a control is to be straight in each element, in the time of its stage's mesh."""
 
     stage: int
@@ -33,7 +33,9 @@ class Arc:
     end: float
 
 
-def chattering_arcs(transcription: Transcription, point: Vector, accuracy: Accuracy) -> list[Arc]:
+def chattering_arcs(
+    transcription: Transcription, point: Vector, accuracy: Accuracy
+) -> list[SingularArc]:
     """At most one in each stage: other controls may merely follow the one that is at fault."""
     arcs = []
     for number, stage in enumerate(transcription.stages):
@@ -46,7 +48,7 @@ def chattering_arcs(transcription: Transcription, point: Vector, accuracy: Accur
         if name is not None and len(swinging[name]) >= _FEWEST_ELEMENTS:
             edges, elements = stage.mesh.edges, swinging[name]
             start, end = edges[np.clip([elements[0] - 1, elements[-1] + 2], 0, len(edges) - 1)]
-            arcs.append(Arc(number, name, start, end))
+            arcs.append(SingularArc(number, name, start, end))
     return arcs
 
 
@@ -59,7 +61,9 @@ def _swings(curve: Polynomials) -> Vector:
     return turns & (room.min(axis=1) < _SWING * curve.size)
 
 
-def straightened(problem: Problem, transcription: Transcription, arcs: Sequence[Arc]) -> Problem:
+def straightened(
+    problem: Problem, transcription: Transcription, arcs: Sequence[SingularArc]
+) -> Problem:
     """The transcription's problem, with equalities that keep the controls straight on the arcs."""
     elements: dict[tuple[int, ...], str] = {}
     for arc in arcs:

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 
 
 class Collocation:
-    def __init__(self, control: "SymbolicControl", meshes: Sequence[Mesh]) -> None:
+    def __init__(self, control: "SymbolicControl", meshes: Sequence[Mesh], elastic: bool) -> None:
         self.model, self._control, self._meshes = control.model, control, meshes
-        self._unknowns = unknowns = Unknowns(control, meshes)
+        self._unknowns = unknowns = Unknowns(control, meshes, elastic)
         self.stages = unknowns.stages
         self.constants: dict[Hashable, int] = dict(unknowns.constants.items())
         self._symbol = ca.MX.sym("w", len(unknowns.names))
@@ -62,7 +62,7 @@ class Collocation:
             ),
             control.sense,
             initial=initial,
-            integer=np.zeros(len(variables), dtype=bool),
+            integer=np.isin(np.arange(len(variables)), unknowns.integers),
             row_names=[name for _, _, own in rows for name in own],
             evaluate=self._evaluate,
             extra_index=nodes[count:],
@@ -73,6 +73,13 @@ class Collocation:
         slots = np.where(slots < 0, self._symbol.numel() - slots - 1, slots)
         picked = self._known[slots.ravel(order="F").tolist()] if slots.size else ca.MX(0, 1)
         return ca.reshape(picked, *slots.shape)
+
+    def _widths(self, phase: int) -> Any:
+        """Of the element of each collocation point, as a row."""
+        stage, count = self.stages[phase], len(RADAU.points)
+        if stage.widths is None:
+            return ca.DM(np.repeat(stage.mesh.widths, count)).T
+        return self._pick(np.repeat(stage.widths, count)[None])
 
     def _learn(self, readings: Sequence[Reading]) -> None:
         for reading in readings:
@@ -86,7 +93,7 @@ class Collocation:
         if reading.kind == "integral":
             total = 0
             for phase in phases:
-                weights = np.outer(self._meshes[phase].widths, RADAU.weights).ravel()
+                weights = self._widths(phase).T * np.tile(RADAU.weights, len(self._meshes[phase]))
                 total += self._lengths[phase] * (self._along(reading.expression, phase) @ weights)
             return total
         if reading.kind == "at":
@@ -116,7 +123,13 @@ class Collocation:
     def _along(self, expression: Any, phase: int) -> Any:
         """At every collocation point of a phase."""
         states, controls = self._unknowns.states[phase], self._unknowns.controls[phase]
-        time = self._starts[phase] + self._lengths[phase] * ca.DM(self._meshes[phase].times[1:]).T
+        stage = self.stages[phase]
+        shares = (
+            ca.DM(stage.mesh.times[1:]).T
+            if stage.moments is None
+            else self._pick(stage.moments[None, 1:])
+        )
+        time = self._starts[phase] + self._lengths[phase] * shares
         return self._apply(expression, time, self._pick(states[:, 1:]), self._pick(controls))
 
     def _at(self, expression: Any, phase: int, fraction: float) -> Any:
@@ -150,9 +163,7 @@ class Collocation:
             numbers.size,
         )
         states = self._pick(self._unknowns.states[phase])
-        steps = self._lengths[phase] * ca.repmat(
-            ca.DM(np.repeat(mesh.widths, count)).T, states.size1(), 1
-        )
+        steps = self._lengths[phase] * ca.repmat(self._widths(phase), states.size1(), 1)
         defects = states @ slopes - steps * self._along(control.rates[phase], phase)
         names = [name for state in control.states for name in state.names]
         rows = [

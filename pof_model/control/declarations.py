@@ -26,6 +26,7 @@ class Quantity:
     # NaN where that end is free.
     initial: Vector
     final: Vector
+    integer: bool = False
 
     @classmethod
     def checked(
@@ -37,6 +38,7 @@ class Quantity:
         guess: Any,
         initial: Any = None,
         final: Any = None,
+        integer: Any = False,
     ) -> "Quantity":
         if not isinstance(name, str) or not name:
             raise ModelError(f"A {kind} needs a name first, as in {kind}('x'), not {name!r}.")
@@ -70,7 +72,16 @@ class Quantity:
                 )
         if kind == "parameter" or not callable(guess):
             guess = entries(guess, count, f"The guess of '{name}'")
-        return cls(kind, name, ca.MX.sym(name, count), lower, upper, guess, *ends)
+        if integer:
+            lower, upper = np.ceil(lower), np.floor(upper)
+            if not (np.isfinite(upper - lower) & (lower <= upper)).all():
+                raise ModelError(
+                    f"The integer control '{name}' needs finite bounds with a whole number between "
+                    f"them, not {bounds!r}."
+                )
+        return cls(
+            kind, name, ca.MX.sym(name, count), lower, upper, guess, ends[0], ends[1], bool(integer)
+        )
 
     @property
     def size(self) -> int:

@@ -1,7 +1,7 @@
 """A mesh of elements, and the polynomials that live on them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -16,6 +16,9 @@ FIRST_ELEMENTS = 10
 # For a mesh that will not be refined.
 LASTING_ELEMENTS = 30
 _PROBES = 7
+
+# The number of the piece that each step is on.
+Mode = Mapping[Hashable, int]
 
 
 def basis(points: Vector, at: Vector, order: int = 0) -> Matrix:
@@ -71,11 +74,16 @@ PROBING = _probing()
 class Mesh:
     edges: Vector
     scheme: Scheme = RADAU
+    # The edges that cannot move, both ends included, and those among them where the data jump.
+    pins: tuple[float, ...] = ()
+    jumps: tuple[float, ...] = ()
+    # One for each element, if its steps are held.
+    modes: tuple[Mode, ...] = ()
 
     @classmethod
     def through(cls, stated: Sequence[float], elements: int) -> "Mesh":
         """At least that many elements of similar width, with every stated time on an edge."""
-        coarse = cls(np.array(sorted(stated), dtype=float))
+        coarse = cls(np.array(sorted(stated), dtype=float), pins=tuple(sorted(stated)))
         return coarse.split(np.ceil(elements * coarse.widths / coarse.widths.sum() - 1e-9))
 
     def __len__(self) -> int:
@@ -97,6 +105,11 @@ class Mesh:
         count = len(self.scheme.fractions)
         return (count - 1) * np.arange(len(self))[:, None] + np.arange(count)
 
+    @cached_property
+    def switches(self) -> list[int]:
+        """The numbers of the edges at which the mode changes."""
+        return [k for k, (a, b) in enumerate(pairwise(self.modes), 1) if a != b]
+
     @property
     def collocated(self) -> Matrix:
         return self.members[:, self.scheme.collocated]
@@ -109,7 +122,9 @@ class Mesh:
             # So that a user finds their variable at 0.3, not at 0.30000000000000004.
             digits = 9 - int(np.floor(np.log10(end - start)))
             edges += [*(round(cut, digits) for cut in cuts.tolist()), end]
-        return Mesh(np.array(edges), self.scheme)
+        pairs = zip(self.modes, pieces, strict=False)
+        modes = tuple(mode for mode, count in pairs for _ in range(max(int(count), 1)))
+        return replace(self, edges=np.array(edges), modes=modes)
 
     def locate(self, times: Vector) -> tuple[Vector, Vector]:
         """The element of each time, and how far into it the time lies."""

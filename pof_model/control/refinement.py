@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from pof_model.control.accuracy import Accuracy, measure
-from pof_model.control.chatter import Arc, chattering_arcs, straightened
+from pof_model.control.accuracy import measure
+from pof_model.control.chatter import SingularArc, chattering_arcs, straightened
 from pof_model.control.first_mesh import first_partition
 from pof_model.control.freedom import is_determined, pinned
 from pof_model.control.guesses import settle_loose_points, warm_start
+from pof_model.control.level import Level
 from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
 from pof_model.control.resampling import shown_as_first
 from pof_model.control.switches import pinned_switch
 from pof_model.control.trajectories import Trajectories
 from pof_model.control.transcription import Control, Transcription, Unmeasurable
-from pof_solvers.core.arrays import Vector
 from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.engines.nlp import Ending
 from pof_solvers.reductions.partition import Partition, partition
@@ -40,29 +40,11 @@ _MOST_VARIABLES = 60_000
 _RESERVE = 0.2
 # An answer that misses the tolerance by more than this factor has not converged.
 _FAR = 1e3
+# One within this factor can be had, and is kept if a finer mesh is worse by this share.
+_NEAR, _WORSE = 30, 1e-3
 
 
-@dataclass(eq=False)
-class Level:
-    """One mesh, and the latest answer on it."""
-
-    transcription: Transcription
-    run: Run
-    answer: Answer
-    searched: bool
-    accuracy: Accuracy | None = None
-    # Why there is no accuracy, as a clause.
-    unmeasured: str = ""
-    arcs: Sequence[Arc] = ()
-
-    @property
-    def meshes(self) -> list[Mesh]:
-        return [stage.mesh for stage in self.transcription.stages]
-
-    @property
-    def point(self) -> Vector:
-        assert self.answer.landing is not None
-        return self.answer.landing.point
+Outcome = tuple[Answer, Transcription, Trajectories | None]
 
 
 class Refinement:
@@ -71,12 +53,15 @@ class Refinement:
         self._tolerance = session.options.mesh_tolerance or _MESH_TOLERANCE
         self._notes: list[str] = []
         self._determined = False
+        # The latest level that has a solution, and the best that is accurate.
+        self._best: Level | None = None
+        self._confirmed_level: Level | None = None
         self._refinable = control.refinable and self._tolerance < math.inf
         # What cut the refinement short: the run's end, or else a clause.
         self._stop: Stopped | None = None
         self._obstacle = "no finer mesh is allowed"
 
-    def solve(self) -> tuple[Answer, Transcription, Trajectories | None]:
+    def solve(self) -> Outcome:
         first = level = self._first(self._control.first_meshes(FIRST_ELEMENTS))
         if level.answer.status == "infeasible" and self._refinable and self._can_go_on():
             # Too few elements can be all that makes a problem infeasible.
@@ -86,9 +71,25 @@ class Refinement:
         self._coarsest = first
         try:
             level = self._refine(level)
+            level = (self._kept() if level is self._best else None) or level
         except Stopped as stop:
-            level, self._stop = self._best, stop
+            level, self._stop = self._kept() or level, stop
         return self._conclude(level, first)
+
+    def _kept(self) -> Level | None:
+        """The latest level, unless the ODE solver has confirmed one that is clearly better."""
+        latest, confirmed = self._best, self._confirmed_level
+        if latest is None or confirmed is None:
+            return latest
+        least = confirmed.answer.reached
+        is_worse = latest.answer.reached > least + _WORSE * abs(least)
+        return confirmed if is_worse or not self._is_confirmed(latest) else latest
+
+    def _is_confirmed(self, level: Level) -> bool:
+        accuracy = level.accuracy
+        return (
+            accuracy is not None and max(accuracy.local, accuracy.defect) <= _NEAR * self._tolerance
+        )
 
     def _can_go_on(self) -> bool:
         budget = self._session.options.max_evaluations or math.inf
@@ -123,6 +124,8 @@ class Refinement:
         while level.answer.feasible and level.answer.status != "unbounded":
             self._best = level
             self._measure(level)
+            if self._is_confirmed(level):
+                self._confirmed_level = self._kept()
             if level.answer.status == "interrupted":
                 break
             finer = self._finer_meshes(level, coarser) if meshes < _MOST_MESHES else None
@@ -195,7 +198,9 @@ class Refinement:
         arcs = chattering_arcs(level.transcription, level.point, level.accuracy)
         return self._next(level, level.meshes, [*level.arcs, *arcs]) if arcs else None
 
-    def _next(self, level: Level, meshes: Sequence[Mesh], arcs: Sequence[Arc]) -> Level | None:
+    def _next(
+        self, level: Level, meshes: Sequence[Mesh], arcs: Sequence[SingularArc]
+    ) -> Level | None:
         """The answer carried over to finer meshes; None if nothing can be learnt there."""
         session, index = self._session, level.answer.index
         try:
@@ -215,7 +220,10 @@ class Refinement:
             self._obstacle = "the index would grow with the mesh, which takes the method 'auto'"
             return None
         first = self._coarsest
-        partitioned = shown_as_first(partitioned, transcription, first.transcription, first.answer)
+        assert first.answer.response is not None
+        values = first.answer.response.parameters[first.answer.partition.dimension :]
+        shown = first.transcription, first.answer.partition.reported, values
+        partitioned = shown_as_first(partitioned, transcription, *shown)
         # The coarse mesh has had the spread starts, which take seconds each on a fine one.
         misled = level.accuracy is not None and level.accuracy.local > _MISLEADING
         starts = self._starts(partitioned) if misled else 1
@@ -245,9 +253,7 @@ class Refinement:
         self._obstacle = "IPOPT failed on a finer mesh"
         return None
 
-    def _conclude(
-        self, level: Level, first: Level
-    ) -> tuple[Answer, Transcription, Trajectories | None]:
+    def _conclude(self, level: Level, first: Level) -> Outcome:
         answer, transcription = level.answer, level.transcription
         notes = [*answer.notes, *self._control.notes, *self._notes]
         if not self._control.discrete:
@@ -269,7 +275,8 @@ class Refinement:
             notes.insert(0, self._verdict(level))
         assert answer.landing is not None
         defect = math.nan if level.accuracy is None else level.accuracy.defect
-        trajectories = Trajectories(transcription, answer.landing.point, defect)
+        switches = getattr(transcription, "switches", lambda _: [])(answer.landing.point)
+        trajectories = Trajectories(transcription, answer.landing.point, defect, switches)
         return replace(answer, notes=notes), transcription, trajectories
 
     def _with_status(self, answer: Answer, level: Level) -> Answer:

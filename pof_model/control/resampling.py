@@ -8,7 +8,6 @@ from pof_model.control.transcription import Transcription
 from pof_solvers.core.arrays import Vector
 from pof_solvers.reductions.coordinates import Coordinates
 from pof_solvers.reductions.partition import Partition
-from pof_solvers.run.answer import Answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +29,16 @@ class Resampled(Coordinates):
 
 
 def shown_as_first(
-    partitioned: Partition, current: Transcription, first: Transcription, answer: Answer
+    partitioned: Partition,
+    current: Transcription,
+    first: Transcription,
+    shown: Coordinates,
+    values: Vector,
 ) -> Partition:
-    """`answer` is the one on the first mesh."""
-    shown, finer = answer.partition.reported, partitioned.reported
+    """`shown` and `values` are the coordinates and the blackbox values of the first mesh."""
+    finer = partitioned.reported
     if len(finer) == len(shown):
         return partitioned
-    assert answer.response is not None
     places = _by_origin(finer)
     lasting = {
         number: place
@@ -44,7 +46,6 @@ def shown_as_first(
         if len(numbers) == len(places[origin])
         for number, place in zip(numbers, places[origin], strict=True)
     }
-    values = answer.response.parameters[answer.partition.dimension :]
     own = shown.problem, shown.program, shown.entries, (), shown.value_symbols
     return replace(partitioned, reported=Resampled(*own, first, current, values, finer, lasting))
 

@@ -134,9 +134,17 @@ class OptimalControl(_Scope):
         """A continuous function of time that obeys `dynamics`."""
         return self._declare("state", name, size, bounds, guess, initial, final)
 
-    def control(self, name: str, size: int = 1, *, bounds: Any = None, guess: Any = None) -> Any:
-        """A free function of time."""
-        return self._declare("control", name, size, bounds, guess)
+    def control(
+        self,
+        name: str,
+        size: int = 1,
+        *,
+        bounds: Any = None,
+        guess: Any = None,
+        integer: bool = False,
+    ) -> Any:
+        """A free function of time. An `integer` one takes whole values only."""
+        return self._declare("control", name, size, bounds, guess, None, None, integer)
 
     def parameter(self, name: str, size: int = 1, *, bounds: Any = None, guess: Any = None) -> Any:
         """A free number, constant in time."""

@@ -65,6 +65,8 @@ class SymbolicControl:
             self.check_constant(entry, "An entry of the option 'index'")
         bodies = [c.body for part in parts for c in part.constraints]
         self.used = self.readings_in([self.objective, *self.rates, *bodies, *self.index])
+        stated = ca.veccat(*self.rates, *bodies, *(reading.expression for reading in self.used))
+        self.folds_time = bool(ca.depends_on(stated, problem.time))
 
     def _rates(self, stated: dict[str, Any], phase: str) -> Any:
         for state in self.states:
@@ -132,8 +134,8 @@ class SymbolicControl:
         shared = max(int(np.ceil(elements / len(stated))), elements // 2)
         return [Mesh.through(list(times), self.model._elements or shared) for times in stated]
 
-    def transcribe(self, meshes: Sequence[Mesh]) -> Collocation:
-        return Collocation(self, meshes)
+    def transcribe(self, meshes: Sequence[Mesh], *, elastic: bool = False) -> Collocation:
+        return Collocation(self, meshes, elastic)
 
     def release(self) -> None:
         """The problem is never changed."""

@@ -3,7 +3,7 @@
 import csv
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from pof_solvers.core.errors import ModelError
 from pof_solvers.core.options import suggestion
 
 
+class Switch(NamedTuple):
+    """A jump in the value of a step or of an integer control."""
+
+    time: float
+    quantity: str
+    before: float
+    after: float
+
+
 class Trajectories:
     """The states, controls and algebraic variables of a solution.
 
@@ -21,8 +30,10 @@ class Trajectories:
     ODE solver makes of the controls; it is NaN where that could not be measured.
     """
 
-    def __init__(self, transcription: Transcription, point: Vector, defect: float) -> None:
-        self.defect = defect
+    def __init__(
+        self, transcription: Transcription, point: Vector, defect: float, switches: list[Switch]
+    ) -> None:
+        self.defect, self.switches = defect, switches
         self._pieces: dict[str, list[tuple[float, float, Polynomials]]] = {}
         times = [np.empty(0)]
         for stage, span in zip(transcription.stages, transcription.spans(point), strict=True):

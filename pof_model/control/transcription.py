@@ -1,7 +1,7 @@
 """What both kinds of control problem become on a mesh."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -40,6 +40,13 @@ class Stage:
     series: dict[str, Series]
     # The mesh's times, as the user's model spells them.
     times: Vector
+    # On an elastic mesh, the positions of variables for each element's width and each point's time.
+    widths: Vector | None = None
+    moments: Vector | None = None
+    # Where the time is a plain number instead: the row of each constraint at each point, and the
+    # series that only name an integrand, each with the constraint that defines it.
+    rows: dict[str, dict[int, int]] = field(default_factory=dict)
+    integrands: dict[str, str] = field(default_factory=dict)
 
     def curves(self, point: Vector) -> dict[str, Polynomials]:
         padded = np.append(point, np.nan)
@@ -113,11 +120,15 @@ class Control(Protocol):
     refinable: bool
     # True if the model came discretised, so that the mesh is part of the problem.
     discrete: bool
+    # True if a step of time alone shows only on an elastic mesh.
+    folds_time: bool
+    model: Any
     notes: list[str]
 
     def first_meshes(self, elements: int) -> list[Mesh]: ...
 
-    def transcribe(self, meshes: Sequence[Mesh]) -> Transcription: ...
+    def transcribe(self, meshes: Sequence[Mesh], *, elastic: bool = False) -> Transcription:
+        """An `elastic` one has variables for the places of its edges, fixed where they are."""
 
     def release(self) -> None:
         """Leave the user's model as it was, unless a solution has been loaded into it."""

@@ -1,6 +1,7 @@
 """The variables of an `OptimalControl` problem on given meshes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,11 +18,12 @@ if TYPE_CHECKING:
 class Unknowns:
     """A slot is a variable's position, or `-1 - i` for the fixed number `numbers[i]`."""
 
-    def __init__(self, control: "SymbolicControl", meshes: Sequence[Mesh]) -> None:
+    def __init__(self, control: "SymbolicControl", meshes: Sequence[Mesh], elastic: bool) -> None:
         self.names: list[str] = []
         # Each variable's lower bound, upper bound and guess.
         self.facts: list[tuple[float, float, float]] = []
         self.numbers: list[float] = []
+        self.integers: list[int] = []
         # The slots of parameters and durations, as columns.
         self.table = {
             q.name: self._constant(q, q in control.lengths)
@@ -38,6 +40,17 @@ class Unknowns:
             times = start + control.lengths[phase].guess[0] * mesh.times
             self._add_phase(control, phase, mesh, times)
             start = times[-1]
+        for phase, stage in enumerate(self.stages if elastic else ()):
+            widths, moments = (
+                np.array(
+                    [
+                        self._variable(f"{kind} {k} of phase {phase}", x, x, x)
+                        for k, x in enumerate(own)
+                    ]
+                )
+                for kind, own in (("width", stage.mesh.widths), ("time", stage.mesh.times))
+            )
+            self.stages[phase] = replace(stage, widths=widths, moments=moments)
 
     def read(self, name: str, point: Vector) -> float:
         slot = self.table[name][0, 0]
@@ -84,6 +97,7 @@ class Unknowns:
                     positions[k] = self._variable(
                         f"{name}({labels[k]})", lower[k], upper[k], guesses[k, i]
                     )
+                self.integers += positions[1:].tolist() * quantity.integer
                 series[name] = Series(
                     positions, np.full(len(times), np.nan), lower, upper, is_state
                 )

@@ -17,6 +17,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.dae import DerivativeVar, Integral
 from pyomo.dae.misc import expand_components
 
+from pof_model.control.dae.elastic import Elastic
 from pof_model.control.dae.inlining import relink_integrals
 from pof_model.control.dae.places import (
     as_tuple,
@@ -164,30 +165,31 @@ class Discretiser:
                 with _explained(f"The rule of '{constraint.name}' at {key}"):
                     constraint[key] = constraint.rule(constraint.parent_block(), key)
 
-    def collocate(self, meshes: Sequence[Mesh]) -> None:
+    def collocate(self, meshes: Sequence[Mesh], elastic: Elastic | None) -> None:
         """After `expand`: the derivatives' equations, and the integrals' quadrature."""
-        mesh_of = dict(zip(map(id, self.sets), meshes, strict=True))
+        numbers = {id(s): mesh.widths.tolist() for s, mesh in zip(self.sets, meshes, strict=True)}
+        widths = numbers if elastic is None else elastic.widths
         for link in self.links:
-            if id(link.clock) in mesh_of:
-                _tie(link, mesh_of[id(link.clock)])
+            if id(link.clock) in widths:
+                _tie(link, widths[id(link.clock)])
         for integral in integrals(self._model):
             clock = integral.get_continuousset()
             with _explained(f"The rule of '{integral.name}'"):
                 for key in integral.index_set():
-                    if id(clock) in mesh_of:
-                        mesh = mesh_of[id(clock)]
-                        weights = (mesh.widths[:, None] * RADAU.weights).ravel().tolist()
-                        terms = zip(weights, list(clock)[1:], strict=True)
-                        value = sum(w * integrand(integral, key, time) for w, time in terms)
+                    if id(clock) in widths:
+                        weights = [h * w for h in widths[id(clock)] for w in RADAU.weights.tolist()]
+                        terms = [integrand(integral, key, time) for time in list(clock)[1:]]
+                        terms = terms if elastic is None else elastic.named(clock, terms)
+                        value = sum(w * term for w, term in zip(weights, terms, strict=True))
                     else:
                         value = integral._rule(integral.parent_block(), key)
                     integral[key] = value
 
 
-def _tie(link: Link, mesh: Mesh) -> None:
+def _tie(link: Link, widths: Sequence[Any]) -> None:
     times, position = list(link.clock), time_positions(link.rate)[id(link.clock)]
     number = {time: i for i, time in enumerate(times)}
-    slopes, widths, equations = RADAU.slopes.tolist(), mesh.widths.tolist(), link.equations
+    slopes, equations = RADAU.slopes.tolist(), link.equations
     for key in link.rate.index_set():
         parts = as_tuple(key)
         element, point = divmod(number[parts[position]] - 1, DEGREE)

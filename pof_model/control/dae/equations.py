@@ -3,8 +3,9 @@
 A rule is Python and takes a number for the time, so equations that change with time are sampled.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ import pyomo.environ as pyo
 
 from pof_model.control.dae.discretiser import STATED, integrand
 from pof_model.control.dae.places import Places, derivatives, integrals
-from pof_model.control.mesh import PROBING, Mesh
+from pof_model.control.mesh import DEGREE, PROBING, Mesh, Scheme
 from pof_model.control.transcription import (
     Equations,
     Instant,
@@ -23,7 +24,8 @@ from pof_model.control.transcription import (
     with_values,
 )
 from pof_model.frontends.pyomo.expressions import Translator, Untranslatable
-from pof_solvers.core.arrays import Vector
+from pof_solvers.core.arrays import Matrix, Vector
+from pof_solvers.core.blackbox import Site, constants_of
 from pof_solvers.core.errors import ModelError
 from pof_solvers.core.graph import Node
 from pof_solvers.core.problem import Caller
@@ -31,6 +33,9 @@ from pof_solvers.core.program import Bounded
 
 if TYPE_CHECKING:
     from pof_model.control.dae.frontend import Discretised
+
+
+_EDGES = Scheme(np.array([0.0, 1.0]), slice(1, None))
 
 
 def dae_equations(solved: "Discretised", point: Vector, caller: Caller) -> list[Equations]:
@@ -61,6 +66,38 @@ def dae_equations(solved: "Discretised", point: Vector, caller: Caller) -> list[
             raise Unmeasurable(str(error).split(". ")[0]) from None
         finally:
             solved.snapshot.restore()
+
+
+def data_reader(solved: "Discretised", number: int) -> Callable[[Vector], Matrix] | None:
+    """Gives, for each time, a stage's rows and bounds at one arbitrary state of the model.
+
+    None if they are the same at all points of its mesh.
+    """
+    control, clock = solved.control, solved.control.clocks[number]
+    values = dict.fromkeys(map(id, solved.unknowns), 0.7)
+
+    def read(times: Vector) -> Matrix:
+        reader = _Reader(solved, clock, solved.stages[number], values, _no_call)
+        return reader.data(times.tolist())
+
+    def data_at(times: Vector) -> Matrix:
+        meshes = [stage.mesh for stage in solved.stages]
+        meshes[number] = Mesh(np.unique([*times, *meshes[number].pins]), _EDGES)
+        try:
+            control.discretiser.expand(control.own_meshes(meshes))
+            return read(times)
+        finally:
+            solved.snapshot.restore()
+
+    inner = np.delete(solved.stages[number].times, slice(None, None, DEGREE))
+    return data_at if np.ptp(read(inner), axis=0).any() else None
+
+
+def _no_call(site: Site, arguments: Sequence[float]) -> Sequence[float]:
+    """Any smooth function does for a blackbox, so long as it follows its arguments."""
+    if site.blackbox.builtin:
+        return site.invoke(arguments)
+    return [1 + math.hypot(*arguments, *constants_of(site))] * site.blackbox.outputs
 
 
 def _is_ours(clock: Any) -> bool:
@@ -130,6 +167,35 @@ class _Reader:
         return Equations(
             self._graph, time, states, others, determinable, elements, mesh.scheme.points
         )
+
+    def data(self, times: Sequence[float]) -> Matrix:
+        graph, names = self._graph, list(self._symbols)
+        state = np.random.default_rng(0).uniform(0.5, 0.9, len(names)).tolist()
+        numbers = dict(zip(self._symbols.values(), map(graph.constant, state), strict=True))
+        found: list[dict[Any, float]] = []
+        with self._unfixed():
+            constraints, bounds = self._constraints(), self._bounds()
+            for time in times:
+                sums, rows = self._moment(time, constraints[time])
+                nodes = dict(enumerate(sums)) | {(name, 0): row[0] for name, row in rows.items()}
+                roots = with_values(
+                    graph, graph.substitute([*nodes.values()], numbers), self._caller
+                )
+                own = dict(zip(nodes, (graph.number(root) or 0.0 for root in roots), strict=True))
+                limits = {(name, k): row[k] for name, row in rows.items() for k in (1, 2)}
+                found.append(own | limits | bounds[time])
+        columns = sorted({key for own in found for key in own}, key=str)
+        table = np.array([[own.get(key) for key in columns] for own in found], dtype=float)
+        # A constraint that begins or ends is a jump too.
+        return np.nan_to_num(table, nan=-0.123, posinf=0.456, neginf=-0.456)
+
+    def _bounds(self) -> dict[Any, dict[Any, Any]]:
+        found: dict[Any, dict[Any, Any]] = defaultdict(dict)
+        for variable in self._solved.model.component_data_objects(pyo.Var, active=True):
+            family, clock, time = self._places.of(variable)
+            if clock == id(self._clock):
+                found[time] |= {(family, "lower"): variable.lb, (family, "upper"): variable.ub}
+        return found
 
     @staticmethod
     def _is_lasting(family: str, number: int, moments: dict[int, Any]) -> bool:

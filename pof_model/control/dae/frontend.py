@@ -1,5 +1,6 @@
 """The front end for a Pyomo.DAE model on one mesh."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pof_model.control.dae.edits import seal
+from pof_model.control.dae.elastic import Elastic
 from pof_model.control.dae.equations import dae_equations
 from pof_model.control.dae.places import Places
 from pof_model.control.dae.snapshot import Snapshot
@@ -23,7 +25,9 @@ if TYPE_CHECKING:
 
 
 class Discretised:
-    def __init__(self, control: "DaeControl", meshes: Sequence[Mesh]) -> None:
+    def __init__(
+        self, control: "DaeControl", meshes: Sequence[Mesh], elastic: Elastic | None = None
+    ) -> None:
         self.model, self.control = control.model, control
         self._filled: tuple[Vector, list[tuple[Any, float]]] | None = None
         self._plain = PyomoModel(self.model, control.index)
@@ -56,6 +60,10 @@ class Discretised:
         timed = {
             int(i) for stage in self.stages for one in stage.series.values() for i in one.positions
         }
+        if elastic is not None:
+            pairs = zip(control.clocks, self.stages, strict=True)
+            self.stages = [self._stretchable(*pair, elastic, places) for pair in pairs]
+            timed.update(int(i) for stage in self.stages for i in stage.widths)  # type: ignore[union-attr]
         self.constants: dict[Hashable, int] = {
             key: i for key, i in self._position.items() if i not in timed
         }
@@ -86,6 +94,22 @@ class Discretised:
                 guess = np.interp(mesh.times, *self.control.guesses[family])
                 self.problem.initial[positions[positions >= 0]] = guess[positions >= 0]
         return Stage(mesh, series, np.array(times, dtype=float))
+
+    def _stretchable(self, clock: Any, stage: Stage, elastic: Elastic, places: Places) -> Stage:
+        points, rows = {time: k for k, time in enumerate(clock)}, defaultdict(dict)  # type: ignore[var-annotated]
+        for number, owner in enumerate(self._plain.problem.row_names):
+            if hasattr(owner, "parent_component") and (place := places.of(owner)).clock == id(
+                clock
+            ):
+                rows[place.family][points[place.time]] = number
+        last = clock.last()
+        integrands = {
+            places.of(variable[last]).family: places.of(constraint[last]).family
+            for variable, constraint in elastic.integrands
+            if variable.index_set() is clock
+        }
+        widths = np.array([self._position.get(id(own), -1) for own in elastic.widths[id(clock)]])
+        return replace(stage, widths=widths, rows=rows, integrands=integrands)
 
     def _evaluate(self, point: Vector, caller: Caller) -> tuple[float, Vector]:
         with self.snapshot.borrowed():

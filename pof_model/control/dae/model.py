@@ -1,6 +1,7 @@
 """A Pyomo.DAE model as a control problem."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,15 @@ import pyomo.environ as pyo
 from pof_model.control.dae.checks import check_coverage
 from pof_model.control.dae.discretiser import STATED, Discretiser
 from pof_model.control.dae.edits import is_edited
+from pof_model.control.dae.elastic import elastic_widths
+from pof_model.control.dae.equations import data_reader
 from pof_model.control.dae.frontend import Discretised
 from pof_model.control.dae.places import Places, continuous_sets, integrals, time_positions
+from pof_model.control.dae.time_jumps import time_jumps
 from pof_model.control.mesh import RADAU, Mesh, Scheme
+from pof_model.frontends.pyomo.expressions import Untranslatable
 from pof_solvers.core.arrays import Vector
+from pof_solvers.core.errors import ModelError
 
 _DIFFERENCES = {"BACKWARD": slice(1, None), "FORWARD": slice(0, 1), "CENTRAL": slice(None)}
 # Elements along each set, by the number of sets that index one variable.
@@ -20,6 +26,8 @@ _FIELD_ELEMENTS = {2: 6, 3: 2}
 
 
 class DaeControl:
+    folds_time = False
+
     def __init__(self, model: Any, index: Any) -> None:
         self.model, self.index, self.loaded = model, index, False
         self.notes: list[str] = []
@@ -62,6 +70,7 @@ class DaeControl:
                 "collocation; pass the model undiscretised to get a matching quadrature."
             )
         self._prepared = False
+        self._jumps: list[list[float]] | None = None
 
     def _guesses(self) -> dict[str, tuple[Vector, Vector]]:
         """The earlier solution, whose mesh is about to go."""
@@ -79,7 +88,25 @@ class DaeControl:
         return id(clock) in self._own
 
     def first_meshes(self, elements: int) -> list[Mesh]:
-        return [self._first_mesh(clock, elements) for clock in self.clocks]
+        meshes = [self._first_mesh(clock, elements) for clock in self.clocks]
+        if self._jumps is None:
+            self._jumps = self._time_jumps(meshes) if self.refinable else [[] for _ in meshes]
+        return [
+            replace(Mesh.through([*{*mesh.pins, *own}], elements), jumps=tuple(own))
+            if own
+            else mesh
+            for mesh, own in zip(meshes, self._jumps, strict=True)
+        ]
+
+    def _time_jumps(self, meshes: Sequence[Mesh]) -> list[list[float]]:
+        solved, found = self.transcribe(meshes), []
+        for number, (clock, mesh) in enumerate(zip(self.clocks, meshes, strict=True)):
+            try:
+                data_at = data_reader(solved, number) if self.owns(clock) else None
+                found.append(time_jumps(data_at, mesh.pins) if data_at else [])
+            except (ModelError, Untranslatable):
+                found.append([])
+        return found
 
     def _first_mesh(self, clock: Any, elements: int) -> Mesh:
         if self._dimensions > 1:
@@ -96,14 +123,19 @@ class DaeControl:
         mesh_of = dict(zip(map(id, self.clocks), meshes, strict=True))
         return [mesh_of.get(id(one)) or self._first_mesh(one, 1) for one in self.discretiser.sets]
 
-    def transcribe(self, meshes: Sequence[Mesh]) -> Discretised:
+    def transcribe(self, meshes: Sequence[Mesh], *, elastic: bool = False) -> Discretised:
         discretiser, own = self.discretiser, self.own_meshes(meshes)
         is_first, self._prepared = not self._prepared, True
         if is_first:
             discretiser.prepare()
         if own:
             discretiser.expand(own)
-            discretiser.collocate(own)
+        if elastic:
+            with elastic_widths(self.model, discretiser.sets, own) as widths:
+                discretiser.collocate(own, widths)
+                return Discretised(self, meshes, widths)
+        if own:
+            discretiser.collocate(own, None)
         if is_first:
             self.notes += check_coverage(self.model, discretiser)
         return Discretised(self, meshes)

@@ -1,0 +1,1 @@
+"""Steps along a trajectory: the sequence of their pieces is fixed, and its times are left free."""
