@@ -14,6 +14,7 @@ from pof_model.control.chatter import SingularArc, straightened
 from pof_model.control.guesses import first_start, warm_start
 from pof_model.control.level import Level
 from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
+from pof_model.control.other_basins import best_basin
 from pof_model.control.refinement import Outcome, Refinement
 from pof_model.control.resampling import shown_as_first
 from pof_model.control.rewritten import Rewritten
@@ -42,7 +43,7 @@ _WIDTHS = (0.15, 0.04, 0.01)
 # The solves in which one sequence's times settle, and IPOPT's iterations for one that is only tried.
 _SETTLING, _ITERATIONS = 8, 200
 # A relative miss of the stand-ins that needs no further test, and the tests in which to reach it.
-_PREDICTED, _MOST_TESTS = 1e-5, 8
+_PREDICTED, _MOST_TESTS = 1e-4, 8
 # The times that every use may be called, and that the arcs may be planned.
 _CONFIRMATIONS, _PLANS = 4, 3
 
@@ -155,6 +156,7 @@ class Guided(Refinement):
                 run = Run(partitioned, session, most_starts=starts if starts > 1 else 1)
             known = earlier and len(earlier.answer.index) == partitioned.dimension
             answer = run.execute(earlier.answer.index if earlier and known else None)
+            answer = best_basin(run, answer) if earlier is None else answer
         finally:
             session.options, session.settings = options, settings
             # What a smoothed or a coarse problem reaches cannot be had.

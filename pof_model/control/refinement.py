@@ -13,6 +13,7 @@ from pof_model.control.freedom import is_determined, pinned
 from pof_model.control.guesses import settle_loose_points, warm_start
 from pof_model.control.level import Level
 from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
+from pof_model.control.other_basins import best_basin
 from pof_model.control.resampling import shown_as_first
 from pof_model.control.switches import pinned_switch
 from pof_model.control.trajectories import Trajectories
@@ -114,6 +115,7 @@ class Refinement:
             )
         try:
             answer = run.execute(search=not self._determined)
+            answer = answer if self._determined else best_basin(run, answer)
         finally:
             session.options = options
         return Level(transcription, run, answer, searched=not (held and answer.status == "budget"))

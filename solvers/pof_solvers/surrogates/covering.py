@@ -24,6 +24,8 @@ class FunctionCovering:
         self.is_small = uses.dimension <= FEW and uses.outputs == 1
         # With many arguments, no affordable covering would come near most of the range.
         self.most = 4 * uses.dimension + 4 if self.is_small else _IN_A_ROW + 1
+        # Whether old runs cover the range, so that a few calls need only bear them out.
+        self.is_spot_check = False
         self._misses: list[float] = []
         self._pending: list[tuple[Vector, Vector]] = []
         # The use and the index of each call that was made without solving the subproblem.
@@ -31,7 +33,7 @@ class FunctionCovering:
 
     @property
     def _in_a_row(self) -> int:
-        return _IN_A_ROW * (2 if self.is_small else 1)
+        return _IN_A_ROW * (2 if self.is_small and not self.is_spot_check else 1)
 
     @property
     def has_missed(self) -> bool:

@@ -294,8 +294,9 @@ class Kernel(Surrogate):
 
     def cover(self, region: Region) -> Lessons[None]:
         uses, covering = self._uses, self._covering
-        if uses.record.is_smooth or (self._prior and self._prior.covers(covering.most // 2 + 1)):
+        if uses.record.is_smooth:
             return
+        covering.is_spot_check = bool(self._prior and self._prior.covers(covering.most // 2 + 1))
         while uses.dimension and (lessons := covering.lessons(region, self._fit_of(uses.first))):
             yield lessons
             self.fit(region)

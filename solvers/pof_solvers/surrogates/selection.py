@@ -51,7 +51,7 @@ class Selection:
     ) -> None:
         """`measure` gives the range of the index: by its bounds, or if asked, its constraints."""
         self.partition = partition = caller.partition
-        self._start = start
+        self._start, self._is_global = start, master.globally
         self.sections = SurrogateSet(partition, caller.gateway, seed)
         self.archive, self._seed, self._measure = Archive(caller.gateway), seed, measure
         self._pieces = Pieces(self.sections, master, caller, frugal)
@@ -290,7 +290,8 @@ class Selection:
 
     def _if_stepped(self, uses: Uses, region: Region) -> Lessons[Surrogate | None]:
         flat = yield from diagnosis.is_flat(uses, region)
-        base = diagnosis.grid_base(uses, region)
+        # Choosing among many cells takes an engine that branches cheaply.
+        base = None if flat and not self._is_global else diagnosis.grid_base(uses, region)
         if base is not None and (stepped := (yield from diagnosis.stepped_axes(uses, region))):
             uses.is_rough = True
             return self._grid(uses, base, stepped, flat)
