@@ -28,6 +28,7 @@ from models import (
     simulators,
     smooth,
     stepped,
+    switching,
     traps,
     unseen,
 )
@@ -53,6 +54,7 @@ GROUPS = {
     "kinks": lambda seeds: kinks.cases(seeds[:3]),
     "mixtures": lambda seeds: mixtures.cases(),
     "readable": lambda seeds: readable.cases(),
+    "switching": lambda seeds: switching.cases(),
     "trees": landscapes.tree_cases,
     "landscapes": lambda seeds: landscapes.cases(),
     "noisy": lambda seeds: noisy.cases(seeds[:3]),

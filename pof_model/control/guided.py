@@ -40,17 +40,21 @@ from pof_solvers.run.session import Session
 _PLANNING_ELEMENTS = 20
 # As shares of their arguments' extents, the widths of the smoothed edges in turn.
 _WIDTHS = (0.15, 0.04, 0.01)
-# The solves in which one sequence's times settle, and IPOPT's iterations for one that is only tried.
+# The solves in which one sequence's times settle, and IPOPT's iterations for one that is only
+# tried.
 _SETTLING, _ITERATIONS = 8, 200
 # A relative miss of the stand-ins that needs no further test, and the tests in which to reach it.
 _PREDICTED, _MOST_TESTS = 1e-4, 8
 # The times that every use may be called, and that the arcs may be planned.
 _CONFIRMATIONS, _PLANS = 4, 3
+_FEWEST_EVALUATIONS = 100
 
 
 def solve_control(control: Control, session: Session) -> Outcome:
     options = session.options
     free = options.x0 is None and options.index is None and options.max_calls is None
+    # The search can end well at any evaluation, and stand-ins only once they are learned.
+    free &= (options.max_evaluations or math.inf) >= _FEWEST_EVALUATIONS
     if control.refinable and options.exact and free and options.mesh_tolerance != math.inf:
         try:
             return Guided(control, session).solve()
@@ -83,7 +87,7 @@ class Guided(Refinement):
             )
             for _ in range(_PLANS):
                 shape = self._stand_ins.shape
-                self._best = level = self._first_level = self._planned()
+                self._best = level = self._planned()
                 if (tested := self._tested(level)) is not None:
                     return self._conclude(self._confirmed(self._refine(tested)), level)
                 if shape == self._stand_ins.shape:
@@ -190,7 +194,7 @@ class Guided(Refinement):
             ):
                 level = other
             if all(
-                family.is_steered and not family.stepped.is_continuous or not family.names
+                (family.is_steered and not family.stepped.is_continuous) or not family.names
                 for family in steps.chosen
             ):
                 break

@@ -293,7 +293,7 @@ class Refinement:
         if switch and answer.status == "converged":
             reason = (
                 f"The search stalled: {switch} switches along the trajectory, at a time that "
-                "could not be optimised. End a phase there, with the edge as its final condition"
+                "could not be optimised. The manual's page on optimal control says when that is so"
             )
             return replace(answer, status="budget", reason=reason)
         return answer

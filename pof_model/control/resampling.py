@@ -3,6 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pof_model.control.guesses import warm_start
 from pof_model.control.transcription import Transcription
 from pof_solvers.core.arrays import Vector
@@ -26,6 +28,11 @@ class Resampled(Coordinates):
         found = super().at(warm_start(self.first, self.current, point).initial, self.values)
         found[list(self.lasting)] = self.finer.at(point, parameters)[list(self.lasting.values())]
         return found
+
+    def searched_at(self, x: Vector) -> Vector:
+        own = np.full(len(self.finer), np.nan)
+        own[list(self.lasting.values())] = x[list(self.lasting)]
+        return self.finer.searched_at(own)
 
 
 def shown_as_first(

@@ -83,11 +83,18 @@ def test_a_blackbox_in_the_dynamics_matches_its_twin(cart, name):
 
     assert result.status == "converged"
     assert result.objective == pytest.approx(twin.objective, rel=2e-8)
-    assert result.trajectories.defect == pytest.approx(twin.trajectories.defect, rel=0.2)
+    assert result.trajectories.defect < 1e-6
     assert result.calls == {"law": len(calls)}
     assert len(set(calls)) == len(calls)
     called, path = np.array(calls), result.trajectories
     assert SPEEDS[0] <= called[:, -1].min() <= called[:, -1].max() <= SPEEDS[1]
+
+    def rates(t, y):
+        return [y[1], path("u", t) - function(*((t, *y)[i] for i in taken))]
+
+    assert solve_ivp(rates, (0, 2), [0, 0], rtol=1e-8, atol=1e-9).y[:, -1] == pytest.approx(
+        [3, 0], abs=4e-6
+    )
     points = np.column_stack([path.times, path("p"), path("v")])[1:, taken]
     assert np.abs(points[:, None] - called).max(axis=2).min(axis=1).max() < 1e-12
 
@@ -210,7 +217,7 @@ def test_a_switch_that_the_mesh_pins_is_not_called_converged(weight, elements):
     result = pof.solve(problem, mesh_tolerance=math.inf)
     assert abs(result.objective - (1.3 * math.sqrt(2) + 1.7) ** 2 / 2) > 1e-3
     assert result.status == "budget"
-    assert "End a phase there" in result.message
+    assert "could not be optimised" in result.message
 
 
 def rounded_up(model):

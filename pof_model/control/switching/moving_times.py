@@ -26,8 +26,11 @@ def following_time(steps: Steps, times: Sequence[Sequence[Node]]) -> tuple[Progr
     for stage, own in zip(steps.stages, times, strict=True):
         mesh = stage.mesh
         between = np.searchsorted(sorted(mesh.jumps), mesh.times)
+        # Where a variable is fixed, a row has another form.
+        given = (~np.isnan(one.given) for one in stage.series.values() if np.isnan(one.given).any())
+        between[np.any([np.zeros(len(between), bool), *given], axis=0)] = -1
         for numbers in stage.rows.values():
-            for part in np.unique(between):
+            for part in np.unique(between[between >= 0]):
                 points = [
                     k for k in numbers if between[k] == part and steps.is_local(rows[numbers[k]])
                 ]
@@ -48,6 +51,8 @@ class _Rows:
     @property
     def changes(self) -> bool:
         points = self._points.tolist()
+        if not points:
+            return False
         return (
             len({self._form(k, points[0]) for k in points[:: len(points) // 5 + 1] + points[-1:]})
             > 1

@@ -16,7 +16,8 @@ from pof_solvers.core.evaluation import values_at
 # A piece and the time from which it holds.
 Spells = list[tuple[int, float]]
 
-# An end of the trajectory may lie on an edge, so it is read this share of the way to the next point.
+# An end of the trajectory may lie on an edge, so it is read this share of the way to the next
+# point.
 _INWARD = 1e-3
 # With more pieces, a control is offered only the two beside its own.
 _ALL_OFFERED = 4

@@ -33,6 +33,7 @@ def page(findings: Findings) -> str:
         blackboxes.value_table(findings, at) if at else None,
         decisions.runner_up_table(findings, at) if at else None,
         drawn.get("trajectories"),
+        run_tables.switch_table(findings),
         *limits.constraint_tables(findings),
         limits.bound_table(findings),
         limits.variable_table(findings),

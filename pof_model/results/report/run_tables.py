@@ -37,6 +37,14 @@ def index_table(findings: Findings) -> Table | None:
     return Table(title, note, ["", "quantity", "value", "range", "from"], rows, len(index), False)
 
 
+def switch_table(findings: Findings) -> Table | None:
+    switches = findings.trajectories.switches if findings.trajectories else []
+    rows = [[number(s.time), s.quantity, number(s.before), number(s.after)] for s in switches]
+    note = "When a step or an integer control changes along the trajectory."
+    headings = ["time", "quantity", "from", "to"]
+    return Table("Switches", note, headings, rows[:MOST_ROWS], len(rows), False) if rows else None
+
+
 def old_run_tables(findings: Findings) -> list[Table]:
     found = []
     for runs in filter(

@@ -51,4 +51,6 @@ class OldRuns:
     def notes(self) -> list[str]:
         failed = int(np.isnan(self.values).any(axis=1).sum())
         told = f"Blackbox '{self.name}' came with {counted(len(self.rows), 'old run')}"
-        return [told + f", of which {failed} had failed" * bool(failed) + ".", *self.warnings]
+        told += f", of which {failed} had failed" * bool(failed) + "."
+        trusted = " Far from the answer pof leans on them, so what they miss it may miss too."
+        return [told + trusted * bool(len(self.usable)), *self.warnings]
