@@ -281,9 +281,8 @@ class Guided(Refinement):
             level = replace(following, accuracy=level.accuracy, unmeasured=level.unmeasured)
             self._stand_ins.anchor(self._requests(level), learn=bool(attempt))
             objective, miss = _rewritten(level).judge(level.point, level.answer.recorded())
-            if miss <= FEASIBLE and math.isclose(
-                objective, level.answer.landing.objective, rel_tol=1e-6, abs_tol=1e-9
-            ):  # type: ignore[union-attr]
+            expected = level.answer.partition.problem.sense * level.answer.reached
+            if miss <= FEASIBLE and math.isclose(objective, expected, rel_tol=1e-6, abs_tol=1e-9):
                 return self._recorded(level, objective, miss)
         raise Unsuited
 

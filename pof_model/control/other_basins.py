@@ -15,7 +15,7 @@ _GAIN = 1e-5
 
 
 def best_basin(run: Run, answer: Answer) -> Answer:
-    """Solves at a spread of the indices that the search only called, and searches on from a gain."""
+    """Solves at a spread of the indices that were only called, and searches on from a gain."""
     partition, session = run.partition, run.session
     convex = answer.response is not None and answer.response.solution.convex
     small = 0 < partition.dimension <= _MOST_COORDINATES and session.options.method == "auto"

@@ -16,7 +16,7 @@ from pof_model.control.mesh import FIRST_ELEMENTS, Mesh
 from pof_model.control.other_basins import best_basin
 from pof_model.control.resampling import shown_as_first
 from pof_model.control.switches import pinned_switch
-from pof_model.control.trajectories import Trajectories
+from pof_model.control.trajectories import Switch, Trajectories
 from pof_model.control.transcription import Control, Transcription, Unmeasurable
 from pof_solvers.core.errors import ModelError, Stopped
 from pof_solvers.engines.nlp import Ending
@@ -277,7 +277,9 @@ class Refinement:
             notes.insert(0, self._verdict(level))
         assert answer.landing is not None
         defect = math.nan if level.accuracy is None else level.accuracy.defect
-        switches = getattr(transcription, "switches", lambda _: [])(answer.landing.point)
+        switches: list[Switch] = getattr(transcription, "switches", lambda _: [])(
+            answer.landing.point
+        )
         trajectories = Trajectories(transcription, answer.landing.point, defect, switches)
         return replace(answer, notes=notes), transcription, trajectories
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from pof_solvers.run.feasibility import row_misses
 
 
 class Rewritten:
-    """`problem` is made from that of `base`. Its last row is how far the user's model is from met."""
+    """`problem` is made from that of `base`. Its last row is the user's model's violation."""
 
     def __init__(
         self,
@@ -155,7 +156,7 @@ class Rewritten:
             if family.stepped.is_continuous or family.key not in mesh.modes[0]:
                 continue
             spells = Timetable.of(mesh).spells(family.key)
-            for (old, _, time), (new, _, _) in zip(spells, spells[1:], strict=False):
+            for (old, _, time), (new, _, _) in pairwise(spells):
                 before, after = (piece_of(family.stepped, number) for number in (old, new))
                 ends = (before.last, after.first) if new > old else (before.first, after.last)
                 when = float(np.interp(time, mesh.edges[[0, -1]], spans[family.stage]))

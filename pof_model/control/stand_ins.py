@@ -53,7 +53,7 @@ class StandIn:
         self._anchors = np.empty((0, len(self._axes))), np.empty((0, site.blackbox.outputs))
 
     def nodes(self, graph: Graph, inputs: Sequence[Node]) -> list[Node]:
-        return self._nodes(graph, [inputs[axis] for axis in self._axes])
+        return self._nodes(graph, [inputs[axis] for axis in self._axes.tolist()])
 
     def _nodes(self, graph: Graph, moving: Sequence[Node]) -> list[Node]:
         raise NotImplementedError
@@ -100,7 +100,7 @@ class StandIn:
         )
 
     def test(self, inputs: Matrix) -> float:
-        """Learns from a few calls along a trajectory. Returns the worst miss, against the values."""
+        """Learns from a few calls along a trajectory. Returns the worst relative miss."""
         moving = inputs[:, self._axes]
         units = moving / np.maximum(np.ptp(moving, axis=0), _SAME * self._widths)
         order = self._random.permutation(len(moving))
@@ -181,8 +181,8 @@ def _pieces(curve: Curve) -> tuple[Piece, ...]:
     lasts = [math.inf if run.first < curve.span[1] <= run.last else run.last for run in runs]
     lows, highs = [firsts[0], *lasts[:-1]], [*firsts[1:], lasts[-1]]
     return tuple(
-        Piece(*ends, run.offset, run.slope, curve=run.spline)
-        for run, *ends in zip(runs, lows, highs, firsts, lasts, strict=True)
+        Piece(low, high, first, last, run.offset, run.slope, curve=run.spline)
+        for run, low, high, first, last in zip(runs, lows, highs, firsts, lasts, strict=True)
     )
 
 

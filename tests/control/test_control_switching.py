@@ -1,6 +1,7 @@
 """Steps along a trajectory. Every expected value is a closed form."""
 
 import math
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -135,7 +136,7 @@ def test_a_control_that_chatters_can_be_flown_and_is_not_called_converged():
     assert 2 < result.objective < 2.1
     path, state = result.trajectories, 0.5
     times = [0, *(switch.time for switch in path.switches), 2]
-    for start, end in zip(times, times[1:], strict=False):
+    for start, end in pairwise(times):
         level = path("on", (start + end) / 2)
         state = level + (state - level) * math.exp(start - end)
     assert state == pytest.approx(path("x", 2), abs=1e-6)

@@ -216,3 +216,19 @@ def test_a_choice_needs_an_integer_within_its_options(stated):
         pof.solve(model)
     with pytest.raises(pof.ModelError, match="argument of a blackbox"):
         2 * pof.choice(model.k, [1, 2])
+
+
+def test_a_number_as_one_argument_of_a_table():
+    power = pof.lookup([[80, 100], [0, 30, 60]], [[0, 20, 38], [0, 26, 52]], kind="linear")
+    model = pyo.ConcreteModel()
+    model.flow = pyo.Var(bounds=(0, 60))
+    model.gain = pyo.Objective(expr=power(90, model.flow), sense=pyo.maximize)
+    assert pof.solve(model).objective == pytest.approx((38 + 52) / 2)
+
+
+def test_a_rank_in_a_branch_of_a_condition():
+    model = pyo.ConcreteModel()
+    model.x, model.z = pyo.Var(range(3), bounds=(1, 4)), pyo.Var(bounds=(0, 4))
+    chosen = pyo.Expr_if(model.z >= 2, pof.sort(model.x)[-1], model.z)
+    model.cost = pyo.Objective(expr=chosen - model.z / 2)
+    assert pof.solve(model).objective == pytest.approx(1 - 4 / 2)

@@ -293,3 +293,32 @@ def test_the_summary_points_out_a_blackbox_that_could_be_read():
         hidden = pof.blackbox(lambda x, own=estimator: own.predict([[x, 1, 2]])[0])
         model.cost = pyo.Objective(expr=hidden(model.x))
         assert ("pof.predictor" in pof.solve(model).message) == told
+
+
+def least(objective, bounds, domain=pyo.Reals):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=bounds, domain=domain)
+    model.cost = pyo.Objective(expr=objective(model.x))
+    return pof.solve(model).objective
+
+
+def test_training_the_estimator_again_leaves_the_predictor_as_it_was():
+    estimator = linear_model.LinearRegression().fit([[0], [4]], [0, 4])
+    predict = pof.predictor(estimator)
+    estimator.fit([[0], [4]], [0, -4])
+    assert (least(predict, (0, 4)), predict(4)) == pytest.approx((0, 4))
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_a_network_whose_neurons_all_keep_their_sign(domain):
+    x = np.random.default_rng(0).uniform(0, 4, (60, 1))
+    net = neural_network.MLPRegressor(hidden_layer_sizes=(3, 3), solver="lbfgs", random_state=0)
+    best = net.fit(x, x[:, 0] ** 2).predict([[5], [6]]).min()
+    assert least(pof.predictor(net), (5, 6), domain) == pytest.approx(best, rel=1e-6)
+
+
+def test_a_choice_of_labels_must_cover_its_integer():
+    frame = pd.DataFrame({"kind": pd.Categorical(["u", "v", "w"] * 50)})
+    trees = ensemble.HistGradientBoostingRegressor(max_iter=5).fit(frame, frame["kind"] == "v")
+    with pytest.raises(pof.ModelError, match="options 0 to 2"):
+        least(lambda k: pof.predictor(trees)(pof.choice(k, ["u", "v", "w"])), (0, 7), pyo.Integers)

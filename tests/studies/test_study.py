@@ -26,7 +26,8 @@ model.price = pyo.Param(initialize=5, mutable=True)
 model.least = pyo.Param(initialize=1, mutable=True)
 model.tonnes = pyo.Var(bounds=(0, 50), initialize=5)
 model.order = pyo.Constraint(expr=model.tonnes >= model.least)
-model.cost = pyo.Objective(expr=haulage(model.tonnes) + model.tonnes**2 / 10 - model.price * model.tonnes)
+margin = model.price * model.tonnes - model.tonnes**2 / 10
+model.cost = pyo.Objective(expr=haulage(model.tonnes) - margin)
 """
 
 

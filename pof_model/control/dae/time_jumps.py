@@ -50,6 +50,7 @@ def time_jumps(data_at: Callable[[Vector], Matrix], stated: Sequence[float]) -> 
     for low, high, _, _ in suspects:
         near = [time for time in stated if low <= time <= high]
         # A stated time that still has the old data is the best edge there is.
-        is_old = near and np.allclose(*data_at(np.array([low, near[0]])), rtol=1e-5, atol=0)
+        pair = data_at(np.array([low, *near[:1]])) if near else None
+        is_old = pair is not None and np.allclose(pair[0], pair[1], rtol=1e-5, atol=0)
         found.append(near[0] if is_old else float(low - (high - low) * bool(near)))
     return found

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -156,10 +157,7 @@ class Holding:
                 and edge in mesh.switches
                 and steps.names[stated] <= steps.continuous[stage]
             ):
-                mode = mesh.modes[edge]
-                (opened,) = self._graph.transform(
-                    [row], lambda a, b, mode=mode: self._rule(a, b, mode)
-                )  # type: ignore[misc]
+                (opened,) = self._graph.transform([row], partial(self._rule, mode=mesh.modes[edge]))
                 if [opened] != self._graph.transform([row], self._rule):
                     self._add(opened, low, high, "a constraint at the start of an arc")
 

@@ -89,6 +89,7 @@ class Planner:
                     _with(tables, family, fewer), self.best, -_LOSS
                 ):
                     break
+        assert self.best is not None
         if len(_tables(self.best)[family.stage].spells(family.key)) > 2 * _CYCLES:
             self.chattering.append(family.label)
 

@@ -222,19 +222,23 @@ def _prepared(problem: Problem) -> Program:
 def _check_choices(program: Program) -> None:
     graph = program.graph
     for node in program.nodes("blackbox"):
-        for place, options in graph.data[node].choices.items():
+        site = graph.data[node]
+        offered = {place: (own.first, own.last) for place, own in site.choices.items()}
+        if site.blackbox.builtin and site.name == "choice":
+            offered[0] = site.blackbox.pieces[0].first, site.blackbox.pieces[-1].last
+        for place, (first, last) in offered.items():
             (k,) = builtins.reveal(graph, [graph.operands[node][place]])
             low, high = intervals(graph, graph.below([k]), program.bounds)[k]
-            inside = options.first - 1 < low and high < options.last + 1
+            inside = first - 1 < low and high < last + 1
             symbols = {n for n in graph.below([k]) if graph.operators[n] == "symbol"}
             if not (
                 inside and symbols <= program.integers and is_whole(graph, k, program.integers)
             ):
                 raise ModelError(
-                    f"pof.choice has the options {options.first} to {options.last}, but "
+                    f"pof.choice has the options {first} to {last}, but "
                     f"'{describe(graph, k)}' takes any {'whole ' * (not inside)}number from "
                     f"{low:g} to {high:g}. Make it an integer variable with the bounds "
-                    f"({options.first}, {options.last})."
+                    f"({first}, {last})."
                 )
 
 
