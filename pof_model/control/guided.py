@@ -46,7 +46,7 @@ _SETTLING, _ITERATIONS = 8, 200
 # A relative miss of the stand-ins that needs no further test, and the tests in which to reach it.
 _PREDICTED, _MOST_TESTS = 1e-4, 8
 # The times that every use may be called, and that the arcs may be planned.
-_CONFIRMATIONS, _PLANS = 4, 3
+_CONFIRMATIONS, _PLANS = 6, 3
 _FEWEST_EVALUATIONS = 100
 
 
@@ -78,6 +78,7 @@ class Guided(Refinement):
         self._uses = max(len(problem.program.nodes("blackbox")), 1)
         self._planner = Planner(self._settled)
         self._has_steps = True
+        self._start = first_start(self._stated).initial
 
     def solve(self) -> Outcome:
         level = None
@@ -126,9 +127,7 @@ class Guided(Refinement):
         with self._session.clock.timing("set-up"):
             base = self._control.transcribe(meshes, elastic=self._has_steps)
             source = (
-                (earlier.transcription, earlier.point)
-                if earlier
-                else (self._stated, first_start(self._stated).initial)
+                (earlier.transcription, earlier.point) if earlier else (self._stated, self._start)
             )
             problem = warm_start(base, *source)
             program = problem.program
@@ -275,11 +274,11 @@ class Guided(Refinement):
         if not self._stand_ins.members:
             return self._recorded(level, level.answer.landing.objective, level.answer.landing.miss)  # type: ignore[union-attr]
         self._stand_ins.test(self._requests(level))
-        for attempt in range(_CONFIRMATIONS):
+        for _ in range(_CONFIRMATIONS):
             if (following := self._solved(level.meshes, level, level.arcs)) is None:
                 break
             level = replace(following, accuracy=level.accuracy, unmeasured=level.unmeasured)
-            self._stand_ins.anchor(self._requests(level), learn=bool(attempt))
+            self._stand_ins.anchor(self._requests(level))
             objective, miss = _rewritten(level).judge(level.point, level.answer.recorded())
             expected = level.answer.partition.problem.sense * level.answer.reached
             if miss <= FEASIBLE and math.isclose(objective, expected, rel_tol=1e-6, abs_tol=1e-9):

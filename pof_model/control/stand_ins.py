@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from itertools import pairwise
 
+import casadi as ca
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from pof_model.control.mesh import DEGREE
 from pof_solvers.blackboxes.outcome import Outcome, Request
@@ -14,6 +16,7 @@ from pof_solvers.core.blackbox import Site, constants_of, function_of, with_cons
 from pof_solvers.core.builtins import reveal
 from pof_solvers.core.graph import Graph, Node
 from pof_solvers.core.intervals import intervals
+from pof_solvers.core.lowering import SmoothFunction
 from pof_solvers.core.pieces import Piece
 from pof_solvers.core.program import Program
 from pof_solvers.core.stepped import Stepped
@@ -36,6 +39,9 @@ _OPENING, _TESTS = 10, 8
 _ASIDE = 0.03
 # As shares of the range: calls that tell the same, and a call whose miss is added to a use.
 _SAME, _ANCHORED = 1e-3, 1e-4
+# A surface's spline: its degree, its points along each of so many inputs, and as a share of the
+# range how far it reaches beyond.
+_DEGREE, _GRID, _OVERHANG = 5, {2: 49, 3: 23, 4: 12}, 0.01
 
 
 class Unsuited(Exception):
@@ -119,9 +125,6 @@ class StandIn:
         """From now on it is exact at those calls."""
         moving = inputs[:, self._axes]
         self._anchors = moving, np.nan_to_num(values - self._predicted(moving))
-
-    def learn_from(self, inputs: Matrix, values: Matrix) -> None:
-        self._absorb(inputs[:, self._axes], values)
 
 
 class Pieces(StandIn):
@@ -208,14 +211,37 @@ class Surface(StandIn):
             or len(np.unique(self._values, axis=0)) < len(self._values) / 2
         ):
             raise Unsuited
-        self._emulator = Emulator(self._chart, self._inputs, self._values)
+        self._function = _as_spline(Emulator(self._chart, self._inputs, self._values))
 
     def _nodes(self, graph: Graph, moving: Sequence[Node]) -> list[Node]:
-        called = graph.apply("function", *moving, data=self._emulator.function)
+        called = graph.apply("function", *moving, data=self._function)
         return [graph.apply("output", called, data=k) for k in range(self.site.blackbox.outputs)]
 
     def _predicted(self, moving: Matrix) -> Matrix:
-        return self._emulator.mean(moving)
+        return self._function.function.map(len(moving))(moving.T).full().T
+
+
+def _as_spline(emulator: Emulator) -> SmoothFunction:
+    """A process sums large terms that cancel. Its round-off would keep IPOPT from converging."""
+    chart, count = emulator.chart, len(emulator.lengths)
+    overhang = _OVERHANG * np.minimum(
+        chart.upper - chart.lower, np.where(chart.logarithmic, chart.lower, np.inf)
+    )
+    low, high = chart.lower - overhang, chart.upper + overhang
+    axes = chart.inputs(np.linspace(chart.units(low), chart.units(high), _GRID[count])).T
+    table = emulator.mean(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, count))
+    weights, knots = table.reshape(*[_GRID[count]] * count, -1), []
+    for k, axis in enumerate(axes):
+        spline = make_interp_spline(axis, weights, _DEGREE, axis=k)
+        weights = np.moveaxis(spline.c, 0, k)
+        knots.append(spline.t.tolist())
+    flat = np.moveaxis(weights, -1, 0).ravel(order="F").tolist()
+    inner = ca.Function.bspline("surrogate", knots, flat, [_DEGREE] * count, table.shape[1], {})
+    x = ca.MX.sym("x", count)
+    value = inner(ca.fmin(ca.fmax(x, axes[:, 0]), axes[:, -1]))
+    return SmoothFunction(
+        ca.Function("surrogate", [x], [value], {"never_inline": True}), learned=True
+    )
 
 
 def ranges_along(program: Program) -> dict[Hashable, tuple[Site, Vector, Vector]]:

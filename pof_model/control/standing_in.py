@@ -78,11 +78,9 @@ class StandIns:
         pairs = self._by_member(requests).items()
         return max((member.test(inputs) for member, (_, inputs) in pairs), default=0.0)
 
-    def anchor(self, requests: Sequence[Request], *, learn: bool) -> None:
+    def anchor(self, requests: Sequence[Request]) -> None:
         """Makes all of those calls."""
         for member, (own, inputs) in self._by_member(requests).items():
             failed = [np.nan] * member.site.blackbox.outputs
             values = np.array([x if isinstance(x, tuple) else failed for x in self._calls(own)])
-            if learn:
-                member.learn_from(inputs, values)
             member.anchor(inputs, values)

@@ -24,8 +24,6 @@ class FunctionCovering:
         self.is_small = uses.dimension <= FEW and uses.outputs == 1
         # With many arguments, no affordable covering would come near most of the range.
         self.most = 4 * uses.dimension + 4 if self.is_small else _IN_A_ROW + 1
-        # Whether old runs cover the range, so that a few calls need only bear them out.
-        self.is_spot_check = False
         self._misses: list[float] = []
         self._pending: list[tuple[Vector, Vector]] = []
         # The use and the index of each call that was made without solving the subproblem.
@@ -33,20 +31,21 @@ class FunctionCovering:
 
     @property
     def _in_a_row(self) -> int:
-        return _IN_A_ROW * (2 if self.is_small and not self.is_spot_check else 1)
+        return _IN_A_ROW * (2 if self.is_small else 1)
 
     @property
     def has_missed(self) -> bool:
         spent = self.is_small and len(self._misses) >= self.most
         return spent and max(self._misses[-self._in_a_row :]) > _MISSED
 
-    def lessons(self, region: Region, fit: KernelFit) -> list[Lesson]:
+    def lessons(self, region: Region, fit: KernelFit, spot_check: bool) -> list[Lesson]:
         """The next batch; empty once it is done."""
         self._misses += [fit.miss(*entry) for entry in self._pending]
         self._pending, recent = [], self._misses[-self._in_a_row :]
         if len(recent) == self._in_a_row and max(recent) <= _PREDICTED:
             return []
-        count = min(self._uses.archive.gateway.width, self.most - len(self._misses))
+        most = _IN_A_ROW if spot_check else self.most
+        count = min(self._uses.archive.gateway.width, most - len(self._misses))
         return [lesson for _ in range(count) if (lesson := self._least_known(region, fit))]
 
     def _least_known(self, region: Region, fit: KernelFit) -> Lesson | None:

@@ -284,7 +284,10 @@ class Borrowed(Curve):
     """One smooth run that other curves of the same function vouch for."""
 
     def __init__(self, own: Curve, spline: Spline) -> None:
-        super().__init__(own.x, own.y, own.span, own.width)
+        # One that earlier solves vouch for may have no call of its own.
+        ends = np.array([spline.first, spline.last])
+        x, y = (own.x, own.y) if len(own.x) else (ends, spline(ends))
+        super().__init__(x, y, own.span, own.width)
         self.runs = [Segment("curved", spline.first, spline.last, 0.0, spline=spline)]
         self.variation = float(np.ptp(spline(np.linspace(spline.first, spline.last, 9))))
 

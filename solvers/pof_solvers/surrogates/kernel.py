@@ -296,8 +296,13 @@ class Kernel(Surrogate):
         uses, covering = self._uses, self._covering
         if uses.record.is_smooth:
             return
-        covering.is_spot_check = bool(self._prior and self._prior.covers(covering.most // 2 + 1))
-        while uses.dimension and (lessons := covering.lessons(region, self._fit_of(uses.first))):
+        while uses.dimension:
+            # Old runs that cover the range need only be borne out, far from the calls so far.
+            spot_check = bool(self._prior and self._prior.covers(covering.most // 2 + 1))
+            if not (lessons := covering.lessons(region, self._fit_of(uses.first), spot_check)):
+                if spot_check:
+                    return
+                break
             yield lessons
             self.fit(region)
         fit = self._fit_of(uses.first)
