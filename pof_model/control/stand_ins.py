@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import casadi as ca
@@ -32,7 +33,9 @@ Calls = Callable[[Sequence[Request]], list[Outcome]]
 
 # A function with fewer uses on the first mesh is left to the search.
 _FEWEST_USES = 3 * DEGREE
-_MOST_INPUTS, _MOST_PIECES, _MOST_LEARNING = 4, 40, 700
+_MOST_INPUTS, _MOST_PIECES = 4, 40
+# The calls that pieces may take, and those after which they must show some pattern.
+_MOST_LEARNING, _PATIENCE = 700, 60
 # For each input: the first calls across the range, and those that test a trajectory.
 _OPENING, _TESTS = 10, 8
 # As a share of a trajectory's extent, how far off it some tests lie, so that they show the slopes.
@@ -41,7 +44,7 @@ _ASIDE = 0.03
 _SAME, _ANCHORED = 1e-3, 1e-4
 # A surface's spline: its degree, its points along each of so many inputs, and as a share of the
 # range how far it reaches beyond.
-_DEGREE, _GRID, _OVERHANG = 5, {2: 49, 3: 23, 4: 12}, 0.01
+_DEGREE, _GRID, _OVERHANG = 5, {1: 301, 2: 49, 3: 23, 4: 12}, 0.01
 
 
 class Unsuited(Exception):
@@ -149,7 +152,9 @@ class Pieces(StandIn):
     def _complete(self) -> None:
         section = self._section
         while wanted := section.wanted() or section.covering():
-            if len(section.called) > _MOST_LEARNING:
+            if len(section.called) > _MOST_LEARNING or (
+                len(section.called) > _PATIENCE and section.rough
+            ):
                 raise Unsuited
             self._note(moving := np.array(wanted)[:, None], self._called(moving))
         if section.rough or section.blurred:
@@ -190,7 +195,7 @@ def _pieces(curve: Curve) -> tuple[Piece, ...]:
 
 
 class Surface(StandIn):
-    """Of several inputs, and smooth."""
+    """Smooth, and of up to a few inputs."""
 
     shape: Hashable = None
 
@@ -242,6 +247,14 @@ def _as_spline(emulator: Emulator) -> SmoothFunction:
     return SmoothFunction(
         ca.Function("surrogate", [x], [value], {"never_inline": True}), learned=True
     )
+
+
+def stand_in(site: Site, lower: Vector, upper: Vector, calls: Calls, seed: int) -> Pieces | Surface:
+    """Pieces judge smoothness point by point, which fails in the far tail of a bell curve."""
+    if (lower < upper).sum() == 1:
+        with suppress(Unsuited):
+            return Pieces(site, lower, upper, calls, seed)
+    return Surface(site, lower, upper, calls, seed)
 
 
 def ranges_along(program: Program) -> dict[Hashable, tuple[Site, Vector, Vector]]:

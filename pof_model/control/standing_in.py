@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from pof_model.control.stand_ins import Calls, Pieces, StandIn, Surface, inputs_of, ranges_along
+from pof_model.control.stand_ins import Calls, StandIn, inputs_of, ranges_along, stand_in
 from pof_solvers.blackboxes.outcome import Request
 from pof_solvers.core.arrays import Matrix
 from pof_solvers.core.blackbox import Site, constants_of, function_of
@@ -20,11 +20,8 @@ class StandIns:
     def __init__(self, program: Program, calls: Calls, seed: int) -> None:
         """Learns each function that the program calls all along. Raises `Unsuited`."""
         self._calls = calls
-        self.members: dict[Hashable, Pieces | Surface] = {
-            function: (Pieces if (lower < upper).sum() == 1 else Surface)(
-                site, lower, upper, calls, seed
-            )
-            for function, (site, lower, upper) in ranges_along(program).items()
+        self.members = {
+            function: stand_in(*own, calls, seed) for function, own in ranges_along(program).items()
         }
 
     @property

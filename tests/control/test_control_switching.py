@@ -177,3 +177,22 @@ def test_the_example_with_rings():
         for radius, penalty in example.RINGS
     )
     solved(example.model, best)
+
+
+def test_friction_holds_a_block_still_once_it_has_arrived():
+    problem = pof.OptimalControl(4)
+    place = problem.state("place", initial=0, final=1)
+    speed, push = problem.state("speed", initial=0, final=0), problem.control("push")
+    problem.dynamics([place, speed], [speed, push - 1.5 * ca.sign(speed)])
+    problem.minimize(problem.integral(push**2))
+    # A move in the time T costs 12/T³ + 1.5² T, which is least at T = 2.
+    solved(problem, 12 / 8 + 4.5)
+
+
+@pytest.mark.xfail(reason="A state that slides along an edge by itself is a limit in the manual.")
+def test_a_thermostat_without_a_dead_band():
+    problem = pof.OptimalControl(3)
+    warmth, fan = problem.state("warmth", initial=0), problem.control("fan", bounds=(0, 1))
+    problem.dynamics(warmth, ca.if_else(warmth < 1, 2, 0) + fan / 100 - warmth)
+    problem.minimize(problem.integral(fan**2 + warmth))
+    assert pof.solve(problem, max_seconds=2).objective == pytest.approx(2 + math.log(2), rel=1e-4)

@@ -113,6 +113,11 @@ class Planner:
         ]
         for _, changed in sorted(visits, key=lambda pair: pair[0])[:_TRIES_AT_ONCE]:
             yield changed, _GAIN
+        for own in (own for own in families if not own.is_steered):
+            for table in islice(
+                sequences.rests(steps, tables[own.stage], own, level.point), _TRIES_AT_ONCE
+            ):
+                yield _with(tables, own, table), _GAIN
         for own in families:
             for table in islice(sequences.shortened(tables[own.stage], own), _TRIES_AT_ONCE):
                 yield _with(tables, own, table), -_LOSS

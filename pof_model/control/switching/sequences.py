@@ -146,3 +146,23 @@ def excursions(
                     [s[:2] for s in part] for part in (spells[: k + 1], spells[k + 1 :])
                 )
                 yield away.min(), table.following(family.key, before + visit + after)
+
+
+def rests(steps: Steps, table: Timetable, family: Family, point: Vector) -> Iterator[Timetable]:
+    """Each with a spell on a piece that is a single point, as when friction holds a body still."""
+    times, values = course(steps, family, table.mesh(), point)
+    spells, size = table.spells(family.key), extent(steps, family, point)
+    for number in () if family.stepped.rounding else family.numbers or ():
+        piece = piece_of(family.stepped, number)
+        if piece.first < piece.last:
+            continue
+        touching = np.flatnonzero(np.abs(values - piece.first) < _TOUCHING * size)
+        for time in times[touching[np.diff(touching, prepend=-2) > 1]]:
+            first, last = time + _EXCURSION * table.length * np.array([-1, 1])
+            if any(own == number and start <= last and first <= end for own, start, end in spells):
+                continue
+            later = [(own, max(start, last)) for own, start, end in spells if end > last]
+            earlier = [(own, start) for own, start, _ in spells if start < first]
+            yield table.following(
+                family.key, [*earlier, (number, max(first, table.times[0])), *later]
+            )
