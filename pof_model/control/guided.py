@@ -309,7 +309,7 @@ class Guided(Refinement):
                 "The answer rests on the surrogates, since the run ended before its trajectory was "
                 "checked by calls. The objective and the constraints are estimates."
             )
-        return level
+        return replace(level, unmeasured=level.unmeasured or "the run ended first")
 
 
 def _rewritten(level: Level) -> Rewritten:

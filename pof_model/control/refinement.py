@@ -72,7 +72,6 @@ class Refinement:
         self._coarsest = first
         try:
             level = self._refine(level)
-            level = (self._kept() if level is self._best else None) or level
         except Stopped as stop:
             level, self._stop = self._kept() or level, stop
         return self._conclude(level, first)
@@ -149,7 +148,7 @@ class Refinement:
             level = self._after_search(level, answer)
             searches += 1
             meshes = _MOST_MESHES if searches == _MOST_SEARCHES else meshes
-        return level
+        return (self._kept() if level is self._best else None) or level
 
     def _after_search(self, level: Level, answer: Answer) -> Level:
         """The measured point stands, unless the search has found a better one."""

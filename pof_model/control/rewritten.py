@@ -1,5 +1,6 @@
 """A transcription with stand-ins and held steps, which the user's own model still judges."""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -17,7 +18,8 @@ from pof_model.control.trajectories import Switch
 from pof_model.control.transcription import Control, Equations, Stage, Transcription, with_values
 from pof_solvers.core.arrays import Vector, excess
 from pof_solvers.core.evaluation import values_at
-from pof_solvers.core.problem import Caller, Problem
+from pof_solvers.core.problem import Caller, Problem, Scales
+from pof_solvers.core.program import Program
 from pof_solvers.reductions.bounds import rows_to_bounds
 from pof_solvers.run.feasibility import row_misses
 
@@ -41,16 +43,14 @@ class Rewritten:
         # Whether the user's own arithmetic is asked, wherever the meshes allow it.
         self.is_judged = False
         self._plain: dict[Hashable, Transcription] = {}
+        self._row_names = [*problem.row_names, "the model at the times of its switches"]
         program = _inlined(problem.program, base.stages)
         self.problem = replace(
             problem,
             program=program.adding(rows=[(program.graph.constant(0), -np.inf, 0.0)]),
-            row_names=[*problem.row_names, "the model at the times of its switches"],
+            row_names=self._row_names,
             evaluate=self._evaluate,
-            scales=None
-            if holding
-            else problem.scales
-            and replace(problem.scales, rows=np.append(problem.scales.rows, np.nan)),
+            scales=problem.scales and _padded(problem.scales, program),
         )
 
     def _meshes(self, point: Vector) -> list[Mesh]:
@@ -126,6 +126,25 @@ class Rewritten:
     def load(self, point: Vector) -> None:
         plain, own = self.as_stated(point)
         plain.load(own)
+        self._rename(plain)
+
+    def _rename(self, plain: Transcription) -> None:
+        """Pyomo's components go by their times, so their prices are found under the moved ones."""
+        moved = {
+            str(old): str(new)
+            for stage, other in zip(self._base.stages, plain.stages, strict=True)
+            for old, new in zip(stage.times.tolist(), other.times.tolist(), strict=True)
+            if stage.rows and old != new
+        }
+
+        def renamed(name: Any) -> str:
+            return re.sub(r"(?<=[\[,])[^\[\],]+", lambda key: moved.get(key[0], key[0]), str(name))
+
+        if moved:
+            program = self.problem.program
+            self._row_names[:] = map(renamed, self._row_names)
+            for node in program.variables:
+                program.graph.data[node] = renamed(program.graph.data[node])
 
     def spans(self, point: Vector) -> list[tuple[float, float]]:
         return self._base.spans(point)
@@ -164,7 +183,19 @@ class Rewritten:
         return sorted(found)
 
 
-def _inlined(program: Any, stages: Sequence[Stage]) -> Any:
+def _padded(scales: Scales, program: Program) -> Scales:
+    """With no factor for the variables and rows that were added, or for the row still to come."""
+    variables, rows = (
+        np.append(own, np.full(count - len(own), np.nan))
+        for own, count in (
+            (scales.variables, len(program.variables)),
+            (scales.rows, len(program.rows) + 1),
+        )
+    )
+    return Scales(variables, rows, scales.objective)
+
+
+def _inlined(program: Program, stages: Sequence[Stage]) -> Program:
     """Each variable that only names an integrand is replaced by that. Its row is left empty."""
     graph, meaning, rows = program.graph, {}, list(program.rows)
     lower, upper = program.lower.copy(), program.upper.copy()

@@ -196,3 +196,16 @@ def test_a_thermostat_without_a_dead_band():
     problem.dynamics(warmth, ca.if_else(warmth < 1, 2, 0) + fan / 100 - warmth)
     problem.minimize(problem.integral(fan**2 + warmth))
     assert pof.solve(problem, max_seconds=2).objective == pytest.approx(2 + math.log(2), rel=1e-4)
+
+
+def test_duals_and_scaling_factors_follow_the_moved_times():
+    weight = pof.lookup([0, 1.3], [2, 1])
+    model = filling_in_pyomo(2, 3, lambda t, x, u: weight(x) * u**2)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor[model.cost] = 0.1
+    length = 1.3 * math.sqrt(2) + 1.7
+    (switch,) = solved(model, length**2 / 2).trajectories.switches
+    # A free inflow at the rate 1 after the switch saves 2u in each unit of time.
+    later = [model.dual[row] for time, row in model.balance.items() if time > switch.time + 1e-6]
+    assert sum(later) == pytest.approx(-length * (2 - switch.time), rel=1e-3)

@@ -177,6 +177,14 @@ def test_an_isolated_optimum_among_thousands_of_designs():
     assert pof.solve(case.build()).objective == pytest.approx(case.reference(), rel=case.accuracy)
 
 
+@pytest.mark.xfail(
+    reason="The integers' search is local, where a simulator fails beside the optimum."
+)
+def test_a_better_design_a_few_integers_away():
+    case = mixtures.case("call_centre")
+    assert pof.solve(case.build()).objective == pytest.approx(case.reference(), rel=case.accuracy)
+
+
 @pytest.mark.parametrize("price", [1, 1e5])
 def test_a_dear_objective_does_not_keep_an_infeasible_start_from_a_solution(price):
     model = pyo.ConcreteModel()

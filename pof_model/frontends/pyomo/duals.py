@@ -51,7 +51,7 @@ def by_component(model: Any, problem: Problem, prices: Vector) -> dict[str, Any]
 def _named(model: Any, name: str) -> Any:
     try:
         return model.model().find_component(name)
-    except (OSError, ValueError):  # Pyomo's parser of names raises these.
+    except (AssertionError, OSError, ValueError):  # Pyomo's parser of names raises these.
         return None
 
 
