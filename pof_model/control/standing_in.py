@@ -19,7 +19,6 @@ from pof_solvers.core.program import Program
 class StandIns:
     def __init__(self, program: Program, calls: Calls, seed: int) -> None:
         """Learns each function that the program calls all along. Raises `Unsuited`."""
-        self._calls = calls
         self.members = {
             function: stand_in(*own, calls, seed) for function, own in ranges_along(program).items()
         }
@@ -78,6 +77,4 @@ class StandIns:
     def anchor(self, requests: Sequence[Request]) -> None:
         """Makes all of those calls."""
         for member, (own, inputs) in self._by_member(requests).items():
-            failed = [np.nan] * member.site.blackbox.outputs
-            values = np.array([x if isinstance(x, tuple) else failed for x in self._calls(own)])
-            member.anchor(inputs, values)
+            member.anchor(inputs, member.values_of(own))
