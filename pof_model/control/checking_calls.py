@@ -11,6 +11,7 @@ from pof_solvers.core.arrays import Matrix
 from pof_solvers.core.blackbox import Site
 from pof_solvers.core.errors import Stopped
 from pof_solvers.run.answer import Answer
+from pof_solvers.run.history import ONLY_LEARNING
 
 
 class CheckingCalls:
@@ -50,7 +51,17 @@ class CheckingCalls:
 
     def _evaluate(self, requests: Sequence[Request]) -> None:
         pairs = zip(requests, self._session.gateway.call(requests), strict=True)
-        self._session.record_calls(self._answer.index, self._answer.x, "accuracy", pairs)
+        causes = [f"{request} {end.cause}" for request, end in pairs if isinstance(end, Failure)]
+        self._session.record(
+            self._answer.index,
+            self._answer.x,
+            again=True,
+            step="accuracy",
+            objective=math.nan,
+            violation=math.inf,
+            status="failed" if causes else "unsolved",
+            cause=causes[0] if causes else ONLY_LEARNING,
+        )
 
 
 def _kind(site: Site) -> tuple[int, int]:

@@ -27,11 +27,12 @@ from pof_model.control.switching.steps import Steps, revealed
 from pof_model.control.switching.timetable import Timetable
 from pof_model.control.transcription import Control, Transcription
 from pof_solvers.blackboxes import outcome
-from pof_solvers.blackboxes.outcome import Request
+from pof_solvers.blackboxes.outcome import Failure, Request
 from pof_solvers.core.errors import Stopped
 from pof_solvers.core.problem import Problem
 from pof_solvers.reductions.partition import partition
 from pof_solvers.run.feasibility import FEASIBLE
+from pof_solvers.run.history import ONLY_LEARNING
 from pof_solvers.run.loop import Run
 from pof_solvers.run.session import Session
 
@@ -107,7 +108,19 @@ class Guided(Refinement):
             if len(session.history) >= (budget := session.options.max_evaluations or math.inf):
                 raise Stopped("budget", f"The budget of {budget:g} evaluations was spent")
             pairs = zip(due[first:], gateway.call(due[first : first + self._uses]), strict=False)
-            session.record_calls(np.empty(0), np.full(len(self._shown), np.nan), "learn", pairs)
+            causes = [
+                f"{request} {end.cause}" for request, end in pairs if isinstance(end, Failure)
+            ]
+            session.record(
+                np.empty(0),
+                np.full(len(self._shown), np.nan),
+                again=True,
+                step="learn",
+                objective=math.nan,
+                violation=math.inf,
+                status="failed" if causes else "unsolved",
+                cause=causes[0] if causes else ONLY_LEARNING,
+            )
         return gateway.call(requests)
 
     def _steps(self, meshes: Sequence[Mesh], earlier: Level | None) -> tuple[Transcription, Steps]:
@@ -143,7 +156,7 @@ class Guided(Refinement):
                 partitioned = shown_as_first(
                     partitioned, transcription, self._stated, self._shown, np.empty(0)
                 )
-                run = Run(partitioned, session, most_starts=starts)
+                run = Run(partitioned, session, most_starts=starts if starts > 1 else 1)
             known = earlier and len(earlier.answer.index) == partitioned.dimension
             answer = run.execute(earlier.answer.index if earlier and known else None)
             answer = best_basin(run, answer) if earlier is None else answer

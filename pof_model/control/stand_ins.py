@@ -56,7 +56,7 @@ class StandIn:
 
     def __init__(self, site: Site, lower: Vector, upper: Vector, calls: Calls, seed: int) -> None:
         self.site, self._lower, self._upper, self._calls = site, lower, upper, calls
-        self._axes = np.flatnonzero(lower < upper)
+        self._axes, self._seed = np.flatnonzero(lower < upper), seed
         self._random = np.random.default_rng([seed, 3])
         # Calls whose misses are added to the uses there, with those misses.
         self._anchors = np.empty((0, len(self._axes))), np.empty((0, site.blackbox.outputs))
@@ -92,6 +92,7 @@ class StandIn:
         return (self._upper - self._lower)[self._axes]
 
     def _called(self, moving: Matrix) -> Matrix:
+        """NaN where a call fails."""
         inputs = np.tile(self._lower, (len(moving), 1))
         inputs[:, self._axes] = moving
         count = inputs.shape[1] - len(constants_of(self.site))
@@ -102,12 +103,10 @@ class StandIn:
             )
             for own in (inputs + 0.0).tolist()
         ]
-        return self.values_of(requests)
-
-    def values_of(self, requests: Sequence[Request]) -> Matrix:
-        """NaN where a call fails."""
         failed = [math.nan] * self.site.blackbox.outputs
-        return np.array([x if isinstance(x, tuple) else failed for x in self._calls(requests)])
+        return np.array(
+            [own if isinstance(own, tuple) else failed for own in self._calls(requests)]
+        )
 
     def test(self, inputs: Matrix) -> float:
         """Learns from a few calls along a trajectory. Returns the worst relative miss."""

@@ -19,6 +19,7 @@ from pof_solvers.core.program import Program
 class StandIns:
     def __init__(self, program: Program, calls: Calls, seed: int) -> None:
         """Learns each function that the program calls all along. Raises `Unsuited`."""
+        self._calls = calls
         self.members = {
             function: stand_in(*own, calls, seed) for function, own in ranges_along(program).items()
         }
@@ -77,4 +78,6 @@ class StandIns:
     def anchor(self, requests: Sequence[Request]) -> None:
         """Makes all of those calls."""
         for member, (own, inputs) in self._by_member(requests).items():
-            member.anchor(inputs, member.values_of(own))
+            failed = [np.nan] * member.site.blackbox.outputs
+            values = np.array([x if isinstance(x, tuple) else failed for x in self._calls(own)])
+            member.anchor(inputs, values)

@@ -1,13 +1,12 @@
 """What lasts for a whole solve, even one that runs on several meshes."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
 from pof_solvers.blackboxes.gateway import Gateway
-from pof_solvers.blackboxes.outcome import Failure, Outcome, Request
 from pof_solvers.blackboxes.store import Store
 from pof_solvers.core.arrays import Vector
 from pof_solvers.core.clock import Clock
@@ -82,22 +81,6 @@ class Session:
 
     def is_counted(self, index: Vector) -> bool:
         return index.tobytes() in self._counted
-
-    def record_calls(
-        self, index: Vector, x: Vector, step: str, calls: Iterable[tuple[Request, Outcome]]
-    ) -> None:
-        """Count an evaluation in which blackboxes were called, and no subproblem was solved."""
-        causes = [f"{request} {end.cause}" for request, end in calls if isinstance(end, Failure)]
-        self.record(
-            index,
-            x,
-            again=True,
-            step=step,
-            objective=math.nan,
-            violation=math.inf,
-            status="failed" if causes else "unsolved",
-            cause=causes[0] if causes else ONLY_LEARNING,
-        )
 
     def record(self, index: Vector, x: Vector, *, again: bool = False, **fields: Any) -> None:
         """Count an evaluation, unless this index has been solved. `x` is as users see it."""

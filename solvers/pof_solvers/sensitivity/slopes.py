@@ -12,6 +12,7 @@ from pof_solvers.core.errors import Stopped
 from pof_solvers.core.graph import Node
 from pof_solvers.core.intervals import Interval, intervals
 from pof_solvers.core.pieces import edge_size
+from pof_solvers.run.history import ONLY_LEARNING
 from pof_solvers.sensitivity.nearby_calls import NearbyCalls
 from pof_solvers.sensitivity.operating_point import OperatingPoint
 
@@ -167,7 +168,16 @@ def _evaluate(at: OperatingPoint, requests: Mapping[int, Request]) -> dict[int, 
                 index[axes] = request.arguments
         values = [at.known.get(symbol, math.nan) for symbol in answer.partition.value_symbols]
         pairs = zip(requests.values(), outcomes, strict=True)
+        causes = [f"{request} {end.cause}" for request, end in pairs if isinstance(end, Failure)]
         moved = (index != answer.index).any()
-        x = answer.partition.reported.at(at.point, np.append(index, values)) if moved else answer.x
-        session.record_calls(index, x, "prices", pairs)
+        session.record(
+            index,
+            answer.partition.reported.at(at.point, np.append(index, values)) if moved else answer.x,
+            again=True,
+            step="prices",
+            objective=math.nan,
+            violation=math.inf,
+            status="failed" if causes else "unsolved",
+            cause=causes[0] if causes else ONLY_LEARNING,
+        )
     return dict(zip(requests, outcomes, strict=True))
